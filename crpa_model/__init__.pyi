@@ -1,0 +1,17 @@
+from .model.errors import CrpaError as CrpaError
+from .model.errors import InfeasibleError as InfeasibleError
+from .model.errors import InputError as InputError
+from .model.errors import LimitWarning as LimitWarning
+from .model.errors import SolverError as SolverError
+from .model.generator import random_problem as random_problem
+from .model.network import Network as Network
+from .model.problem import Problem as Problem
+from .model.session import Session as Session
+from .model.slot import Radio as Radio
+from .model.slot import Slot as Slot
+from .model.solution import Solution as Solution
+from .model.utilities import AlphaFair as AlphaFair
+from .model.utilities import DemandCapped as DemandCapped
+from .model.utilities import MaxMin as MaxMin
+from .model.utilities import ProportionalFair as ProportionalFair
+from .model.utilities import Throughput as Throughput

@@ -1,0 +1,1 @@
+"""Plain data: networks, problems, utilities and solutions."""

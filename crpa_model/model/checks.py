@@ -1,0 +1,102 @@
+"""Checks on single arguments. Each returns the clean value or raises an `InputError`."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crpa_model.model.errors import InputError
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Complexes: TypeAlias = NDArray[np.complex128]
+
+MAX_ANTENNAS = 1024
+
+
+def finite(value: Any, what: str) -> float:
+    """A finite real number."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{what} must be a number, not {value!r}")
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    if not math.isfinite(number):
+        raise InputError(f"{what} must be finite, not {number}")
+    return number
+
+
+def nonnegative(value: Any, what: str) -> float:
+    """A finite number that is zero or more."""
+    number = finite(value, what)
+    if number < 0:
+        raise InputError(f"{what} must not be negative, but is {number:g}")
+    return number
+
+
+def positive(value: Any, what: str) -> float:
+    """A finite number above zero."""
+    number = finite(value, what)
+    if number <= 0:
+        raise InputError(f"{what} must be positive, but is {number:g}")
+    return number
+
+
+def whole(value: Any, what: str, least: int = 0) -> int:
+    """An integer that is `least` or more."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def choice(value: Any, known: Iterable[str], what: str) -> str:
+    """One of the `known` names; the error lists them and suggests the nearest."""
+    names = list(known)
+    if isinstance(value, str) and value in names:
+        return value
+    near = difflib.get_close_matches(str(value).lower(), names, n=1)
+    hint = f" (did you mean {near[0]!r}?)" if near else ""
+    raise InputError(f"unknown {what} {value!r}{hint}; known: {', '.join(names)}")
+
+
+def nonnegative_vector(values: Any, what: str) -> Floats:
+    """A read-only vector of finite numbers that are zero or more."""
+    try:
+        entries = [nonnegative(value, f"{what}[{i}]") for i, value in enumerate(values)]
+    except TypeError:
+        raise InputError(f"{what} must be a sequence of numbers, not {values!r}") from None
+    return frozen(entries)
+
+
+def channel_matrix(values: Any, what: str) -> Complexes:
+    """A read-only complex copy of a finite (receive antennas, transmit antennas) matrix."""
+    try:
+        matrix = np.asarray(values)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be a matrix with rows of equal length") from None
+    if matrix.dtype.kind not in "iufc":
+        raise InputError(f"{what} must hold numbers, not {matrix.dtype} entries")
+    if matrix.ndim != 2 or matrix.size == 0:
+        raise InputError(
+            f"{what} must have shape (receive antennas, transmit antennas), not {matrix.shape}"
+        )
+    if max(matrix.shape) > MAX_ANTENNAS:
+        raise InputError(f"{what} has shape {matrix.shape}; the limit is {MAX_ANTENNAS} antennas")
+    if not np.isfinite(matrix).all():
+        row, column = np.argwhere(~np.isfinite(matrix))[0]
+        raise InputError(f"{what} has a NaN or infinite entry at ({row}, {column})")
+    return frozen(matrix, np.complex128)
+
+
+def frozen(values: Any, dtype: type = np.float64) -> NDArray[Any]:
+    """A read-only copy, as an array."""
+    array: NDArray[Any] = np.array(values, dtype=dtype, order="C")
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,98 @@
+"""Random meshes as in the experiment of Liu and Hou."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from crpa_model.model import checks
+from crpa_model.model.checks import Floats, Ints
+from crpa_model.model.errors import InputError
+from crpa_model.model.network import Network
+from crpa_model.model.problem import Problem
+from crpa_model.model.propagation import fading, from_db, watts
+
+PLACEMENTS = 1000
+
+
+def random_problem(
+    nodes: int = 15,
+    sessions: int = 3,
+    *,
+    seed: int = 0,
+    antennas: int = 2,
+    power_dbm: float = 10.0,
+    snr_db: float = 10.0,
+    range_m: float = 250.0,
+    side_m: float | None = None,
+    path_loss_exponent: float = 3.0,
+    rician_k: float = 0.0,
+    bandwidth: float = 1.0,
+) -> Problem:
+    """Uniform nodes in a square, linked both ways within range, with random sessions.
+
+    Nodes are placed again until the mesh is connected. Each direction of a link fades on its
+    own. Use `dataclasses.replace` for another utility, constraints or scheme.
+
+    Args:
+        nodes: The number of nodes, labelled from 0.
+        sessions: The number of sessions, between different pairs of nodes.
+        seed: The same seed and arguments give the same problem.
+        antennas: At every node, for sending and for receiving.
+        power_dbm: Every node's transmit power.
+        snr_db: The mean SNR between two antennas `range_m` apart, at a power of 10 dBm.
+        range_m: Nodes this near or nearer are linked.
+        side_m: The square's side; by default a node has about 1.5·ln(nodes) neighbours.
+        path_loss_exponent: The gain falls as distance to this power, from 1 m outward.
+        rician_k: Line-of-sight power over scattered power; 0 is Rayleigh fading.
+        bandwidth: Every node's bandwidth in Hz. It scales the rates and leaves the SNR alone.
+    """
+    nodes, sessions = checks.whole(nodes, "nodes", 2), checks.whole(sessions, "sessions", 1)
+    if sessions > nodes * (nodes - 1):
+        raise InputError(f"{nodes} nodes have too few pairs for {sessions} sessions")
+    if checks.whole(antennas, "antennas", 1) > checks.MAX_ANTENNAS:
+        raise InputError(f"antennas is {antennas}; the limit is {checks.MAX_ANTENNAS}")
+    for name, decibels in (("power_dbm", power_dbm), ("snr_db", snr_db)):
+        if abs(checks.finite(decibels, name)) > 300:
+            raise InputError(f"{name} must lie between -300 and 300, not {decibels:g}")
+    reach = checks.positive(range_m, "range_m")
+    side = reach / _usual_reach(nodes) if side_m is None else checks.positive(side_m, "side_m")
+    exponent = checks.nonnegative(path_loss_exponent, "path_loss_exponent")
+    rician_k = checks.nonnegative(rician_k, "rician_k")
+    # Separate streams keep the map and the sessions the same when only the antennas change.
+    placing, pairing, fades = np.random.default_rng(checks.whole(seed, "seed")).spawn(3)
+
+    positions, pairs = _connected_placement(placing, nodes, side, reach)
+    network = Network()
+    for label, position in enumerate(positions):
+        network.add_node(label, watts(power_dbm), bandwidth, position.tolist())
+    noise = watts(10.0) / from_db(snr_db)
+    for tx, rx in sorted(pairs.tolist() + pairs[:, ::-1].tolist()):
+        distance = max(float(np.linalg.norm(positions[tx] - positions[rx])), 1.0)
+        amplitude = (reach / distance) ** (exponent / 2)
+        network.add_link(tx, rx, amplitude * fading(fades, antennas, antennas, rician_k), noise)
+    drawn = pairing.choice(nodes * (nodes - 1), sessions, replace=False)
+    ends = [divmod(pair, nodes - 1) for pair in drawn.tolist()]
+    return Problem(network, [(source, (source + 1 + hop) % nodes) for source, hop in ends])
+
+
+def _usual_reach(nodes: int) -> float:
+    """The range, in sides of the square, at which a node has 1.5·ln(nodes) neighbours."""
+    reach = np.linspace(0, 1, 4001)
+    chance_in_range = np.pi * reach**2 - 8 / 3 * reach**3 + reach**4 / 2
+    return float(np.interp(1.5 * np.log(nodes) / (nodes - 1), chance_in_range, reach))
+
+
+def _connected_placement(
+    random: np.random.Generator, nodes: int, side: float, reach: float
+) -> tuple[Floats, Ints]:
+    for _ in range(PLACEMENTS):
+        positions = random.uniform(0, side, (nodes, 2))
+        pairs = KDTree(positions).query_pairs(reach, output_type="ndarray")
+        graph = sparse.coo_array((np.ones(len(pairs)), pairs.T), shape=(nodes, nodes))
+        if connected_components(graph, directed=False)[0] == 1:
+            return positions, pairs
+    raise InputError(
+        f"{PLACEMENTS} placements of {nodes} nodes gave no connected mesh; "
+        f"raise range_m ({reach:g}) or lower side_m ({side:g})"
+    )

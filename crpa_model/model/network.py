@@ -1,0 +1,198 @@
+"""The mesh: nodes with a power budget, and directed radio or wired links."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from crpa_model.model import checks
+from crpa_model.model.checks import Complexes
+from crpa_model.model.errors import InputError
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+@dataclass(frozen=True)
+class Node:
+    """A node's total transmit `power` (W), its `bandwidth` (Hz) and its `position` (m)."""
+
+    power: float
+    bandwidth: float
+    position: tuple[float, ...] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """One direction of a connection from node `tx` to node `rx`.
+
+    A radio link has a `channel` (H, receive × transmit antennas) and the `noise` power (W) at
+    each receive antenna. A wired link has no channel, and a fixed `capacity` (bit/s).
+    """
+
+    tx: Hashable
+    rx: Hashable
+    channel: Complexes | None = None
+    noise: float = 1.0
+    capacity: float | None = None
+
+
+class Network:
+    """A directed mesh. Links are numbered in the order added, and may be parallel.
+
+    A node's antenna counts follow from its channels: all that it sends on have the same number
+    of columns, and all that it receives on have the same number of rows.
+    """
+
+    def __init__(self) -> None:
+        self._nodes: dict[Hashable, Node] = {}
+        self._links: list[Link] = []
+        self._antennas: dict[tuple[Hashable, str], int] = {}
+
+    @property
+    def nodes(self) -> Mapping[Hashable, Node]:
+        """The nodes by label, in the order added."""
+        return MappingProxyType(self._nodes)
+
+    @property
+    def links(self) -> tuple[Link, ...]:
+        """The links by index."""
+        return tuple(self._links)
+
+    def add_node(
+        self,
+        label: Hashable,
+        power: float = 1.0,
+        bandwidth: float = 1.0,
+        position: Sequence[float] | None = None,
+    ) -> None:
+        """Add a node with total transmit `power` (W), `bandwidth` (Hz) and `position` (m)."""
+        try:
+            repeated = label in self._nodes
+        except TypeError:
+            raise InputError(f"node label {label!r} is not hashable; use a string") from None
+        if repeated:
+            raise InputError(f"node {label!r} is already in the network; labels must differ")
+        self._nodes[label] = Node(
+            checks.nonnegative(power, f"the power of node {label!r}"),
+            checks.positive(bandwidth, f"the bandwidth of node {label!r}"),
+            _coordinates(position, f"the position of node {label!r}"),
+        )
+
+    def add_link(self, tx: Hashable, rx: Hashable, H: ArrayLike, noise: float = 1.0) -> int:
+        """Add a one-way radio link and return its index.
+
+        `H` is the channel, receive × transmit antennas, path loss included. `noise` is the noise
+        power (W) over the sender's whole band at each receive antenna.
+        """
+        name = self._name_new_link(tx, rx)
+        channel = checks.channel_matrix(H, f"the channel of {name}")
+        noise = checks.positive(noise, f"the noise of {name}")
+        counts = {(rx, "receive"): channel.shape[0], (tx, "transmit"): channel.shape[1]}
+        for (label, role), count in counts.items():
+            if (known := self._antennas.get((label, role), count)) != count:
+                raise InputError(
+                    f"the channel of {name} has shape {channel.shape}, which gives node {label!r} "
+                    f"{count} {role} antennas where earlier links give it {known}; "
+                    "H is (receive antennas, transmit antennas)"
+                )
+        self._antennas.update(counts)
+        self._links.append(Link(tx, rx, channel, noise))
+        return len(self._links) - 1
+
+    def add_wired_link(self, tx: Hashable, rx: Hashable, capacity: float) -> int:
+        """Add a one-way link of fixed `capacity` (bit/s) and return its index."""
+        name = self._name_new_link(tx, rx)
+        capacity = checks.nonnegative(capacity, f"the capacity of {name}")
+        self._links.append(Link(tx, rx, capacity=capacity))
+        return len(self._links) - 1
+
+    def copy(self) -> Network:
+        """A network that can grow without changing this one."""
+        twin = Network()
+        vars(twin).update({name: copy.copy(part) for name, part in vars(self).items()})
+        return twin
+
+    def to_networkx(self) -> nx.MultiDiGraph:
+        """The network as a graph, with the attributes that `from_networkx` reads.
+
+        An edge's key, and its attribute `index`, is the link's index.
+        """
+        import networkx as nx
+
+        graph = nx.MultiDiGraph()
+        for label, node in self._nodes.items():
+            place = {} if node.position is None else {"position": node.position}
+            graph.add_node(label, power=node.power, bandwidth=node.bandwidth, **place)
+        for index, link in enumerate(self._links):
+            if link.channel is None:
+                graph.add_edge(link.tx, link.rx, index, index=index, capacity=link.capacity)
+            else:
+                graph.add_edge(
+                    link.tx, link.rx, index, index=index, H=link.channel, noise=link.noise
+                )
+        return graph
+
+    @classmethod
+    def from_networkx(cls, graph: nx.Graph) -> Network:
+        """Read a graph of any NetworkX class.
+
+        Nodes may carry `power`, `bandwidth` and `position` (or `pos`). An edge carries `H` and
+        perhaps `noise`, or else `capacity`; if all carry `index`, that orders the links. An
+        undirected edge (u, v) gives two links, and v → u gets the transpose of `H`.
+        """
+        import networkx as nx
+
+        if not isinstance(graph, nx.Graph):
+            raise InputError(f"expected a NetworkX graph, not {type(graph).__name__}")
+        network = cls()
+        for label, data in graph.nodes(data=True):
+            position = data.get("position", data.get("pos"))
+            network.add_node(label, data.get("power", 1.0), data.get("bandwidth", 1.0), position)
+        edges = list(graph.edges(data=True))
+        if all(isinstance(data.get("index"), int) for *_, data in edges):
+            edges.sort(key=lambda edge: edge[2]["index"])
+        for u, v, data in edges:
+            if "H" in data:
+                channel = checks.channel_matrix(data["H"], f"H of edge {u!r} → {v!r}")
+                network.add_link(u, v, channel, data.get("noise", 1.0))
+                if not graph.is_directed():
+                    network.add_link(v, u, channel.T, data.get("noise", 1.0))
+            elif "capacity" in data:
+                network.add_wired_link(u, v, data["capacity"])
+                if not graph.is_directed():
+                    network.add_wired_link(v, u, data["capacity"])
+            else:
+                raise InputError(f"edge {u!r} → {v!r} needs an attribute 'H' or 'capacity'")
+        return network
+
+    def __contains__(self, label: object) -> bool:
+        try:
+            return label in self._nodes
+        except TypeError:
+            return False
+
+    def __repr__(self) -> str:
+        return f"<Network: {len(self._nodes)} nodes, {len(self._links)} links>"
+
+    def _name_new_link(self, tx: Hashable, rx: Hashable) -> str:
+        name = f"link {len(self._links)} ({tx!r} → {rx!r})"
+        for label in (tx, rx):
+            if label not in self:
+                raise InputError(f"{name} names the unknown node {label!r}; call add_node first")
+        if tx == rx:
+            raise InputError(f"{name} joins a node to itself; leave it out")
+        return name
+
+
+def _coordinates(position: Any, what: str) -> tuple[float, ...] | None:
+    if position is None:
+        return None
+    if not hasattr(position, "__len__") or len(position) not in (2, 3):
+        raise InputError(f"{what} must be (x, y) or (x, y, z), not {position!r}")
+    return tuple(checks.finite(coordinate, what) for coordinate in position)

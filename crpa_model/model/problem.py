@@ -1,0 +1,139 @@
+"""A network with its sessions, utility, constraints and scheme."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+
+from crpa_model.model import checks
+from crpa_model.model.declared import Declared, Variables
+from crpa_model.model.errors import InputError
+from crpa_model.model.network import Network
+from crpa_model.model.session import Session
+from crpa_model.model.utilities import ProportionalFair
+
+SCHEME_NAMES = ("dpc", "tdm", "tdm-equal", "fdm", "zf")
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Problem:
+    """Maximise `utility(rates)` over routes and transmit covariances (CRPA).
+
+    The problem keeps its own copy of the network. `dataclasses.replace` makes a variant.
+
+    Args:
+        network: The mesh.
+        sessions: `Session` objects or (source, destination) pairs.
+        utility: A concave CVXPY function of the rate vector; by default the sum of logarithms.
+        constraints: A function of `v` that returns convex CVXPY constraints on `v.rates` (F),
+            `v.loads` (L) and `v.flows` (L × F).
+        scheme: How a node serves its links: "dpc", "tdm", "tdm-equal", "fdm", "zf" or a `Scheme`.
+    """
+
+    network: Network
+    sessions: tuple[Session, ...]
+    utility: Callable[[cp.Expression], cp.Expression]
+    constraints: Callable[[Variables], Any] | None
+    scheme: Any
+
+    def __init__(
+        self,
+        network: Network,
+        sessions: Iterable[Session | Sequence[Any]],
+        utility: Callable[[cp.Expression], cp.Expression] | None = None,
+        constraints: Callable[[Variables], Any] | None = None,
+        scheme: Any = "dpc",
+    ) -> None:
+        if not isinstance(network, Network):
+            raise InputError(
+                f"expected a Network, not {type(network).__name__}; "
+                "Network.from_networkx converts a graph"
+            )
+        vars(self).update(
+            network=network.copy(),
+            sessions=_as_sessions(sessions),
+            utility=ProportionalFair() if utility is None else utility,
+            constraints=constraints,
+            scheme=check_scheme(scheme),
+        )
+        _check_paths(self.network, self.sessions)
+        self._declare()
+
+    def _declare(self) -> Declared:
+        """The utility and the constraints as fresh, checked CVXPY expressions."""
+        return Declared(self.utility, self.constraints, len(self.network.links), len(self.sessions))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Problem: {len(self.network.nodes)} nodes, {len(self.network.links)} links, "
+            f"{len(self.sessions)} sessions, {scheme_name(self.scheme)}>"
+        )
+
+
+def check_problem(problem: Any) -> None:
+    """Refuse anything but a `Problem`."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"expected a Problem, not {type(problem).__name__}")
+
+
+def check_scheme(scheme: Any) -> Any:
+    """A built-in scheme's name, or an object with a scheme's methods."""
+    if isinstance(scheme, type):
+        raise InputError(f"the scheme must be an instance: write {scheme.__name__}()")
+    if scheme is None or isinstance(scheme, str):
+        return checks.choice(scheme, SCHEME_NAMES, "scheme")
+    for method in ("best_slots", "slot_rates"):
+        if not callable(getattr(scheme, method, None)):
+            raise InputError(
+                f"scheme {scheme!r} has no method {method}; derive it from Scheme, or use one of "
+                + ", ".join(SCHEME_NAMES)
+            )
+    return scheme
+
+
+def scheme_name(scheme: Any) -> str:
+    """What reports call a scheme."""
+    return scheme if isinstance(scheme, str) else getattr(scheme, "name", type(scheme).__name__)
+
+
+def _as_sessions(sessions: Any) -> tuple[Session, ...]:
+    if not isinstance(sessions, Iterable):
+        raise InputError(f"sessions must be a list of sessions, not {sessions!r}")
+    result = []
+    for index, session in enumerate(sessions):
+        if not isinstance(session, Session):
+            if isinstance(session, str) or not hasattr(session, "__len__") or len(session) != 2:
+                raise InputError(
+                    f"session {index} must be a Session or a (source, destination) pair, "
+                    f"not {session!r}"
+                )
+            session = Session(*session)
+        result.append(session)
+    if not result:
+        raise InputError("the problem has no session; give at least one (source, destination)")
+    return tuple(result)
+
+
+def _check_paths(network: Network, sessions: Sequence[Session]) -> None:
+    neighbours: dict[Hashable, list[Hashable]] = defaultdict(list)
+    nodes = network.nodes
+    for link in network.links:
+        if link.capacity if link.channel is None else nodes[link.tx].power and link.channel.any():
+            neighbours[link.tx].append(link.rx)
+    for index, session in enumerate(sessions):
+        what = f"session {index} ({session.label})"
+        for label in (session.source, *session.destinations):
+            if label not in network:
+                raise InputError(f"{what} names the unknown node {label!r}")
+        targets = set(session.destinations)
+        reached = frontier = {session.source}
+        while frontier and targets.isdisjoint(frontier):
+            frontier = {rx for node in frontier for rx in neighbours[node]} - reached
+            reached |= frontier
+        if not frontier:
+            raise InputError(
+                f"{what} has no usable path. Links are one-way, and one with a zero channel, "
+                "zero capacity or a sender without power carries nothing"
+            )

@@ -1,0 +1,74 @@
+"""One stretch of a node's time, and the radio that fills it."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from crpa_model.model.checks import Complexes, Floats, frozen
+
+
+class PlainData:
+    """Base of the immutable records that hold arrays: equal by value, frozen after pickling."""
+
+    def _values(self: Any) -> tuple[Any, ...]:
+        return tuple(getattr(self, field.name) for field in fields(self))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, type(self)):
+            return NotImplemented
+        return _same(self._values(), other._values())
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return type(self), self._values()
+
+
+def _same(a: Any, b: Any) -> bool:
+    if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
+        return np.array_equal(a, b)
+    if isinstance(a, tuple) and isinstance(b, tuple):
+        return len(a) == len(b) and all(map(_same, a, b))
+    return bool(a == b)
+
+
+@dataclass(frozen=True, eq=False)
+class Slot(PlainData):
+    """What a node sends during a share of its time.
+
+    Attributes:
+        share: The slot's share of the node's time.
+        links: The links served, first encoded first.
+        covariances: Each link's broadcast covariance (Γ), in W.
+        rates: Each link's rate while the slot lasts.
+        bands: Each link's share of the band, where the band is split; else None.
+    """
+
+    share: float
+    links: Sequence[int]
+    covariances: Sequence[Complexes]
+    rates: Floats
+    bands: Floats | None = None
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            share=float(self.share),
+            links=tuple(map(int, self.links)),
+            covariances=tuple(frozen(matrix, np.complex128) for matrix in self.covariances),
+            rates=frozen(self.rates),
+            bands=None if self.bands is None else frozen(self.bands),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Radio:
+    """One sending node as a scheme sees it: power, noise and bandwidth are all 1.
+
+    Attributes:
+        node: The node's label.
+        channels: H·√(power/noise) for each of its radio links. Within a scheme, a link's index
+            is its place in this tuple, and rates are in bit/s/Hz.
+    """
+
+    node: Hashable
+    channels: tuple[Complexes, ...]

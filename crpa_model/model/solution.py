@@ -1,0 +1,164 @@
+"""The one result type."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from crpa_model.model.checks import Floats, frozen
+from crpa_model.model.routes import Route, split_into_routes
+from crpa_model.model.session import Session
+from crpa_model.model.slot import PlainData, Slot
+from crpa_model.model.text import format_rate, format_table
+
+
+class Progress(NamedTuple):
+    """The best feasible `utility` and the best `upper_bound` after an iteration."""
+
+    iteration: int
+    utility: float
+    upper_bound: float
+    gap: float
+    seconds: float
+
+
+class _Schedule(Mapping[Hashable, list[Slot]]):
+    """A read-only mapping that pickles, and hands out copies of its lists."""
+
+    def __init__(self, slots: Mapping[Hashable, Sequence[Slot]]) -> None:
+        self._slots = {node: tuple(own) for node, own in slots.items()}
+
+    def __getitem__(self, node: Hashable) -> list[Slot]:
+        return list(self._slots[node])
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._slots)
+
+    def __len__(self) -> int:
+        return len(self._slots)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution(PlainData):
+    """A feasible point with a bound on how much better any other can be.
+
+    Attributes:
+        status: "optimal" if `gap <= tol`, else "limit".
+        rates: (F,) each session's rate (s).
+        flows: (L, F) each session's flow on each link (T).
+        utility: The utility of `rates`.
+        upper_bound: A proven bound on the best utility.
+        gap: `upper_bound − utility` over the utility's slope along `rates`: the share by which
+            all rates could still rise.
+        prices: (L,) the marginal utility of each link's capacity (u).
+        schedule: Each node's list of slots, empty if it is silent.
+        duals: For each declared constraint, the utility gained per unit by which it is relaxed;
+            for `a == b`, per unit added to `b`.
+        history: Both bounds at each iteration.
+        iterations: The number of iterations.
+        seconds: The wall-clock time of the solve.
+        method: The method's name.
+        scheme: The scheme's name.
+        tol: The gap that was asked for.
+        sessions: The problem's sessions.
+        links: Each link's (sender, receiver).
+        unit: "bit/s", or "bit/s/Hz" if every bandwidth is 1.
+        notes: What else happened: why it stopped early, or that a conic solver was replaced.
+    """
+
+    status: str
+    rates: Floats
+    flows: Floats
+    utility: float
+    upper_bound: float
+    gap: float
+    prices: Floats
+    schedule: Mapping[Hashable, Sequence[Slot]]
+    duals: tuple[Floats, ...]
+    history: tuple[Progress, ...]
+    iterations: int
+    seconds: float
+    method: str
+    scheme: str
+    tol: float
+    sessions: tuple[Session, ...]
+    links: tuple[tuple[Hashable, Hashable], ...]
+    unit: str
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            rates=frozen(self.rates),
+            flows=frozen(self.flows),
+            prices=frozen(self.prices),
+            schedule=_Schedule(self.schedule),
+            duals=tuple(map(frozen, self.duals)),
+        )
+
+    @property
+    def loads(self) -> Floats:
+        """(L,) the total flow on each link."""
+        return self.flows.sum(axis=1)
+
+    def routes(self, session: int) -> list[Route]:
+        """The paths of the session with this index, largest first."""
+        own = self.sessions[session]
+        dust = 1e-12 * self.rates[session]
+        return split_into_routes(
+            self.flows[:, session], self.links, own.source, own.destinations, dust
+        )
+
+    def bottlenecks(self, count: int = 5) -> list[int]:
+        """The `count` loaded links of highest price, dearest first."""
+        loads = self.loads
+        used = np.flatnonzero(loads > 1e-4 * np.median(self.rates))
+        dearest = used[np.argsort(-self.prices[used], kind="stable")[:count]]
+        # A price whose worth is within the gap cannot be told from zero.
+        floor = 1e-4 * self.prices[used].max(initial=0.0)
+        return [int(link) for link in dearest if self.prices[link] > floor]
+
+    def __repr__(self) -> str:
+        return f"<Solution: {self.status}, utility {self.utility:.7g}, gap {self.gap:.1e}>"
+
+    def __str__(self) -> str:
+        parts = [
+            f"{self.status}: utility {self.utility:.7g}, upper bound {self.upper_bound:.7g}, "
+            f"gap {self.gap:.1e}\n{self.scheme} by {self.method}, "
+            f"{self.iterations} iterations, {self.seconds:.3g} s",
+            self._session_table(),
+            self._bottleneck_table(),
+            "\n".join(f"note: {note}" for note in self.notes),
+        ]
+        return "\n\n".join(part for part in parts if part)
+
+    def _session_table(self, most_sessions: int = 50, most_routes: int = 3) -> str:
+        rows = []
+        for index, session in enumerate(self.sessions[:most_sessions]):
+            rate, routes = self.rates[index], self.routes(index)
+            shown = [route for route in routes[:most_routes] if route.rate >= 0.005 * rate]
+            lines = [f"{r.rate / rate:4.0%} {' → '.join(map(str, r.nodes))}" for r in shown]
+            rest = sum(route.rate for route in routes[len(shown) :])
+            if rest > 0.005 * rate:
+                lines.append(f"{rest / rate:4.0%} over {len(routes) - len(shown)} more")
+            rows.append([session.label, format_rate(rate, self.unit), lines[0] if lines else ""])
+            rows.extend(["", "", line] for line in lines[1:])
+        if len(self.sessions) > most_sessions:
+            rows.append([f"and {len(self.sessions) - most_sessions} more", "", ""])
+        return format_table(["session", "rate", "routes"], rows)
+
+    def _bottleneck_table(self) -> str:
+        loads = self.loads
+        per, unit = (1e6, "Mbit/s") if self.unit == "bit/s" else (1.0, self.unit)
+        rows = [
+            [
+                f"link {link}: {self.links[link][0]} → {self.links[link][1]}",
+                format_rate(loads[link], self.unit),
+                f"{self.prices[link] * per:.3g}",
+            ]
+            for link in self.bottlenecks()
+        ]
+        return format_table(["bottleneck", "load", f"price per {unit}"], rows) if rows else ""
