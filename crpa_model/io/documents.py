@@ -1,0 +1,75 @@
+"""TOML and JSON, parsed within the limits."""
+
+import json
+import re
+import tomllib
+from collections import Counter
+from itertools import accumulate
+from pathlib import Path
+from typing import Any
+
+from crpa_model.io import limits
+from crpa_model.io.decoding import decode
+from crpa_model.io.files import FileName, as_path, blaming, read_bytes
+from crpa_model.io.section import Section, table
+from crpa_model.io.toml_lines import key_lines
+from crpa_model.model.errors import InputError
+
+JSON_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+# Python refuses to print an integer of thousands of digits, even in an error message.
+ENDLESS_NUMBER = re.compile(r"(?<!\w)\d\w{1000}")
+
+
+def read_toml(path: FileName) -> Section:
+    """The top table of a TOML file."""
+    file = as_path(path)
+    return parse_toml(decode(read_bytes(file, limits.TEXT_BYTES), file), file)
+
+
+def parse_toml(text: str, file: Path) -> Section:
+    """The top table of the TOML `text` of `file`."""
+    if ENDLESS_NUMBER.search(text):
+        raise InputError(f"{file}: a number is more than 1000 digits long")
+    for keys, line in key_lines(text):
+        if len(keys) > limits.DEPTH.most:
+            limits.DEPTH.check(len(keys), f"{file}, line {line}")
+    try:
+        return Section(tomllib.loads(text), file, text)
+    except (ValueError, RecursionError) as error:
+        cause, *place = re.split(r" \(at line (\d+), column \d+\)$", str(error))
+        line = int(place[0]) if place else text.rstrip().count("\n") + 1
+        shown = text.split("\n", line)[line - 1].strip()[:80]
+        raise InputError(f"{file}, line {line}: not valid TOML: {cause}: {shown}") from None
+
+
+def parse_json(text: str, file: Path) -> Section:
+    """The top object of the JSON `text` of `file`."""
+    check_json_size(text, file)
+    try:
+        with blaming(file):
+            return Section(table(json.loads(text, object_pairs_hook=_unique), "the file"), file)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{file}, line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}); "
+            "the file is damaged or truncated"
+        ) from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"{file}: a number has too many digits") from None
+
+
+def check_json_size(text: str, file: Path) -> None:
+    """Refuse JSON that would take too much memory or stack to parse."""
+    limits.VALUES.check(sum(map(text.count, ",:[")), file)
+    brackets = re.finditer(r"[][{}]", JSON_STRING.sub("", text))
+    depths = accumulate(1 if bracket[0] in "[{" else -1 for bracket in brackets)
+    limits.DEPTH.check(max(depths, default=0), file)
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    values = dict(pairs)
+    if len(values) < len(pairs):
+        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        raise InputError(f"the key {key!r} appears twice in one object")
+    return values

@@ -1,0 +1,112 @@
+"""What the columns of a table, or the fields of a map, may be called."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from crpa_model.model.errors import InputError
+
+THING = "(node|site|station|router|mote|sensor|device|ap|host|knoten|standort)"
+PLACE = "(pos|position|coord|coordinate|loc|location|gps|geo)?"
+METRES = "(in)?(m|meters?|metres?)"
+DEGREES = "(in)?(deg|degrees|dd|wgs84)?"
+ENDS = {
+    "from": f"(from|source|src|tx|sender|origin|von){THING}?(id|name)?|{THING}[a1]|[au]",
+    "to": f"(to|target|destination|dest|dst|rx|receiver|sink|nach){THING}?(id|name)?"
+    f"|{THING}[b2]|[bv]",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """The columns of one kind of table.
+
+    Attributes:
+        kind: A pattern for the title of a worksheet that holds such a table.
+        example: A header to show in messages.
+        patterns: For each key, the titles that mean it, in lower case and without punctuation.
+        enough: A row is a header if it has all the keys of one of these sets.
+        misleading: Titles that must not be ignored in place of a key, such as "x (ft)".
+    """
+
+    kind: str
+    example: str
+    patterns: Mapping[str, str]
+    enough: tuple[set[str], ...]
+    misleading: Mapping[str, str] = field(default_factory=dict)
+
+    def key(self, title: object) -> str | None:
+        """What a title means, if anything."""
+        squeezed = _squeeze(title)
+        return next((k for k, p in self.patterns.items() if re.fullmatch(p, squeezed)), None)
+
+    def score(self, titles: Iterable[object]) -> int:
+        """How many keys a row names; 0 if it is no header."""
+        keys = {self.key(title) for title in titles if title} - {None}
+        return len(keys) if any(needed <= keys for needed in self.enough) else 0
+
+    def refuse_misleading(self, title: str, keys: Iterable[str | None]) -> None:
+        """Refuse to ignore a column that was surely meant as one of the missing keys."""
+        for key, pattern in self.misleading.items():
+            if key not in keys and re.match(pattern, title, re.IGNORECASE):
+                raise InputError(
+                    f"the unit or meaning of the column {title!r} is not clear; the columns are "
+                    f"{self.example}"
+                )
+
+
+def _squeeze(title: object) -> str:
+    text = unicodedata.normalize("NFKC", str(title)[:100]).casefold()
+    return re.sub(r"[\W_]", "", text).replace("mbits", "mbps")
+
+
+NODES = Columns(
+    "node|site",
+    "name, x, y (in metres) or name, latitude, longitude",
+    {
+        "id": f"{THING}?id",
+        "name": f"{THING}?(name|label)|{THING}",
+        "x": f"{PLACE}(x|east|easting){PLACE}({METRES})?",
+        "y": f"{PLACE}(y|north|northing){PLACE}({METRES})?",
+        "z": f"{PLACE}(z|height|alt|altitude|elevation){PLACE}({METRES})?",
+        "latitude": f"{PLACE}(lat|latitude|breite|breitengrad){DEGREES}n?",
+        "longitude": f"{PLACE}(lon|lng|long|longitude|länge|längengrad){DEGREES}e?",
+        "gateway": "(is)?(gateway|gw)",
+        "power_dbm": "(tx|transmit)?powerdbm",
+        "bandwidth_mhz": "bandwidthmhz",
+        "frequency_ghz": "frequencyghz",
+        "noise_figure_db": "noisefigure(db)?",
+        "antenna_gain_dbi": "(antenna)?gaindbi?",
+        "antennas": "(num|n)?antennas",
+    },
+    ({"id"}, {"name"}, {"x", "y"}, {"latitude", "longitude"}),
+    {"x": r"(x|easting)[\W_]*(km|ft|feet|mi|cm|mm|deg)", "latitude": r"lat(itude)?[\W_]"},
+)
+LINKS = Columns(
+    "link|edge",
+    "from, to",
+    {
+        **ENDS,
+        "type": "(link)?(type|medium)",
+        "one_way": "oneway|directed",
+        "snr_db": "snr(db)?",
+        "length_m": f"(length|distance){METRES}",
+        "capacity_mbps": "capacitymbps",
+    },
+    ({"from", "to"},),
+)
+SESSIONS = Columns(
+    "session|flow|traffic|demand",
+    "from, to, and optionally name, min_rate_mbps, max_rate_mbps, demand_mbps, weight",
+    {
+        **ENDS,
+        "name": "(session|flow)?name|session|flow",
+        "min_rate_mbps": "min(imum)?(rate)?mbps",
+        "max_rate_mbps": "max(imum)?(rate)?mbps",
+        "demand_mbps": "demandmbps",
+        "weight": "weight",
+    },
+    ({"from", "to"},),
+    {"min_rate_mbps": "min", "max_rate_mbps": "max"},
+)

@@ -1,0 +1,86 @@
+"""GraphML. NetworkX reads it too, but merges repeats and invents unknown ends without a word."""
+
+import io
+from pathlib import Path
+from typing import Any
+from xml.sax import SAXParseException
+from xml.sax.handler import ContentHandler
+from xml.sax.xmlreader import InputSource
+
+from defusedxml import DefusedXmlException, sax
+
+from crpa_model.io import limits
+from crpa_model.io.importing import columns
+from crpa_model.io.importing.notes import Notes
+from crpa_model.io.importing.records import FieldSorter, Record, Survey
+from crpa_model.model.errors import InputError
+
+
+def read_graphml(text: str, path: Path, notes: Notes) -> Survey:
+    """The nodes and edges, with the attributes that mean something as columns of a table."""
+    parser, source = sax.make_parser(), InputSource()
+    handler = _Handler(path, parser, notes)
+    parser.setContentHandler(handler)
+    source.setCharacterStream(io.StringIO(text))
+    try:
+        parser.parse(source)
+    except SAXParseException as error:
+        raise InputError(
+            f"{path}, line {error.getLineNumber()}: not valid XML ({error.getMessage()})"
+        ) from None
+    except DefusedXmlException:
+        raise InputError(f"{path}: XML entities and external files are not read") from None
+    return Survey(handler.records["node"], handler.records["edge"])
+
+
+class _Handler(ContentHandler):
+    def __init__(self, path: Path, parser: Any, notes: Notes) -> None:
+        super().__init__()
+        self.records: dict[str, list[Record]] = {"node": [], "edge": []}
+        self._path, self._parser, self._notes = path, parser, notes
+        self._sorters = {
+            "node": FieldSorter(columns.NODES, "ignored attributes of nodes", notes),
+            "edge": FieldSorter(columns.LINKS, "ignored attributes of edges", notes),
+        }
+        self._titles: dict[str, str] = {}
+        self._defaults: dict[str, dict[str, Any]] = {"node": {}, "edge": {}}
+        # Each open element: its tag, its place, its attributes and the data found in it so far.
+        self._open: list[tuple[str, str, dict[str, str], dict[str, str]]] = []
+        self._text: list[str] = []
+
+    def startElement(self, name: str, attrs: Any) -> None:
+        tag, where = name.rpartition(":")[2], f"{self._path}, line {self._parser.getLineNumber()}"
+        if not self._open and tag != "graphml":
+            raise InputError(f"{where}: not GraphML, as it begins with <{name}>")
+        self._open.append((tag, where, dict(attrs), {}))
+        limits.DEPTH.check(len(self._open), where)
+        self._text.clear()
+        if tag == "key":
+            self._titles[attrs.get("id")] = attrs.get("attr.name", attrs.get("id", ""))
+        elif tag == "graph":
+            self._defaults["edge"]["one_way"] = attrs.get("edgedefault") == "directed"
+        elif tag == "hyperedge":
+            self._notes.add("dropped hyperedges", where)
+
+    def characters(self, content: str) -> None:
+        self._text.append(content)
+
+    def endElement(self, name: str) -> None:
+        tag, where, attributes, data = self._open.pop()
+        if tag == "data":
+            key = attributes.get("key", "")
+            self._open[-1][3][self._titles.get(key, key)] = "".join(self._text)
+        elif tag == "default" and self._open[-1][0] == "key":
+            declared = self._open[-1][2]
+            for kind, sorter in self._sorters.items():
+                if declared.get("for", "all") in (kind, "all"):
+                    default = (declared.get("attr.name", ""), "".join(self._text))
+                    self._defaults[kind] |= sorter([default])
+        elif tag in self.records:
+            if tag == "edge":
+                attributes.pop("id", None)
+            fields = self._sorters[tag]([*attributes.items(), *data.items()])
+            self.records[tag].append(Record(where, self._defaults[tag] | fields))
+            limit = limits.NODES if tag == "node" else limits.LINKS
+            limit.check(len(self.records[tag]), where)
+        self._text.clear()

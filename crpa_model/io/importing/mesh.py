@@ -1,0 +1,141 @@
+"""The nodes and links that an import keeps."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+import networkx as nx
+
+from crpa_model.io.files import blaming
+from crpa_model.io.importing import columns
+from crpa_model.io.importing.links import (
+    LinkRules,
+    clean_links,
+    is_modelled,
+    label_of,
+    length_of,
+    links_in_range,
+)
+from crpa_model.io.importing.nodes import clean_nodes
+from crpa_model.io.importing.notes import Notes
+from crpa_model.io.importing.records import Record, Survey, tidy_name
+from crpa_model.io.scenario_nodes import unknown_node
+from crpa_model.io.settings import NEAREST_M
+from crpa_model.model.errors import InputError
+
+USUAL_SNR_DB = 20.0
+
+
+class Mesh:
+    """A survey, cleaned. Whatever it leaves out or makes up goes into the notes.
+
+    Attributes:
+        nodes: The scenario's nodes, by name.
+        links: The scenario's links.
+        names: The node meant by each name in the file, whether it was kept or not.
+        link_snr_db: The SNR of links of unknown length.
+    """
+
+    def __init__(self, survey: Survey, rules: LinkRules, source: Path, notes: Notes) -> None:
+        self._source, self._notes = source, notes
+        records = _ends_as_nodes(survey.links) if survey.nodes is None else survey.nodes
+        if not records:
+            raise InputError(f"{source}: there is no node")
+        self.nodes, self.names = clean_nodes(records, notes)
+        has_positions = any("position" in node for node in self.nodes.values())
+        if not has_positions and rules.snr_db is None:
+            rules = replace(rules, snr_db=USUAL_SNR_DB)
+        self.link_snr_db = rules.snr_db
+        if survey.links:
+            self.links = clean_links(survey.links, self.nodes, self.names, rules, notes)
+        elif has_positions:
+            with blaming(source):
+                self.links = links_in_range(self.nodes, rules.range_m, notes)
+        else:
+            raise InputError(
+                f"{source}: there are neither positions nor links; use the columns "
+                f"{columns.NODES.example}, or give --links"
+            )
+        if not self.links:
+            causes = "; ".join(notes.lines()) if survey.links else "no two nodes are within range"
+            raise InputError(f"{source}: no link is left: {causes}")
+        if has_positions:
+            self._drop_unplaced()
+        elif rules.range_m is not None:
+            notes.add("the range holds only for links that state a length: there are no positions")
+
+    def graph(self) -> nx.DiGraph:
+        """An edge for each direction in which a link carries."""
+        graph = nx.DiGraph()
+        graph.add_nodes_from(self.nodes)
+        for link in self.links:
+            graph.add_edge(link["from"], link["to"])
+            if "one_way" not in link:
+                graph.add_edge(link["to"], link["from"])
+        return graph
+
+    def components(self) -> list[list[str]]:
+        """The sets of nodes that all reach each other, largest first."""
+        # Sorted, so that the order of a file's rows does not change the sessions drawn.
+        parts = map(sorted, nx.strongly_connected_components(self.graph()))
+        return sorted(parts, key=lambda part: (-len(part), part[0]))
+
+    def gateways(self) -> list[str]:
+        """The names of the gateways."""
+        return [name for name, node in self.nodes.items() if "gateway" in node]
+
+    def mark_gateways(self, given: Iterable[str]) -> None:
+        """Make more nodes gateways."""
+        for name in map(tidy_name, map(str, given)):
+            if name not in self.names:
+                raise InputError(f"the gateway is the {unknown_node(name, list(self.names))}")
+            if self.names[name] not in self.nodes:
+                raise InputError(f"the gateway {name!r} has no position and no usable link")
+            self.nodes[self.names[name]]["gateway"] = True
+
+    def keep_largest_component(self, with_gateway: bool) -> None:
+        """Drop all else. `with_gateway` passes over components that have none."""
+        parts = [part for part in self.components() if len(part) > 1]
+        if not parts:
+            raise InputError(f"{self._source}: the links are one-way, and no path leads back")
+        gateways = set(self.gateways() if with_gateway else ())
+        kept = next((part for part in parts if not gateways.isdisjoint(part)), parts[0])
+        which = "largest component" + ("" if kept is parts[0] else " that has a gateway")
+        for name in sorted(set(self.nodes) - set(kept)):
+            del self.nodes[name]
+            self._notes.add(f"dropped nodes outside the {which}", name)
+        links, self.links = self.links, []
+        for link in links:
+            if link["from"] in self.nodes and link["to"] in self.nodes:
+                self.links.append(link)
+            else:
+                self._notes.add(f"dropped links outside the {which}", label_of(link))
+
+    def note_the_rest(self) -> None:
+        """Tell what is assumed about the part that was kept."""
+        if len(parts := self.components()) > 1:
+            self._notes.add(
+                f"kept all {len(parts)} components; the largest has {len(parts[0])} nodes, and "
+                f"{sum(len(part) == 1 for part in parts)} have only one (--largest-component)"
+            )
+        for link in filter(is_modelled, self.links):
+            length = length_of(link, self.nodes)
+            if length is None:
+                remark = f"assumed an SNR of {self.link_snr_db:g} dB (--link-snr) for links"
+                self._notes.add(f"{remark} to nodes with no position", label_of(link))
+            elif length < NEAREST_M:
+                remark = f"assumed {NEAREST_M:g} m for links of zero length or nearly so"
+                self._notes.add(remark, label_of(link))
+
+    def _drop_unplaced(self) -> None:
+        linked = {link[end] for link in self.links for end in ("from", "to")}
+        for name, node in list(self.nodes.items()):
+            if "position" not in node and name not in linked:
+                del self.nodes[name]
+                role = " (a gateway)" if "gateway" in node else ""
+                self._notes.add("dropped nodes with no position", name + role)
+
+
+def _ends_as_nodes(links: list[Record]) -> list[Record]:
+    places = {name: link.where for link in links for name in link.ends()}
+    return [Record(where, {"id": name}) for name, where in places.items()]

@@ -1,0 +1,110 @@
+"""Tell a file's format from its content, and read it into records."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from crpa_model.io import limits
+from crpa_model.io.decoding import decode, evident_encoding
+from crpa_model.io.documents import parse_json
+from crpa_model.io.files import ZIP_MAGIC, read_bytes
+from crpa_model.io.importing import columns
+from crpa_model.io.importing.graphml import read_graphml
+from crpa_model.io.importing.grids import Grid, find_header, text_grid, workbook_grids
+from crpa_model.io.importing.json_maps import read_json_map
+from crpa_model.io.importing.notes import Notes
+from crpa_model.io.importing.records import Record, Survey
+from crpa_model.io.importing.tables import best_grid, is_titled, read_records
+from crpa_model.model.errors import InputError
+
+NOT_FOR_IMPORT = {
+    (".npy", ".npz", ".mat"): "name a file of channels under [channels] in a scenario instead",
+    (".xls", ".ods", ".numbers"): "save it as .xlsx or CSV first",
+    (".toml",): "a scenario needs no import; give it to `crpa solve`",
+}
+XML_ENCODING = re.compile(rb"""<\?xml[^>]{0,100}encoding=["']([\w-]+)""")
+ENCODING_REMEDY = "save it as UTF-8, or name its code page with --encoding"
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Reads the files of one import. `encoding` is for text that is not Unicode."""
+
+    notes: Notes
+    encoding: str | None
+
+    def survey(self, path: Path) -> Survey:
+        """A map, a table of nodes, a table of links, or a workbook with both."""
+        for suffixes, remedy in NOT_FOR_IMPORT.items():
+            if path.suffix.lower() in suffixes:
+                raise InputError(f"{path}: not a table or a map; {remedy}")
+        content = self._content(path)
+        if isinstance(content, str) and content.lstrip().startswith("{"):
+            return read_json_map(parse_json(content, path), self.notes)
+        if isinstance(content, str) and content.lstrip().startswith("<"):
+            return read_graphml(content, path, self.notes)
+        grids = _grids(content, path, columns.NODES, columns.LINKS)
+        nodes = best_grid([grid for grid in grids if not _lists_links(grid)], columns.NODES)
+        # Beside nodes, only its title tells a sheet of links from a sheet of sessions.
+        others = [g for g in grids if nodes is None or is_titled(g, columns.LINKS)]
+        links = best_grid(others, columns.LINKS)
+        if nodes is None and links is None:
+            raise _no_header(path, columns.NODES)
+        self._note_unread(path, grids, nodes, links)
+        return Survey(
+            read_records(nodes, columns.NODES, self.notes) if nodes else None,
+            read_records(links, columns.LINKS, self.notes) if links else [],
+        )
+
+    def table(self, path: Path, kind: columns.Columns) -> list[Record]:
+        """A table of links or of sessions."""
+        grids = _grids(self._content(path), path, kind)
+        grid = best_grid(grids, kind)
+        if grid is None:
+            raise _no_header(path, kind)
+        self._note_unread(path, grids, grid)
+        return read_records(grid, kind, self.notes)
+
+    def _content(self, path: Path) -> str | bytes:
+        """The text, or the bytes of a workbook."""
+        data = read_bytes(path, limits.TEXT_BYTES)
+        if data.startswith(ZIP_MAGIC):
+            return data
+        declared = XML_ENCODING.match(data)
+        encoding = self.encoding or (declared[1].decode() if declared else None)
+        if encoding or evident_encoding(data):
+            return decode(data, path, encoding or "utf-8", ENCODING_REMEDY)
+        as_utf8 = data.decode(errors="surrogateescape")
+        # Stray bytes among proper UTF-8 letters are damage, not a code page.
+        if not re.search("[\udc80-\udcff]", as_utf8) or re.search("[\x80-\u024f]", as_utf8):
+            return decode(data, path, "utf-8", ENCODING_REMEDY)
+        text = decode(data, path, "cp1252", ENCODING_REMEDY)
+        words = dict.fromkeys(word for word in re.split(r'[\s,;|"]', text) if not word.isascii())
+        self.notes.add(
+            f"assumed that {path} is in the code page Windows-1252; use --encoding if these "
+            "words look wrong",
+            *words,
+        )
+        return text
+
+    def _note_unread(self, path: Path, grids: list[Grid], *read: Grid | None) -> None:
+        if len(grids) > 1:
+            titles = ", ".join(repr(grid.title) for grid in read if grid)
+            self.notes.add(f"of the {len(grids)} sheets of {path}, read {titles}")
+
+
+def _grids(content: str | bytes, path: Path, *kinds: columns.Columns) -> list[Grid]:
+    if isinstance(content, bytes):
+        return workbook_grids(content, path)
+    return [text_grid(content, path, *kinds)]
+
+
+def _lists_links(grid: Grid) -> bool:
+    """A table of links may have an id too, which alone would pass for a table of nodes."""
+    return find_header(grid.rows, columns.LINKS)[0] >= find_header(grid.rows, columns.NODES)[0]
+
+
+def _no_header(path: Path, kind: columns.Columns) -> InputError:
+    return InputError(
+        f"{path}, line 1: found no header; begin the table with the titles {kind.example}"
+    )

@@ -1,0 +1,54 @@
+"""What an import tells its user."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from crpa_model.io.settings import Propagation, RadioSettings
+from crpa_model.model.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Imported:
+    """The outcome of `import_scenario`. It prints as a report.
+
+    Attributes:
+        problem: What `load_scenario(path)` gives.
+        path: The scenario file, which ends with the notes in full.
+        notes: Everything dropped, merged or assumed, each with its count and a few examples.
+    """
+
+    problem: Problem
+    path: Path
+    notes: tuple[str, ...]
+
+    def __str__(self) -> str:
+        network, radio, model = self.problem.network, RadioSettings(), Propagation()
+        lines = [
+            f"wrote {self.path}: {len(network.nodes)} nodes, {len(network.links)} one-way links, "
+            f"{len(self.problem.sessions)} sessions",
+            f"radio defaults: {radio.power_dbm:g} dBm, {radio.bandwidth_mhz:g} MHz at "
+            f"{radio.frequency_ghz:g} GHz, {radio.antennas} antennas of "
+            f"{radio.antenna_gain_dbi:g} dBi, noise figure {radio.noise_figure_db:g} dB, "
+            f"path loss exponent {model.path_loss_exponent:g}, Rayleigh fading",
+            *self._snr_spread(),
+            *(f"- {note}" for note in self.notes),
+        ]
+        return "\n".join(lines)
+
+    def _snr_spread(self) -> list[str]:
+        nodes = self.problem.network.nodes
+        ratios = [
+            nodes[link.tx].power * np.mean(np.abs(link.channel) ** 2) / link.noise
+            for link in self.problem.network.links
+            if link.channel is not None
+        ]
+        if not ratios:
+            return []
+        snr = 10 * np.log10(ratios)
+        least, median, most = np.percentile(snr, [0, 50, 100])
+        line = f"link SNR: least {least:.1f} dB, median {median:.1f} dB, greatest {most:.1f} dB"
+        if weak := np.count_nonzero(snr < 0):
+            line += f"; {weak} below 0 dB (do they have directional antennas? set antenna_gain_dbi)"
+        return [line]

@@ -1,0 +1,103 @@
+"""From a grid of cells to records: find the header, and read the rows under it."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from crpa_model.io.files import blaming
+from crpa_model.io.importing.columns import Columns
+from crpa_model.io.importing.grids import HEADER_WIDTH, Grid, Row, find_header
+from crpa_model.io.importing.notes import Notes
+from crpa_model.io.importing.records import Record
+from crpa_model.io.importing.spelling import decimal_mark
+from crpa_model.model.errors import InputError
+
+NAME_KEYS = ("id", "name", "from", "to", "type")
+
+
+def best_grid(grids: Sequence[Grid], columns: Columns) -> Grid | None:
+    """Of the grids with such a header, the one with a fitting title, or else the fullest."""
+    scored = [(grid, find_header(grid.rows, columns)[0]) for grid in grids]
+    ranks = [
+        (is_titled(grid, columns), score, -i) for i, (grid, score) in enumerate(scored) if score
+    ]
+    return grids[-max(ranks)[2]] if ranks else None
+
+
+def is_titled(grid: Grid, columns: Columns) -> bool:
+    """Whether a worksheet's title says that it holds this kind of table."""
+    return re.search(columns.kind, grid.title, re.IGNORECASE) is not None
+
+
+def read_records(grid: Grid, columns: Columns, notes: Notes) -> list[Record]:
+    """The rows under the header."""
+    at = find_header(grid.rows, columns)[1]
+    line, titles = grid.rows[at]
+    for above, _ in grid.rows[:at]:
+        notes.add("skipped text above a header", f"{grid.where} {above}")
+    titles = [str(title) for title in titles]
+    while not titles[-1]:
+        titles.pop()
+    if grid.delimiter == " " and titles[0] in ("#", "%"):  # a header written as a comment
+        titles.pop(0)
+    with blaming(f"{grid.where} {line}"):
+        keys = _keys(titles, columns, notes)
+    fields = [
+        (line, {key: cell for key, cell in zip(keys, cells, strict=False) if key})
+        for line, cells in _data_rows(grid, grid.rows[at + 1 :], titles, notes)
+    ]
+    if not fields:
+        raise InputError(f"{grid.where} {line}: there is no row under the header")
+    numbers = (cell for _, row in fields for key, cell in row.items() if key not in NAME_KEYS)
+    # Semicolons are what spreadsheets write where the comma is the decimal mark.
+    usual = {";": ",", "": None}.get(grid.delimiter, ".")
+    mark = decimal_mark((cell for cell in numbers if isinstance(cell, str)), usual)
+    return [Record(f"{grid.where} {line}", row, mark) for line, row in fields]
+
+
+def _keys(titles: list[str], columns: Columns, notes: Notes) -> list[str | None]:
+    if len(titles) > HEADER_WIDTH:
+        raise InputError(f"more than the limit of {HEADER_WIDTH} columns")
+    keys: list[str | None] = []
+    for title in titles:
+        key = columns.key(title)
+        if key and key in keys:
+            first = titles[keys.index(key)]
+            if key not in ("id", "name") or first.lower() == title.lower():
+                raise InputError(f"the columns {first!r} and {title!r} both mean {key}; keep one")
+            key = None
+        keys.append(key)
+    if not {"id", "name", "from"} & set(keys) and None in keys:
+        at = keys.index(None)
+        if not any(keys[:at]):
+            keys[at] = "name"
+            notes.add(f"assumed that the first column, {titles[at]!r}, holds the names")
+    for title, key in zip(titles, keys, strict=True):
+        if key is None:
+            columns.refuse_misleading(title, keys)
+            notes.add("ignored columns", title or "(no title)")
+    return keys
+
+
+def _data_rows(grid: Grid, rows: list[Row], titles: list[str], notes: Notes) -> Iterator[Row]:
+    for line, cells in rows:
+        where = f"{grid.where} {line}"
+        if cells[: len(titles)] == titles or _is_comment(cells, grid.delimiter):
+            notes.add("skipped comments and repeated headers", where)
+            continue
+        overflows = any(cell != "" for cell in cells[len(titles) :])
+        # Between spaces, an empty cell leaves no trace of which one it was.
+        if overflows or (grid.delimiter == " " and 1 < len(cells) < len(titles)):
+            raise InputError(
+                f"{where}: {len(cells)} values under {len(titles)} titles; give each value a "
+                "title, and put quotes around one that holds the delimiter"
+            )
+        yield line, cells
+
+
+def _is_comment(cells: list[Any], delimiter: str) -> bool:
+    """A name may well be #12, so a comment is "# text", or stands alone in its row."""
+    first = str(cells[0])
+    if delimiter == " " and first == "#":
+        return True
+    return first.startswith("# ") or (first.startswith("#") and not any(cells[1:]))

@@ -1,0 +1,86 @@
+"""The sessions of an imported mesh: drawn, to its gateways, or from a table."""
+
+import networkx as nx
+import numpy as np
+
+from crpa_model.io import limits
+from crpa_model.io.importing.mesh import Mesh
+from crpa_model.io.importing.nodes import Entry
+from crpa_model.io.importing.notes import Notes
+from crpa_model.io.importing.records import Record, tidy_name
+from crpa_model.io.scenario import SESSION_NUMBERS
+from crpa_model.io.scenario_nodes import unknown_node
+from crpa_model.model.errors import InputError
+
+USUAL_SESSIONS = 3
+
+
+def random_sessions(mesh: Mesh, count: int | None, seed: int, notes: Notes) -> list[Entry]:
+    """Sessions between different pairs, drawn evenly from those within a component."""
+    parts = mesh.components()
+    starts = np.cumsum([0, *(len(part) * (len(part) - 1) for part in parts)])
+    if count is None:
+        count = int(np.clip(starts[-1], 1, USUAL_SESSIONS))
+        notes.add(f"assumed {count} random sessions (--sessions, --random-sessions, --to-gateways)")
+    if count > starts[-1]:
+        raise InputError(
+            f"{starts[-1]} pairs of nodes reach each other, too few for {count} random sessions"
+        )
+    sessions = []
+    for pair in np.random.default_rng(seed).choice(starts[-1], count, replace=False):
+        index = np.searchsorted(starts, pair, side="right") - 1
+        part = parts[index]
+        source, hop = divmod(pair - starts[index], len(part) - 1)
+        sessions.append({"from": part[source], "to": part[(source + 1 + hop) % len(part)]})
+    return sessions
+
+
+def gateway_sessions(mesh: Mesh, notes: Notes) -> list[Entry]:
+    """A session from every other node that has a path to some gateway."""
+    graph, gateways = mesh.graph(), mesh.gateways()
+    if not gateways:
+        raise InputError(
+            "no node is a gateway; mark some in a column named gateway, or with --gateway NAME"
+        )
+    _, *layers = nx.bfs_layers(graph.reverse(copy=False), gateways)
+    served = {name for layer in layers for name in layer}
+    if not served:
+        raise InputError("no node has a path to a gateway")
+    if stranded := sorted(set(graph) - served - set(gateways)):
+        notes.add("gave no session to nodes with no path to a gateway", *stranded)
+    return [{"from": name, "to_gateway": True} for name in graph if name in served]
+
+
+def listed_sessions(mesh: Mesh, records: list[Record]) -> list[Entry]:
+    """The sessions of a table. "a | b" as the destination means either."""
+    graph, names = mesh.graph(), mesh.names
+    limits.SESSIONS.check(len(records), records[-1].where)
+
+    def find(name: str, record: Record) -> str:
+        if name not in names:
+            raise record.error(f"the session names the {unknown_node(name, list(names))}")
+        if names[name] not in graph:
+            raise record.error(
+                f"node {name!r} was dropped: it has no position, or lies outside the largest "
+                "component"
+            )
+        return names[name]
+
+    sessions = []
+    for record in records:
+        start, end = record.ends()
+        source = find(start, record)
+        targets = [find(tidy_name(n), record) for n in ([end] if end in names else end.split("|"))]
+        if source in targets:
+            raise record.error(f"the session goes from {start!r} to itself")
+        if not any(nx.has_path(graph, source, target) for target in targets):
+            raise record.error(
+                f"no path leads from {start!r} to {end!r}; add links, or raise --range"
+            )
+        numbers = record.numbers(*SESSION_NUMBERS)
+        if numbers.get("min_rate_mbps", 0) > numbers.get("max_rate_mbps", np.inf):
+            raise record.error("the session's least rate is above its greatest")
+        name = {"name": record.text("name")} if record.text("name") else {}
+        to = targets if len(targets) > 1 else targets[0]
+        sessions.append({**name, "from": source, "to": to, **numbers})
+    return sessions

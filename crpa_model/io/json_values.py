@@ -1,0 +1,94 @@
+"""Numbers, arrays and node labels as strict JSON, and back without losing a bit."""
+
+import math
+import reprlib
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crpa_model.io import limits
+from crpa_model.io.section import list_of, table, whole
+from crpa_model.model import checks
+from crpa_model.model.errors import InputError
+
+NOT_FINITE = ("inf", "-inf", "nan")  # JSON has no such numbers, so they go as text
+
+
+def pack_number(value: float) -> float | str:
+    """A float that may be infinite."""
+    return float(value) if math.isfinite(value) else str(float(value))
+
+
+def unpack_number(value: Any, what: str) -> float:
+    """The inverse of `pack_number`."""
+    return float(value) if value in NOT_FINITE else checks.finite(value, what)
+
+
+def pack_array(array: NDArray[Any]) -> dict[str, Any]:
+    """The `shape` and the entries in row order; if most are zero, the rest with their `index`."""
+    packed: dict[str, Any] = {"shape": array.shape}
+    entries = array.ravel()
+    if np.count_nonzero(entries) < entries.size / 2:
+        index = np.flatnonzero(entries)
+        packed["index"], entries = index.tolist(), entries[index]
+    packed["real"] = list(map(pack_number, entries.real.tolist()))
+    if entries.imag.any():
+        packed["imag"] = list(map(pack_number, entries.imag.tolist()))
+    return packed
+
+
+class ArrayUnpacker:
+    """The inverse of `pack_array`, for one file.
+
+    A few bytes can describe a huge array of zeros, so the sizes are summed against a limit.
+    """
+
+    def __init__(self) -> None:
+        self._bytes = 0
+
+    def __call__(
+        self, value: Any, what: str, shape: tuple[int, ...] | None = None, dtype: type = float
+    ) -> NDArray[Any]:
+        packed = table(value, what)
+        found = tuple(list_of(whole(0, limits.FLOWS.most))(packed.get("shape"), f"{what}.shape"))
+        if shape is not None and found != shape:
+            raise InputError(f"{what} must have shape {shape}, not {found}")
+        limits.DEPTH.check(len(found), f"{what}.shape")
+        self._bytes += math.prod(length or 1 for length in found) * np.dtype(dtype).itemsize
+        limits.ARRAY_BYTES.check(self._bytes, what)
+        entries: NDArray[Any] = np.zeros(math.prod(found), dtype)
+        index: Any = slice(None)
+        if "index" in packed:
+            index = list_of(whole(0, entries.size - 1))(packed["index"], f"{what}.index")
+        if "imag" in packed and dtype is not complex:
+            raise InputError(f"{what} must be real")
+        for part in ("real", "imag") if "imag" in packed else ("real",):
+            numbers = list_of(unpack_number)(packed.get(part), f"{what}.{part}")
+            if len(numbers) != (count := len(entries[index])):
+                raise InputError(f"{what}.{part} must hold {count} numbers, not {len(numbers)}")
+            getattr(entries, part)[index] = numbers
+        return entries.reshape(found)
+
+
+def pack_label(label: Hashable) -> Any:
+    """A node's label; a tuple becomes a list. A NumPy scalar becomes its equal in Python."""
+    if isinstance(label, tuple):
+        return [pack_label(part) for part in label]
+    plain = label.item() if isinstance(label, np.generic) and label.dtype.kind in "biufU" else label
+    if isinstance(plain, float) and not math.isnan(plain):
+        return plain if math.isfinite(plain) else {"float": pack_number(plain)}
+    if plain is None or isinstance(plain, str | int):
+        return plain
+    raise InputError(
+        f"cannot save the node label {reprlib.repr(label)}; a file can hold text, numbers, "
+        "booleans, None and tuples of these, so relabel the nodes"
+    )
+
+
+def unpack_label(value: Any, what: str) -> Hashable:
+    """The inverse of `pack_label`."""
+    if isinstance(value, list):
+        return tuple(unpack_label(part, what) for part in value)
+    return unpack_number(value.get("float"), what) if isinstance(value, dict) else value
