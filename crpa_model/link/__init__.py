@@ -1,0 +1,1 @@
+"""The link layer: how each node answers prices, under each transmission scheme."""

@@ -16,6 +16,8 @@ Ints: TypeAlias = NDArray[np.int64]
 Complexes: TypeAlias = NDArray[np.complex128]
 
 MAX_ANTENNAS = 1024
+MAX_SNR = 1e18  # beyond it, noise is lost in the rounding of the signal
+MIN_SNR = 1e-60  # below it, a channel counts as zero, so that its powers do not underflow
 
 
 def finite(value: Any, what: str) -> float:
@@ -93,6 +95,17 @@ def channel_matrix(values: Any, what: str) -> Complexes:
         row, column = np.argwhere(~np.isfinite(matrix))[0]
         raise InputError(f"{what} has a NaN or infinite entry at ({row}, {column})")
     return frozen(matrix, np.complex128)
+
+
+def unit_channel(channel: Complexes, power_over_noise: float, what: str) -> Complexes:
+    """The channel that gives the same SNR at unit power and unit noise."""
+    snr = float(np.vdot(channel, channel).real) * power_over_noise
+    if not snr <= MAX_SNR:
+        raise InputError(
+            f"{what} has an SNR of {10 * math.log10(snr):.0f} dB, above the limit of 180 dB; "
+            "check the units of its channel, power and noise"
+        )
+    return channel * (math.sqrt(power_over_noise) if snr >= MIN_SNR else 0.0)
 
 
 def frozen(values: Any, dtype: type = np.float64) -> NDArray[Any]:

@@ -104,8 +104,10 @@ class Declared:
         sizes = [np.ptp(probes, axis=0) for probes in zip(*values, strict=True)]
         return [np.where(np.isfinite(size) & (size > 0), size, 1.0) for size in sizes]
 
-    def violations(self, rates: Floats, flows: Floats | None, sizes: list[Floats]) -> Floats:
+    def violations(self, rates: Floats, flows: Floats | None) -> Floats:
         """Each constraint's worst violation, as a share of its size."""
+        # A starved session is measured against the others, not against its own rounding.
+        sizes = self.constraint_sizes(np.maximum(rates, 0.1 * rates.mean()))
         self.assign(rates, flows)
         with np.errstate(all="ignore"):
             pairs = zip(self.constraints, sizes, strict=True)

@@ -1,0 +1,1 @@
+"""The network layer: how the sessions answer prices, with rates and routes."""

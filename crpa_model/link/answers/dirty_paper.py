@@ -1,0 +1,90 @@
+"""Dirty paper coding: every radio through the CGP kernel, on threads."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from crpa_model.link.answers.base import Answers
+from crpa_model.link.cgp.batch import Batch
+from crpa_model.link.duality import broadcast_covariances
+from crpa_model.link.scheme import Scheme
+from crpa_model.link.water_filling import LN2, bits, eigenmodes, water_fill
+from crpa_model.model.checks import Complexes, Floats, Ints
+from crpa_model.model.slot import Radio, Slot
+from crpa_model.numerics.columns import Columns
+
+WORK_PER_TASK = 2000  # in channel entries; less than this is not worth a thread's wake-up
+
+
+class DirtyPaperAnswers(Answers):
+    """A column's entries are in encoding order, and their details are the dual-MAC beams."""
+
+    def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
+        super().__init__(scheme, radios, threads)
+        self._groups = list(self.by_shape())
+        self.width = max(channels.shape[1] for *_, channels in self._groups)
+        self._group_of, self._place = np.zeros((2, self.starts[-1]), np.int64)
+        self._batches: list[tuple[Ints, Batch]] = []
+        for group, (members, rows, channels) in enumerate(self._groups):
+            self._group_of[rows], self._place[rows] = group, np.arange(len(rows))
+            starts = np.concatenate([[0], np.diff(self.starts)[members].cumsum()])
+            tasks = min(1 + channels.size // WORK_PER_TASK, 4 * threads - 3, len(members))
+            for part in np.array_split(np.arange(len(members)), tasks):
+                own = slice(starts[part[0]], starts[part[-1] + 1])
+                batch = Batch(channels[own], starts[part[0] : part[-1] + 2] - own.start)
+                self._batches.append((rows[own], batch))
+        self._threaded = len(self._batches) > len(self._groups)
+
+    def solo(self) -> tuple[Columns, Floats]:
+        rows = np.arange(self.starts[-1])
+        rates, beams = np.zeros(len(rows)), self._no_beams(len(rows))
+        for _, own, channels in self._groups:
+            gains, directions, _ = eigenmodes(channels)
+            powers = water_fill(gains)
+            rates[own] = bits(gains, powers)
+            roots = np.sqrt(powers)[:, :, None] * directions.conj().swapaxes(1, 2)
+            beams[own, : roots.shape[1], : roots.shape[2]] = roots
+        return Columns.of(self.owners, np.ones_like(rows), rows, rates, beams), rates
+
+    def respond(self, prices: Floats, rtol: float, atol: float) -> tuple[Columns, float]:
+        top = prices.max() or 1.0
+        weights = np.where(prices > 1e-40 * top, prices / top, 0.0)  # their squares must not underflow
+
+        def maximise(rows: Ints, batch: Batch) -> tuple[Ints, Floats, Complexes, Floats]:
+            batch.maximise(weights[rows], rtol, atol * LN2 / top)
+            served = batch.served()
+            beams = self._no_beams(len(served))
+            beams[:, : batch.beams.shape[1], : batch.beams.shape[1]] = batch.beams_of(served)
+            return rows[served], batch.rates[served] / LN2, beams, batch.bounds
+
+        if self._threaded:
+            with ThreadPoolExecutor(self.threads) as pool:
+                parts = list(pool.map(maximise, *zip(*self._batches, strict=True)))
+        else:
+            parts = [maximise(*each) for each in self._batches]
+        rows, rates, beams, bounds = (np.concatenate(each) for each in zip(*parts, strict=True))
+        owners = self.owners[rows]
+        firsts = np.flatnonzero(np.diff(owners, prepend=-1))
+        columns = Columns.of(owners[firsts], np.diff(firsts, append=len(rows)), rows, rates, beams)
+        return columns, float(bounds.sum()) * top / LN2
+
+    def slots(self, columns: Columns) -> list[Sequence[Slot]]:
+        starts = columns.starts
+        alike = defaultdict(list)  # columns of one shape and size are mapped in one call
+        for column, group in enumerate(self._group_of[columns.links[starts[:-1]]].tolist()):
+            alike[group, columns.sizes[column]].append(column)
+        slots: list[Sequence[Slot]] = [[]] * len(columns)
+        for (group, size), members in alike.items():
+            entries = starts[members][:, None] + np.arange(size)
+            channels = self._groups[group][2][self._place[columns.links[entries]]]
+            beams = columns.details[entries][..., : channels.shape[2], : channels.shape[2]]
+            covariances = broadcast_covariances(channels, beams)
+            for column, own, sent in zip(members, entries, covariances, strict=True):
+                links = columns.links[own] - self.starts[columns.owners[column]]
+                slots[column] = [Slot(1.0, links, sent, columns.amounts[own])]
+        return slots
+
+    def _no_beams(self, count: int) -> Complexes:
+        return np.zeros((count, self.width, self.width), complex)

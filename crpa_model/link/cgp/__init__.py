@@ -1,0 +1,11 @@
+"""The compiled conjugate gradient projection (CGP) kernel for one node's weighted sum rate.
+
+Throughout, a node has K links and n antennas, and each receiver has m (padded with zero rows).
+Power and noise are 1, and rates are in nats. A link's dual-MAC covariance is held as a square
+root, Q = BᴴB; the rows of B are its *beams*, and their number is its *rank*.
+
+    channels  (K, m, n)  H
+    weights   (K,)       u
+    beams     (K, m, m)  B, of which the first `ranks[link]` rows count
+    members   (≤ K,)     the links at work, by falling weight
+"""

@@ -1,0 +1,46 @@
+"""One projected gradient step on the covariances. It is what switches beams on and off."""
+
+from crpa_model.link.cgp import matrices as mx
+from crpa_model.link.cgp.objective import evaluate
+from crpa_model.link.cgp.projection import project
+from crpa_model.link.cgp.workspace import Objective, Workspace
+from crpa_model.model.checks import Complexes, Ints
+from crpa_model.numerics.compiled import inner
+
+ROUNDING = 1e-12  # a relative fall of F that is only rounding
+
+
+@inner
+def gradient_step(
+    node: Objective, beams: Complexes, ranks: Ints, members: Ints, value: float, work: Workspace
+) -> None:
+    """Q ← projection of Q + s·G, with s cut back until F is no worse than `value`."""
+    for _ in range(12):
+        for link in members:
+            mx.assign(work.trial[link], work.steps[link], work.gradients[link])
+            mx.add_gram(work.trial[link], beams[link][: ranks[link]])
+        project(work, members)
+        if evaluate(node, work.trial, work.ranks, members) >= value * (1 - ROUNDING):
+            for link in members:
+                ranks[link] = work.ranks[link]
+                mx.assign(beams[link], 1.0, work.trial[link])
+            return
+        for link in members:
+            work.steps[link] *= 0.2
+
+
+@inner
+def curvature(node: Objective, below: Ints, square: Complexes) -> float:
+    """A bound on F's second derivative in the covariance of link `below[0]`.
+
+    `below` lists that link and the members after it. Links differ in curvature by as much as
+    they do in gain, so each needs a step of its own.
+    """
+    channel, total, next_weight = node.channels[below[0]], 0.0, 0.0
+    for place in range(len(below) - 1, -1, -1):
+        link = below[place]
+        mx.multiply(node.received[-1], channel, node.inverses[link])
+        mx.multiply_adjoint(square, node.received[-1], channel)
+        total += (node.weights[link] - next_weight) * mx.dot(square, square)
+        next_weight = node.weights[link]
+    return total

@@ -1,0 +1,48 @@
+"""Projection onto the power budget (Algorithm 2 of Liu and Hou)."""
+
+import math
+
+from crpa_model.link.cgp import matrices as mx
+from crpa_model.link.cgp.workspace import Workspace
+from crpa_model.model.checks import Floats, Ints
+from crpa_model.numerics.compiled import inner
+
+
+@inner
+def project(work: Workspace, members: Ints) -> None:
+    """Find the Q nearest to the Hermitian `work.trial` with Qⱼ ⪰ 0 and Σ tr Qⱼ ≤ 1.
+
+    Its beams replace `work.trial`, and its ranks go to `work.ranks`. Link j's squared distance
+    is divided by `work.steps[j]`, so its eigenvalues fall by μ·steps[j] and stop at zero.
+    """
+    for link in members:
+        mx.eigen(work.trial[link], work.values[link], work.vectors[link])
+    level = _multiplier(work.values, work.steps, members)
+    for link in members:
+        rank = 0
+        for k, value in enumerate(work.values[link]):
+            power = value - level * work.steps[link]
+            if power > 0:
+                mx.assign(work.trial[link][rank : rank + 1], math.sqrt(power), work.vectors[link][k:])
+                rank += 1
+        work.ranks[link] = rank
+
+
+@inner
+def _multiplier(values: Floats, steps: Floats, members: Ints) -> float:
+    """The least μ ≥ 0 with Σ (λ − μ·step)₊ ≤ 1.
+
+    The sum is convex and piecewise linear in μ, so Newton's method from zero never overshoots and
+    ends on the right piece. Unlike a search through the pieces, it needs no sort.
+    """
+    level = 0.0
+    while True:
+        total = slope = 0.0
+        for link in members:
+            for value in values[link]:
+                if value > level * steps[link]:
+                    total += value
+                    slope += steps[link]
+        if not (slope > 0 and (total - 1) / slope > level):
+            return level
+        level = (total - 1) / slope

@@ -1,0 +1,129 @@
+"""The whole link layer, in the user's link numbers and units: radios and wires together."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import nnls
+
+from crpa_model.link.answers import answers_for
+from crpa_model.link.radios import radios_of
+from crpa_model.link.scheme import Scheme
+from crpa_model.model.checks import Floats
+from crpa_model.model.network import Network
+from crpa_model.model.slot import Slot
+from crpa_model.numerics.columns import Columns
+
+
+class LinkLayer:
+    """Θ_link: the capacity that the senders offer at given prices.
+
+    A wire is an owner of time like any radio, with a single slot.
+
+    Attributes:
+        links: The number of links.
+        owners: The number of owners.
+        owner_of: (L,) each link's owner.
+        capacities: (L,) each link's rate if its owner serves it alone (C).
+        rows: The radio links, in the order in which `answers` numbers them.
+        bandwidths: The bandwidth of each of those.
+        wires: The wired links.
+    """
+
+    def __init__(self, network: Network, scheme: Scheme, threads: int) -> None:
+        radios, links = radios_of(network), network.links
+        self._network = network
+        self.answers = answers_for(scheme, [radio for radio, _ in radios], threads)
+        self.rows = np.array([link for _, own in radios for link in own], np.int64)
+        bandwidths = np.array([network.nodes[radio.node].bandwidth for radio, _ in radios])
+        self.bandwidths = bandwidths[self.answers.radio_of]
+        self.wires = np.flatnonzero([link.channel is None for link in links])
+
+        self._radio_owners = int(self.answers.owners.max(initial=-1)) + 1
+        self.links, self.owners = len(links), self._radio_owners + len(self.wires)
+        self._order = np.concatenate([self.rows, self.wires])
+        self.owner_of = np.zeros(self.links, np.int64)
+        self.owner_of[self.rows] = self.answers.owners
+        self.owner_of[self.wires] = np.arange(self._radio_owners, self.owners)
+
+        solo, rates = self.answers.solo()
+        self.capacities = np.array([link.capacity or 0.0 for link in links])
+        self.capacities[self.rows] = rates * self.bandwidths
+        self._wired = Columns.of(
+            self.owner_of[self.wires],
+            np.ones_like(self.wires),
+            self.wires,
+            self.capacities[self.wires],
+            np.zeros((len(self.wires), *solo.details.shape[1:]), solo.details.dtype),
+        )
+        self._solo = self.with_wires(solo)
+
+    def solo(self, shares: Floats) -> Columns:
+        """A column for each link with a positive share, in which it is served alone."""
+        shares = shares[self._order]
+        return self._solo.weighted(shares).select(shares > 0)
+
+    def respond(self, prices: Floats, rtol: float, atol: float) -> tuple[Columns, float]:
+        """Each owner's best column, and a proven bound on Θ_link.
+
+        The bound exceeds the columns' worth by at most `rtol` of it, plus `atol`.
+        """
+        weights = prices[self.rows] * self.bandwidths
+        columns, bound = self.answers.respond(weights, rtol, atol / self.owners)
+        return self.with_wires(columns), bound + prices[self.wires] @ self._wired.amounts
+
+    def with_wires(self, columns: Columns) -> Columns:
+        """Radios' columns in the user's numbers and units, followed by the wires'."""
+        amounts = columns.amounts * self.bandwidths[columns.links]
+        columns = replace(columns, links=self.rows[columns.links], amounts=amounts)
+        return Columns.join(columns, self._wired) if len(self.wires) else columns
+
+    def schedule(self, columns: Columns, loads: Floats) -> dict[Hashable, list[Slot]]:
+        """The slots, in watts, that give `loads` the capacity which the weighted columns do."""
+        useful = columns.worth(1.0 * (loads > 0)) * columns.weights > 0
+        columns = columns.select(useful & (columns.owners < self._radio_owners)).merged()
+        columns = _fewest(columns, loads, self.owner_of)
+        row_of = np.zeros(self.links, np.int64)
+        row_of[self.rows] = np.arange(len(self.rows))
+        rows = row_of[columns.links]
+        unit = replace(columns, links=rows, amounts=columns.amounts / self.bandwidths[rows])
+
+        nodes = self._network.nodes
+        schedule: dict[Hashable, list[Slot]] = {label: [] for label in nodes}
+        radios = self.answers.radio_of[rows[columns.starts[:-1]]]
+        for radio, weight, slots in zip(radios, unit.weights, self.answers.slots(unit), strict=True):
+            label = self.answers.radios[radio].node
+            node, links = nodes[label], self.rows[self.answers.starts[radio] :]
+            schedule[label] += [
+                Slot(
+                    weight * slot.share,
+                    links[list(slot.links)].tolist(),
+                    [node.power * covariance for covariance in slot.covariances],
+                    node.bandwidth * slot.rates,
+                    slot.bands,
+                )
+                for slot in slots
+            ]
+        return {label: sorted(own, key=lambda s: -s.share) for label, own in schedule.items()}
+
+
+def _fewest(columns: Columns, loads: Floats, owner_of: Floats) -> Columns:
+    """At most K + 1 columns for an owner of K loaded links, with the same time and capacity.
+
+    Carathéodory's theorem says they exist, and an active-set solver ends on such a choice.
+    """
+    loaded = np.bincount(owner_of[loads > 0], minlength=owner_of.max() + 1)
+    crowded = np.bincount(columns.owners, minlength=len(loaded)) > loaded + 1
+    weights, starts = columns.weights.copy(), columns.starts
+    for owner in np.flatnonzero(crowded):
+        own = np.flatnonzero(columns.owners == owner)
+        entries = np.concatenate([np.arange(starts[c], starts[c + 1]) for c in own])
+        links, places = np.unique(columns.links[entries], return_inverse=True)
+        matrix = np.zeros((len(links), len(own)))
+        matrix[places, np.arange(len(own)).repeat(columns.sizes[own])] = columns.amounts[entries]
+        matrix = np.vstack([matrix[loads[links] > 0], np.ones(len(own))]) * weights[own]
+        matrix /= matrix.sum(axis=1, keepdims=True).clip(min=1e-300)
+        factors, residual = nnls(matrix, matrix.sum(axis=1), maxiter=100 * len(own))
+        if residual < 1e-9:
+            weights[own] *= factors
+    return columns.weighted(weights).select(weights > 0)

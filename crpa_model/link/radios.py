@@ -1,0 +1,23 @@
+"""A network's senders, scaled to unit power, noise and bandwidth."""
+
+from collections import defaultdict
+from collections.abc import Hashable
+
+from crpa_model.model import checks
+from crpa_model.model.network import Network
+from crpa_model.model.slot import Radio
+
+
+def radios_of(network: Network) -> list[tuple[Radio, list[int]]]:
+    """Each node that has radio links, with those links' indices."""
+    nodes = network.nodes
+    indices: dict[Hashable, list[int]] = defaultdict(list)
+    channels = defaultdict(list)
+    for index, link in enumerate(network.links):
+        if link.channel is not None:
+            what = f"link {index} ({link.tx!r} → {link.rx!r})"
+            indices[link.tx].append(index)
+            channels[link.tx].append(
+                checks.unit_channel(link.channel, nodes[link.tx].power / link.noise, what)
+            )
+    return [(Radio(node, tuple(channels[node])), own) for node, own in indices.items()]

@@ -1,0 +1,100 @@
+"""What a transmission scheme must answer. No solver names a scheme, so users can add their own."""
+
+from __future__ import annotations
+
+import functools
+import weakref
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from crpa_model.model.checks import Floats
+from crpa_model.model.errors import CrpaError, InputError
+from crpa_model.model.problem import scheme_name
+from crpa_model.model.slot import Radio, Slot
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+Result = TypeVar("Result")
+
+
+class Scheme:
+    """How one node serves its radio links. Derive from this class to add a scheme.
+
+    Every method sees one `Radio`, on which power, noise and bandwidth are 1. A node may share its
+    time between any of the slots that `best_slots` returns, or stay silent.
+    """
+
+    @property
+    def name(self) -> str:
+        """What reports call the scheme; a subclass may set it as a plain attribute."""
+        return type(self).__name__
+
+    def best_slots(self, radio: Radio, prices: Floats) -> Sequence[Slot]:
+        """The use of the node's time that maximises Σ price·rate; usually one slot of share 1.
+
+        The upper bound of a solution rests on this being the true maximum.
+        """
+        raise InputError(f"scheme {self.name} must define best_slots(radio, prices)")
+
+    def slot_rates(self, radio: Radio, slot: Slot) -> Floats:
+        """The rates that the slot's covariances achieve, for `verify`.
+
+        Raises:
+            ValueError: The scheme does not allow this slot; the message says why.
+        """
+        raise InputError(f"scheme {self.name} must define slot_rates(radio, slot)")
+
+    def region(self, radio: Radio, rates: cp.Expression) -> list[cp.Constraint]:
+        """CVXPY constraints that hold just if the node can reach these average link `rates`.
+
+        Only `method="reference"` needs this.
+        """
+        raise InputError(
+            f'scheme {self.name} must define region(radio, rates) to use method="reference"'
+        )
+
+
+def checked_slots(scheme: Scheme, radio: Radio, prices: Floats) -> tuple[Slot, ...]:
+    """`scheme.best_slots`, with any fault in it reported as the scheme's."""
+    what = f"best_slots of scheme {scheme_name(scheme)}, at node {radio.node!r},"
+    try:
+        answer = scheme.best_slots(radio, prices)
+        slots = (answer,) if isinstance(answer, Slot) else tuple(answer)
+    except CrpaError:
+        raise
+    except Exception as error:
+        raise InputError(f"{what} raised {type(error).__name__}: {error}") from error
+    for slot in slots:
+        if not isinstance(slot, Slot):
+            raise InputError(f"{what} returned a {type(slot).__name__}, not a Slot")
+        if not all(0 <= link < len(prices) for link in slot.links):
+            raise InputError(f"{what} served links {slot.links}; they count from 0 within the node")
+        if slot.rates.shape != (len(slot.links),) or len(slot.covariances) != len(slot.links):
+            raise InputError(f"{what} must give one covariance and one rate for each link")
+        if not (slot.share >= 0 and (slot.rates >= 0).all() and np.isfinite(slot.rates).all()):
+            raise InputError(f"{what} gave a share or a rate that is negative or not finite")
+    return slots
+
+
+def mean_rates(slots: Sequence[Slot], links: int) -> Floats:
+    """Each link's rate, averaged over the slots by their shares."""
+    rates = np.zeros(links)
+    for slot in slots:
+        rates[list(slot.links)] += slot.share * slot.rates
+    return rates
+
+
+def once_per_radio(function: Callable[[Radio], Result]) -> Callable[[Radio], Result]:
+    """Remember a function's result for as long as its radio lives."""
+    results: weakref.WeakKeyDictionary[Radio, Result] = weakref.WeakKeyDictionary()
+
+    @functools.wraps(function)
+    def remembered(radio: Radio) -> Result:
+        if radio not in results:
+            results[radio] = function(radio)
+        return results[radio]
+
+    return remembered

@@ -1,0 +1,79 @@
+"""Frequency division: a node splits both its band and its power between its links."""
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from crpa_model.link import formulas
+from crpa_model.link.perspective import mode_rates
+from crpa_model.link.scheme import Scheme
+from crpa_model.link.schemes.tdm import Modes, modes_of
+from crpa_model.link.water_filling import bits, covariance
+from crpa_model.model.checks import Floats
+from crpa_model.model.slot import Radio, Slot
+
+
+class FrequencyDivision(Scheme):
+    """A link with a share b of the band has the rate b·log₂ det(I + HΓHᴴ/b)."""
+
+    name = "fdm"
+
+    def best_slots(self, radio: Radio, prices: Floats) -> list[Slot]:
+        """At a given price of power, the whole band goes to the link that profits most from it.
+
+        The power bought falls as its price rises. Where it passes 1, either one link uses just
+        the budget, or two links tie and share the band so that together they do.
+        """
+        modes = modes_of(radio)
+        worth = prices * modes.capacities
+        alone = int(np.argmax(worth))
+        if np.count_nonzero(worth) < 2:
+            return [modes.slot(alone)]
+        useful = np.flatnonzero(worth)
+        gains, weights = modes.gains[useful], prices[useful] / prices[useful].max()
+        # The price of power at which each link, left alone, would use just the budget.
+        own = weights / (modes.powers[useful, 0] + 1 / gains[:, 0])
+        low, high = own.min() / 2, own.max() * 2
+        for _ in range(11):  # each pass narrows the bracket 32 times
+            levels = np.geomspace(low, high, 33)
+            buyers, densities = _purchases(gains, weights, levels)
+            over = int(np.clip(np.count_nonzero(densities.sum(axis=1) > 1), 1, 32))
+            low, high = levels[over - 1 : over + 1]
+            if buyers[over - 1] == buyers[over]:
+                return [modes.slot(alone)]
+        pair = slice(over - 1, over + 1)
+        shared = _shared_slot(modes, useful[buyers[pair]], densities[pair])
+        better = prices[list(shared.links)] @ shared.rates > worth[alone]
+        return [shared if better else modes.slot(alone)]
+
+    def slot_rates(self, radio: Radio, slot: Slot) -> Floats:
+        return formulas.split_band_rates(radio, slot)
+
+    def region(self, radio: Radio, rates: cp.Expression) -> list[cp.Constraint]:
+        modes = modes_of(radio)
+        links, _ = places = np.nonzero(modes.gains)
+        bands, powers = cp.Variable(rates.size, nonneg=True), cp.Variable(len(links), nonneg=True)
+        each = mode_rates(modes.gains[places], bands[links], powers)
+        total = sparse.eye_array(rates.size, format="csc")[:, links] @ each
+        size = np.where(modes.capacities > 0, modes.capacities, 1.0)
+        return [cp.sum(bands) <= 1, cp.sum(powers) <= 1, rates / size <= total / size]
+
+
+def _purchases(gains: Floats, weights: Floats, levels: Floats) -> tuple[Floats, Floats]:
+    """At each price of power: the link that profits most, and its power per mode and unit band."""
+    snr = np.maximum(weights[:, None] * gains / levels[:, None, None] - 1, 0)
+    profits = weights * (np.log1p(snr) - snr / (1 + snr)).sum(axis=2)
+    buyers = profits.argmax(axis=1)
+    best = snr[np.arange(len(levels)), buyers]
+    return buyers, best / np.where(best > 0, gains[buyers], 1.0)
+
+
+def _shared_slot(modes: Modes, links: Floats, densities: Floats) -> Slot:
+    more, less = densities.sum(axis=1)
+    first = (1 - less) / (more - less)
+    bands = np.array([first, 1 - first])
+    covariances = [
+        covariance(modes.directions[link], band * density)
+        for link, band, density in zip(links, bands, densities, strict=True)
+    ]
+    return Slot(1.0, links.tolist(), covariances, bands * bits(modes.gains[links], densities), bands)

@@ -1,0 +1,48 @@
+"""Water-filling over parallel channels, and the best use of a single MIMO link."""
+
+import numpy as np
+
+from crpa_model.model.checks import Complexes, Floats
+
+LN2 = float(np.log(2))
+
+
+def water_fill(gains: Floats, weights: Floats | float = 1.0) -> Floats:
+    """The powers, summing to 1 along the last axis, that maximise Σ w·ln(1 + g·p).
+
+    They are all zero where no mode has both gain and weight.
+    """
+    weights = np.broadcast_to(weights, gains.shape)
+    with np.errstate(all="ignore"):
+        floors = 1 / (weights * gains)
+        # Heights are counted from the lowest floor, so that faint channels keep their digits.
+        heights = np.nan_to_num(floors - floors.min(axis=-1, keepdims=True), nan=np.inf, posinf=np.inf)
+        order = np.argsort(heights, axis=-1)
+        sorted_heights, widths = (np.take_along_axis(x, order, -1) for x in (heights, weights))
+        levels = (1 + np.cumsum(widths * sorted_heights, -1)) / np.cumsum(widths, -1)
+        level = np.fmin.reduce(levels, axis=-1, keepdims=True)
+        return np.where(heights < level, weights * (level - heights), 0.0)
+
+
+def eigenmodes(channels: Complexes) -> tuple[Floats, Complexes, Complexes]:
+    """The power gains, receive directions (columns) and transmit directions (rows) of a stack."""
+    receive, amplitudes, transmit = np.linalg.svd(channels, full_matrices=False)
+    return amplitudes**2, receive, transmit
+
+
+def bits(gains: Floats, powers: Floats) -> Floats:
+    """Σ log₂(1 + g·p) along the last axis."""
+    return np.log1p(gains * powers).sum(axis=-1) / LN2
+
+
+def covariance(directions: Complexes, powers: Floats) -> Complexes:
+    """The covariance that sends these powers along these transmit directions."""
+    return (directions.conj().T * powers) @ directions
+
+
+def padded(channels: tuple[Complexes, ...] | list[Complexes]) -> Complexes:
+    """One stack of channels from a sender, with zero rows for receivers with fewer antennas."""
+    stack = np.zeros((len(channels), max(map(len, channels)), channels[0].shape[1]), complex)
+    for matrix, channel in zip(stack, channels, strict=True):
+        matrix[: len(channel)] = channel
+    return stack

@@ -1,0 +1,103 @@
+"""The best weighted sum rate of one node under dirty paper coding."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from crpa_model.link.cgp.batch import Batch
+from crpa_model.link.duality import broadcast_covariances
+from crpa_model.link.water_filling import LN2, padded
+from crpa_model.model import checks
+from crpa_model.model.checks import Complexes, Floats
+from crpa_model.model.errors import InputError, LimitWarning
+from crpa_model.model.slot import PlainData
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedSumRate(PlainData):
+    """The best point of a broadcast channel. Every sequence but `order` is indexed by link.
+
+    Attributes:
+        value: Σ weight·rate.
+        upper_bound: A proven bound on the best value.
+        rates: Each link's rate in bit/s/Hz.
+        order: The links, first encoded first; that is, by falling weight.
+        mac_covariances: The dual MAC's covariances (Q).
+        bc_covariances: The broadcast covariances (Γ).
+    """
+
+    value: float
+    upper_bound: float
+    rates: Floats
+    order: tuple[int, ...]
+    mac_covariances: tuple[Complexes, ...]
+    bc_covariances: tuple[Complexes, ...]
+
+
+def weighted_sum_rate(
+    channels: Iterable[ArrayLike],
+    weights: ArrayLike | None = None,
+    power: float = 1.0,
+    tol: float = 1e-6,
+) -> WeightedSumRate:
+    """Maximise Σ uₖRₖ over a MIMO broadcast channel with unit noise and a total `power`.
+
+    Args:
+        channels: Each link's H, receive × transmit antennas.
+        weights: Each link's weight (u); 1 by default.
+        power: The limit on the covariances' total trace.
+        tol: Stop when `upper_bound − value <= tol · value`. Of links with equal weights, the
+            earlier is encoded first.
+    """
+    matrices, power = checked_channels(channels, power)
+    count = len(matrices)
+    weights = np.ones(count) if weights is None else checks.nonnegative_vector(weights, "weights")
+    if len(weights) != count:
+        raise InputError(f"there are {len(weights)} weights for {count} channels")
+    tol = checks.positive(tol, "tol")
+
+    stack, top = padded(matrices), weights.max() or 1.0
+    batch = Batch(stack, np.array([0, count]))
+    batch.maximise(weights / top, tol)
+    served, beams = batch.served(), batch.beams_of(np.arange(count))
+    broadcast = np.zeros((count, stack.shape[2], stack.shape[2]), complex)
+    if len(served):
+        broadcast[served] = power * broadcast_covariances(stack[served], beams[served])
+    mac = power * beams.conj().swapaxes(1, 2) @ beams
+    rates = batch.rates / LN2
+    value = float(weights @ rates)
+    bound = max(float(batch.bounds[0] * top / LN2), value)
+    if bound - value > tol * value:
+        message = f"rounding stopped the kernel at a gap of {bound / value - 1:.1e}, above {tol:g}"
+        warnings.warn(message, LimitWarning, stacklevel=2)
+    for array in (rates, mac, broadcast):
+        array.flags.writeable = False
+    return WeightedSumRate(
+        value,
+        bound,
+        rates,
+        tuple(np.argsort(-weights, kind="stable").tolist()),
+        tuple(q[: len(h), : len(h)] for q, h in zip(mac, matrices, strict=True)),
+        tuple(broadcast),
+    )
+
+
+def checked_channels(channels: Any, power: Any) -> tuple[list[Complexes], float]:
+    """One node's channels, scaled to unit power, and the power itself."""
+    power = checks.nonnegative(power, "power")
+    if not isinstance(channels, Iterable):
+        raise InputError(f"channels must be a list of matrices, not {channels!r}")
+    matrices = [checks.channel_matrix(h, f"channel {k}") for k, h in enumerate(channels)]
+    if not matrices:
+        raise InputError("channels is empty; give at least one matrix")
+    for index, matrix in enumerate(matrices):
+        if matrix.shape[1] != matrices[0].shape[1]:
+            raise InputError(
+                f"channel {index} has {matrix.shape[1]} transmit antennas (columns), "
+                f"but channel 0 has {matrices[0].shape[1]}"
+            )
+    return [checks.unit_channel(h, power, f"channel {k}") for k, h in enumerate(matrices)], power

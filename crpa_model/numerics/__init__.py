@@ -1,0 +1,1 @@
+"""Tools that both layers use: compiling, conic solvers, rescaling and sparse columns."""

@@ -1,0 +1,120 @@
+"""Sparse columns over the links: the paths of sessions, and the slots of senders."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from crpa_model.model.checks import Floats, Ints
+
+
+@dataclass(frozen=True, slots=True)
+class Columns:
+    """C columns with E entries in all, stored one after another. Never changed in place.
+
+    Attributes:
+        owners: (C,) the session or sender of each column.
+        sizes: (C,) its number of entries.
+        weights: (C,) how much of it is in use: a flow, or a share of time.
+        links: (E,) each entry's link.
+        amounts: (E,) what a unit weight puts on that link: load, or capacity.
+        details: (E, …) whatever the column's maker needs to rebuild a slot from it.
+    """
+
+    owners: Ints
+    sizes: Ints
+    weights: Floats
+    links: Ints
+    amounts: Floats
+    details: NDArray[Any]
+
+    @classmethod
+    def of(
+        cls,
+        owners: Ints,
+        sizes: Ints,
+        links: Ints,
+        amounts: Floats | None = None,
+        details: NDArray[Any] | None = None,
+    ) -> Columns:
+        """Columns of weight zero. By default every amount is 1."""
+        amounts = np.ones(len(links)) if amounts is None else amounts
+        details = np.zeros(len(links), bool) if details is None else details
+        return cls(owners, sizes, np.zeros(len(owners)), links, amounts, details)
+
+    @classmethod
+    def join(cls, *parts: Columns) -> Columns:
+        """All the parts' columns, in order."""
+        return cls(*(np.concatenate([getattr(p, name) for p in parts]) for name in cls.__slots__))
+
+    def __len__(self) -> int:
+        return len(self.owners)
+
+    @property
+    def starts(self) -> Ints:
+        """(C + 1,) where each column's entries begin."""
+        starts = np.zeros(len(self.sizes) + 1, np.int64)
+        self.sizes.cumsum(out=starts[1:])
+        return starts
+
+    def weighted(self, weights: Floats) -> Columns:
+        """The same columns with other weights."""
+        return Columns(self.owners, self.sizes, weights, self.links, self.amounts, self.details)
+
+    def select(self, keep: NDArray[np.bool_]) -> Columns:
+        """The columns where `keep` is true."""
+        entries = keep.repeat(self.sizes)
+        return Columns(
+            self.owners[keep],
+            self.sizes[keep],
+            self.weights[keep],
+            self.links[entries],
+            self.amounts[entries],
+            self.details[entries],
+        )
+
+    def per_link(self, links: int) -> Floats:
+        """The weighted sum of the columns."""
+        return sum_by(self.links, self.amounts * self.weights.repeat(self.sizes), links)
+
+    def per_owner(self, owners: int) -> Floats:
+        """Each owner's total weight."""
+        return sum_by(self.owners, self.weights, owners)[:owners]
+
+    def worth(self, prices: Floats) -> Floats:
+        """Each column's value at these link prices."""
+        columns = np.arange(len(self)).repeat(self.sizes)
+        return sum_by(columns, self.amounts * prices[self.links], len(self))
+
+    def least(self, values: Floats) -> Floats:
+        """Each column's smallest value among its links; no column may be empty."""
+        return np.minimum.reduceat(values[self.links], self.starts[:-1]) if len(self) else values[:0]
+
+    def matrix(self, links: int) -> sparse.csc_array:
+        """The (links, C) matrix of amounts."""
+        entries = self.amounts, self.links, self.starts
+        return sparse.csc_array(entries, shape=(links, len(self)), copy=True)
+
+    def ownership(self, owners: int) -> sparse.csc_array:
+        """The (owners, C) matrix with a 1 at each column's owner."""
+        entries = np.ones(len(self)), self.owners, np.arange(len(self) + 1)
+        return sparse.csc_array(entries, shape=(owners, len(self)))
+
+    def merged(self) -> Columns:
+        """Without repeats: the first of equal columns gets their total weight."""
+        # Equal columns have equal worth at any prices; at these, others almost never do.
+        prices = np.random.default_rng(0).uniform(1, 2, self.links.max(initial=0) + 1)
+        keys = self.owners + 1j * self.worth(prices)
+        _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+        keep = np.zeros(len(self), bool)
+        keep[first] = True
+        return self.weighted(sum_by(first[group], self.weights, len(self))).select(keep)
+
+
+def sum_by(groups: Ints, values: Floats, count: int) -> Floats:
+    """The sum of the values in each of `count` groups."""
+    return np.bincount(groups, values, count).astype(float, copy=False)

@@ -1,0 +1,111 @@
+"""Solving a CVXPY problem: retried, then handed to another solver, and never taken on trust."""
+
+import math
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from crpa_model.model.errors import SolverError
+
+_TIGHT = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}
+_CLARABEL = {"direct_solve_method": "qdldl", "accept_unknown": True, **_TIGHT}
+# Clarabel can stall on exponential cones; shorter steps cure nearly every case.
+CONIC_ATTEMPTS: tuple[tuple[str, dict[str, Any]], ...] = (
+    ("CLARABEL", _CLARABEL),
+    ("CLARABEL", {**_CLARABEL, "max_step_fraction": 0.8}),
+    ("CLARABEL", {**_CLARABEL, "max_step_fraction": 0.6, "equilibrate_enable": False}),
+    ("SCS", {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iters": 20_000}),
+)
+LINEAR_ATTEMPTS = (
+    ("HIGHS", {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}),
+    *CONIC_ATTEMPTS,
+)
+_TIME_OPTION = {"CLARABEL": "time_limit", "SCS": "time_limit_secs", "HIGHS": "time_limit"}
+GOOD, USABLE = 1e-6, 1e-3  # relative errors that need no second attempt, and that still serve
+
+
+class NoFeasiblePoint(SolverError):
+    """The solver returned a certificate of infeasibility."""
+
+
+class OutOfTime(Exception):
+    """The deadline passed inside a solver."""
+
+
+@dataclass
+class Conic:
+    """Solves CVXPY problems for one run, within its `deadline`, and keeps `notes` of trouble."""
+
+    deadline: float = math.inf
+    notes: list[str] = field(default_factory=list)
+
+    def solve(self, problem: cp.Problem, what: str, linear: bool = False) -> float:
+        """Fill in the problem's values and duals.
+
+        Returns a bound on the optimal value, from above for a maximum and from below for a
+        minimum: the solver's value, widened by its duality gap and residuals.
+        """
+        attempts = LINEAR_ATTEMPTS if linear else CONIC_ATTEMPTS
+        best, failures, proofs = None, [], 0
+        for solver, options in attempts:
+            if best is not None and solver != best[2]:
+                break  # a usable answer is not worth the wait for a slower solver
+            try:
+                answer, error = self._attempt(problem, solver, options)
+            except (OutOfTime, KeyboardInterrupt, SystemExit):
+                raise
+            except BaseException as failure:  # a panic in Clarabel's Rust is no Exception
+                failures.append(f"{solver}: {failure}")
+                continue
+            proofs += answer.status == cp.INFEASIBLE
+            if proofs == 2:
+                raise NoFeasiblePoint(f"{what} has no feasible point")
+            if error <= (USABLE if best is None else best[1]):
+                best = answer, error, solver
+            if error <= GOOD:
+                break
+            failures.append(f"{solver}: {answer.status}")
+        if best is None:
+            raise SolverError(
+                f"no solver could solve {what} ({'; '.join(failures)}). Check that the utility "
+                "and constraints are in sensible units, or try another method"
+            )
+        answer, error, solver = best
+        if failures:
+            first = attempts[0][0]
+            remedy = "was retried" if solver == first else f"was replaced by {solver}"
+            if (note := f"{first} had trouble with {what} and {remedy}") not in self.notes:
+                self.notes.append(note)
+        with np.errstate(all="ignore"):  # a variable may lie a rounding outside a domain
+            problem.unpack(answer)
+        margin = error * max(1.0, abs(answer.attr["objective"]))
+        return answer.opt_val + (margin if isinstance(problem.objective, cp.Maximize) else -margin)
+
+    def _attempt(self, problem: cp.Problem, solver: str, options: dict[str, Any]) -> tuple[Any, float]:
+        # `problem.solve` would warn of inaccuracy, and silencing it would touch global state.
+        data, chain, inverse = problem.get_problem_data(solver, solver_opts=dict(options))
+        left = self.deadline - time.perf_counter()
+        if left <= 0:
+            raise OutOfTime
+        limit = {_TIME_OPTION[solver]: left} if left < math.inf else {}
+        raw = chain.solve_via_data(problem, data, False, False, options | limit)
+        if solver == "SCS" and raw["info"]["status"] == "interrupted":  # SCS catches Ctrl-C
+            raise KeyboardInterrupt
+        if time.perf_counter() > self.deadline:
+            raise OutOfTime
+        answer = chain.invert(raw, inverse)
+        if answer.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+            return answer, math.inf
+        if solver == "CLARABEL":
+            primal, dual, residual = raw.obj_val, raw.obj_val_dual, max(raw.r_prim, raw.r_dual)
+        elif solver == "SCS":
+            info = raw["info"]
+            primal, dual, residual = info["pobj"], info["dobj"], max(info["res_pri"], info["res_dual"])
+        else:
+            primal, dual, residual = 0.0, 0.0, 1e-9
+        answer.attr["objective"] = primal
+        error = abs(primal - dual) / max(1.0, abs(primal)) + 10 * residual
+        return answer, error if math.isfinite(error) else math.inf

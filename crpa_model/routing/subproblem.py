@@ -1,0 +1,63 @@
+"""The network-layer subproblem Θ_net: the best rates and routes at given link prices."""
+
+from typing import NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from crpa_model.model.checks import Floats
+from crpa_model.numerics.columns import Columns
+from crpa_model.numerics.conic import Conic
+from crpa_model.routing.formulation import Formulation
+
+
+class Choice(NamedTuple):
+    """The sessions' answer to prices.
+
+    Attributes:
+        paths: The chosen paths, weighted by their flows.
+        bound: A proven bound on utility minus cost.
+        duals: The declared constraints' dual values.
+    """
+
+    paths: Columns
+    bound: float
+    duals: tuple[Floats, ...] = ()
+
+
+class Subproblem:
+    """maximise U(s) − Σ uₗ·loadₗ, compiled once with the prices as a parameter.
+
+    If the formulation has no arcs, each session takes its cheapest path, and only the rates are
+    left to CVXPY. With `cost_only`, the utility counts for nothing and capacity sets no ceiling:
+    the answer is then the cheapest way to meet the demands.
+    """
+
+    def __init__(self, model: Formulation, conic: Conic, cost_only: bool = False) -> None:
+        self.model, self._conic, layer = model, conic, model.layer
+        if model.arcs:
+            self._sizes = np.where(layer.graph.usable, layer.capacities, 1.0)
+            bought = model.loads / self._sizes
+        else:
+            self._sizes, bought = model.typical, model.scaled_rates
+        self._costs = cp.Parameter(bought.size, nonneg=True)
+        if cost_only:
+            self._worth, gain, limits = 1.0, 0.0, model.domain()
+        else:
+            self._worth, gain = model.slope, model.utility
+            ceilings = np.maximum(layer.ceilings, model.typical)
+            limits = [model.rates / ceilings <= 1, *([bought <= 2] if model.arcs else [])]
+        objective = cp.Maximize(gain - self._costs @ bought)
+        self._problem = cp.Problem(objective, model.constraints + limits)
+
+    def respond(self, prices: Floats) -> Choice:
+        """The best choice at these prices."""
+        model, graph = self.model, self.model.layer.graph
+        paths, costs = (None, prices) if model.arcs else graph.cheapest(prices)
+        self._costs.save_value(costs * self._sizes / self._worth)
+        bound = self._worth * self._conic.solve(self._problem, "the network-layer subproblem")
+        if paths is None:
+            paths = graph.decompose(model.flow_values(), cycles=True)
+        else:
+            paths = paths.weighted(model.rate_values())
+        return Choice(paths, bound, model.duals(self._worth))
