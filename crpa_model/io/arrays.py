@@ -2,6 +2,7 @@
 
 import io
 import math
+import os
 import subprocess
 import sys
 import zipfile
@@ -61,11 +62,13 @@ def _read_npy(file: IO[bytes]) -> NDArray[Any]:
 
 def _read_mat(path: Path, variable: str | None) -> NDArray[Any]:
     """Run `matlab.py`, as a damaged file can crash or hang the process that parses it."""
-    # With -P, a Python file in the working folder cannot stand in for a library.
+    # The child imports from where this process does and, with -P, from nowhere else.
+    search = os.pathsep.join(map(os.path.abspath, sys.path))
+    env = os.environ | {"PYTHONPATH": search, "OPENBLAS_NUM_THREADS": "1"}
     command = [sys.executable, "-P", "-m", "crpa_model.io.matlab", str(path)]
     if variable is not None:
         command.append(variable)
-    child = subprocess.run(command, capture_output=True, timeout=MATLAB_SECONDS, check=False)
+    child = subprocess.run(command, env=env, capture_output=True, timeout=MATLAB_SECONDS)
     if child.returncode == 2:
         raise InputError(child.stdout.decode())
     if child.returncode:

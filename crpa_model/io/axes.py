@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from crpa_model.io.section import whole
 from crpa_model.model import checks
 from crpa_model.model.errors import InputError
 
@@ -100,5 +99,7 @@ def _arrange(
         index = chosen[name] if name in names else 0
         if index is None and len(array) > 1:
             raise InputError(f"there are {len(array)} {name}s; set {name} to one, counting from 0")
-        array = array[whole(0, len(array) - 1)(0 if index is None else index, name)]
+        if index is not None and checks.whole(index, name) >= len(array):
+            raise InputError(f"{name} must be one of 0 to {len(array) - 1}, not {index}")
+        array = array[index or 0]
     return array[0] if len(array) == 1 else array.sum(axis=0)

@@ -119,6 +119,7 @@ def _usable_matrices(
     entries = 0
     for (link, tx, rx), block in blocks:
         _, senders, receivers, rows, columns = block.shape
+        limits.ARRAY_BYTES.check(8 * block.size)  # small integers are about to become floats
         gain = np.square(np.abs(block), dtype=float).mean(axis=(3, 4))
         own = shared & np.equal.outer(tx + np.arange(senders), rx + np.arange(receivers))
         keep = np.ones(gain.shape, dtype=bool)

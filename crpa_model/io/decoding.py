@@ -23,7 +23,7 @@ def decode(
     try:
         text = data.decode(encoding)
     except LookupError:
-        raise InputError(f"unknown encoding {encoding!r}; try one such as cp1250") from None
+        raise InputError(f"{path}: unknown encoding {encoding!r}; try one like cp1250") from None
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(f"{path}, line {line}: this is not {encoding} text; {remedy}") from None

@@ -30,9 +30,12 @@ def parse_toml(text: str, file: Path) -> Section:
     """The top table of the TOML `text` of `file`."""
     if ENDLESS_NUMBER.search(text):
         raise InputError(f"{file}: a number is more than 1000 digits long")
-    for keys, line in key_lines(text):
-        if len(keys) > limits.DEPTH.most:
-            limits.DEPTH.check(len(keys), f"{file}, line {line}")
+    limits.VALUES.check(sum(map(text.count, ",=[.")), file)
+    named = set()  # tomllib keeps a sizeable record for each
+    for keys, _ in key_lines(text):
+        named.add(tuple(key for key in keys if isinstance(key, str)))
+        limits.DEPTH.check(len(keys), file)
+        limits.KEYS.check(len(named), file)
     try:
         return Section(tomllib.loads(text), file, text)
     except (ValueError, RecursionError) as error:

@@ -11,7 +11,7 @@ from crpa_model.io import limits
 from crpa_model.io.axes import Axes
 from crpa_model.io.channels import Channels, read_channels
 from crpa_model.io.geometry import in_space, pairs_within
-from crpa_model.io.scenario_nodes import Site, Sites, node_name
+from crpa_model.io.scenario_nodes import Site, Sites, name_key, node_name
 from crpa_model.io.section import Section, boolean, one_of, string
 from crpa_model.io.settings import Propagation, read_settings, setting
 from crpa_model.model.checks import Complexes
@@ -33,8 +33,7 @@ class Hop(NamedTuple):
 
 def build_network(document: Section) -> tuple[Network, Sites]:
     """The network, with the listed links first and in the order written."""
-    entries = document.sections("links")
-    limits.LINKS.check(len(entries), document.file)
+    entries = document.sections("links", limit=limits.LINKS)
     for entry in entries:
         entry.allow(["from", "to", "one_way", *GAIN_KEYS])
         if sum(key in entry for key in GAIN_KEYS) > 1:
@@ -101,9 +100,8 @@ def _modelled_hops(section: Section, sites: Sites, hops: list[Hop]) -> list[Hop]
     def with_channel(hop: Hop) -> Hop:
         tx, rx = hop.tx, hop.rx
         parallel[tx, rx] += 1
-        fade = model.fade(
-            (tx.name, rx.name, parallel[tx, rx]), rx.radio.antennas, tx.radio.antennas
-        )
+        link = name_key(tx.name), name_key(rx.name), parallel[tx, rx]
+        fade = model.fade(link, rx.radio.antennas, tx.radio.antennas)
         return hop._replace(channel=math.sqrt(_mean_gain(hop, model)) * fade)
 
     return [hop if _is_wired(hop.origin) else with_channel(hop) for hop in hops]

@@ -28,19 +28,18 @@ class Sites:
 
     def __init__(self, document: Section, implied: Sequence[Hashable] = ()) -> None:
         radio = read_settings(document.section("radio"), RadioSettings())
-        entries = document.sections("nodes")
-        limits.NODES.check(len(entries), document.file)
-        self._sites = {} if entries else {_key(name): Site(name, radio) for name in implied}
+        entries = document.sections("nodes", limit=limits.NODES)
+        self._sites = {} if entries else {name_key(name): Site(name, radio) for name in implied}
         for entry in entries:
             own = read_settings(entry, radio, "name", "position", "gateway")
             name = entry.get("name", node_name)
-            if _key(name) in self._sites:
+            if name_key(name) in self._sites:
                 raise entry.error(f"there are two nodes named {name!r}", "name")
             place, gateway = (
                 entry.get("position", position, None),
                 entry.get("gateway", boolean, False),
             )
-            self._sites[_key(name)] = Site(name, own, place, gateway)
+            self._sites[name_key(name)] = Site(name, own, place, gateway)
         if not self._sites:
             raise document.error("the scenario has no [[nodes]]")
 
@@ -52,7 +51,7 @@ class Sites:
 
     def find(self, name: Any, what: str) -> Site:
         """The check for a reference to a node."""
-        key = _key(node_name(name, what))
+        key = name_key(node_name(name, what))
         if key not in self._sites:
             raise InputError(f"{what} names the {unknown_node(key, list(self._sites))}")
         return self._sites[key]
@@ -71,6 +70,6 @@ def unknown_node(name: str, known: Sequence[str]) -> str:
     return f"unknown node {name!r}" + (f" (did you mean {near[0]!r}?)" if near else "")
 
 
-def _key(name: Hashable) -> str:
+def name_key(name: Hashable) -> str:
     """7 and "7" are one node, and so are the two ways in which Unicode spells "ü"."""
     return unicodedata.normalize("NFC", str(name))

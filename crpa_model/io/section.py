@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
+from crpa_model.io.limits import ENTRIES, Limit
 from crpa_model.io.toml_lines import Keys, key_lines
 from crpa_model.model import checks
 from crpa_model.model.errors import InputError
@@ -53,8 +54,9 @@ class Section:
         """The table under `key`; an empty one if there is none."""
         return replace(self, values=self.get(key, table, {}), keys=(*self.keys, key))
 
-    def sections(self, key: str, default: Any = ()) -> list[Section]:
-        """The array of tables under `key`."""
+    def sections(self, key: str, default: Any = (), limit: Limit = ENTRIES) -> list[Section]:
+        """The array of tables under `key`, no longer than the `limit`."""
+        limit.check(len(self.get(key, _list, default)), f"{self.file}, {self.name(key)}")
         return [
             Section(values, self.file, self.text, (*self.keys, key, index))
             for index, values in enumerate(self.get(key, list_of(table), default))

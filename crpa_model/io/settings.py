@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-from collections.abc import Hashable
 from dataclasses import dataclass, fields, replace
 from typing import Any, TypeVar
 
@@ -85,9 +84,12 @@ class Propagation:
         first = 20 * math.log10(4 * math.pi * NEAREST_M * frequency_ghz * 1e9 / LIGHT_SPEED)
         return first + 10 * self.path_loss_exponent * math.log10(max(length_m / NEAREST_M, 1))
 
-    def fade(self, link: tuple[Hashable, ...], rows: int, columns: int) -> Complexes:
-        """The fading of one link. It has its own stream, so editing the others leaves it alone."""
-        identity = hashlib.sha256(ascii([str(part) for part in link]).encode()).digest()
+    def fade(self, link: tuple[str, str, int], rows: int, columns: int) -> Complexes:
+        """The fading of a `link`: its sender, its receiver and its number among parallel links.
+
+        Each has a stream of its own, so that editing other links leaves it alone.
+        """
+        identity = hashlib.sha256(ascii(link).encode()).digest()
         random = np.random.default_rng([self.seed, int.from_bytes(identity[:16])])
         return fading(random, rows, columns, self.rician_k)
 

@@ -4,7 +4,9 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
+from crpa_model.io import limits
 from crpa_model.model.errors import InputError
 
 THING = "(node|site|station|router|mote|sensor|device|ap|host|knoten|standort)"
@@ -24,6 +26,7 @@ class Columns:
 
     Attributes:
         kind: A pattern for the title of a worksheet that holds such a table.
+        limit: The most rows.
         example: A header to show in messages.
         patterns: For each key, the titles that mean it, in lower case and without punctuation.
         enough: A row is a header if it has all the keys of one of these sets.
@@ -31,6 +34,7 @@ class Columns:
     """
 
     kind: str
+    limit: limits.Limit
     example: str
     patterns: Mapping[str, str]
     enough: tuple[set[str], ...]
@@ -38,8 +42,12 @@ class Columns:
 
     def key(self, title: object) -> str | None:
         """What a title means, if anything."""
-        squeezed = _squeeze(title)
-        return next((k for k, p in self.patterns.items() if re.fullmatch(p, squeezed)), None)
+        match = self._any_title.fullmatch(_squeeze(title))
+        return match.lastgroup if match else None
+
+    @cached_property
+    def _any_title(self) -> re.Pattern[str]:
+        return re.compile("|".join(f"(?P<{key}>{text})" for key, text in self.patterns.items()))
 
     def score(self, titles: Iterable[object]) -> int:
         """How many keys a row names; 0 if it is no header."""
@@ -63,6 +71,7 @@ def _squeeze(title: object) -> str:
 
 NODES = Columns(
     "node|site",
+    limits.NODES,
     "name, x, y (in metres) or name, latitude, longitude",
     {
         "id": f"{THING}?id",
@@ -85,6 +94,7 @@ NODES = Columns(
 )
 LINKS = Columns(
     "link|edge",
+    limits.LINKS,
     "from, to",
     {
         **ENDS,
@@ -98,6 +108,7 @@ LINKS = Columns(
 )
 SESSIONS = Columns(
     "session|flow|traffic|demand",
+    limits.SESSIONS,
     "from, to, and optionally name, min_rate_mbps, max_rate_mbps, demand_mbps, weight",
     {
         **ENDS,

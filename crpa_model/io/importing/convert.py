@@ -79,7 +79,8 @@ def import_scenario(
     mesh.note_the_rest()
 
     if sessions is not None:
-        streams = traffic.listed_sessions(mesh, reader.table(as_path(sessions), columns.SESSIONS))
+        records = reader.table(as_path(sessions), columns.SESSIONS)
+        streams = traffic.listed_sessions(mesh, records, notes)
     else:
         with blaming(source):
             if to_gateways:

@@ -14,7 +14,7 @@ from crpa_model.io.files import reading
 from crpa_model.io.importing.columns import Columns
 from crpa_model.model.errors import InputError
 
-DELIMITERS = "\t;,| "
+DELIMITERS = ",;\t|"
 HEADER_WITHIN = 50  # rows that are not empty
 HEADER_WIDTH = 1000
 
@@ -48,9 +48,9 @@ def text_grid(text: str, path: Path, *kinds: Columns) -> Grid:
         rows = [row for line in start for row in _split([line], delimiter, path, strict=False)]
         return max(find_header(rows, columns)[0] for columns in kinds)
 
-    present = [mark for mark in DELIMITERS if any(mark in line for line in start)]
-    # With no other delimiter, spaces may be part of the names in a single column.
-    delimiter = max(present if present not in ([], [" "]) else ", ", key=score)
+    delimiter = max(DELIMITERS, key=score)
+    if score(delimiter) < 2:  # spaces come last, as they also stand inside titles and names
+        delimiter = max((delimiter, " "), key=score)
     limits.VALUES.check(text.count(delimiter), path)
     rows = list(_split(lines, delimiter, path, strict=True))
     return Grid(f"{path}, line", rows, delimiter=delimiter)

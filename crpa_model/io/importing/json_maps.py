@@ -10,6 +10,8 @@ from crpa_model.io.importing.records import FieldSorter, Record, Survey
 from crpa_model.io.section import Section
 
 NESTED = ("properties", "location")
+# These outrank fields that look alike: meshviewer's "gateway" is the one that a node uses.
+STANDARD = ("id", "node_id", "is_gateway", "source", "target")
 
 
 def read_json_map(document: Section, notes: Notes) -> Survey:
@@ -24,9 +26,8 @@ def read_json_map(document: Section, notes: Notes) -> Survey:
     links_key = "edges" if "edges" in document and "links" not in document else "links"
     if "nodes" not in document:
         raise document.error("not a NetJSON NetworkGraph or a meshviewer.json: it has no nodes")
-    node_entries, link_entries = document.sections("nodes"), document.sections(links_key)
-    limits.NODES.check(len(node_entries), document.file)
-    limits.LINKS.check(len(link_entries), document.file)
+    node_entries = document.sections("nodes", limit=limits.NODES)
+    link_entries = document.sections(links_key, limit=limits.LINKS)
     node_fields = FieldSorter(columns.NODES, "ignored fields of nodes", notes)
     link_fields = FieldSorter(columns.LINKS, "ignored fields of links", notes)
     nodes = [_record(entry, node_fields(_flatten(entry.values))) for entry in node_entries]
@@ -46,6 +47,8 @@ def _record(entry: Section, fields: dict[str, Any]) -> Record:
 def _flatten(values: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     """An entry's own fields, then those under its properties and its location."""
     nested = [key for key in NESTED if isinstance(values.get(key), dict)]
-    yield from ((key, value) for key, value in values.items() if key not in nested)
+    for key in sorted(values, key=lambda key: key not in STANDARD):
+        if key not in nested:
+            yield key, values[key]
     for key in nested:
         yield from _flatten(values[key])

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from crpa_model.io import limits
+from crpa_model.io.files import blaming
 from crpa_model.io.geometry import connecting_range, in_space, pairs_within
 from crpa_model.io.importing.nodes import Entry
 from crpa_model.io.importing.notes import Notes
@@ -71,7 +72,8 @@ def links_in_range(nodes: Mapping[str, Entry], range_m: float | None, notes: Not
     placed = [name for name, node in nodes.items() if "position" in node]
     points = np.array([in_space(nodes[name]["position"]) for name in placed])
     if range_m is None:
-        range_m = connecting_range(points)
+        with blaming("give --range, as no short one connects all nodes"):
+            range_m = connecting_range(points)
         notes.add(f"assumed a range of {range_m:g} m, the least that connects all nodes (--range)")
     pairs = pairs_within(points, range_m).tolist()
     return [{"from": placed[first], "to": placed[second]} for first, second in pairs]
@@ -107,7 +109,10 @@ def _medium(record: Record, label: str, rules: LinkRules, notes: Notes) -> Entry
         notes.add(f"assumed that links of type {kind!r} are radio", label)
     if capacity is not None:
         notes.add("ignored the capacity of radio links", label)
-    return dict(list(numbers.items())[:1])
+    if len(numbers) > 1:
+        notes.add("ignored the length of links that state an SNR", label)
+        del numbers["length_m"]
+    return numbers
 
 
 def _reason_to_drop(link: Entry, nodes: Mapping[str, Entry], rules: LinkRules) -> str | None:

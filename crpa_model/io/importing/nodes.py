@@ -9,7 +9,7 @@ import numpy as np
 from crpa_model.io import limits
 from crpa_model.io.geometry import east_north
 from crpa_model.io.importing.notes import Notes
-from crpa_model.io.importing.records import Record
+from crpa_model.io.importing.records import Record, tidy_name
 from crpa_model.io.settings import RadioSettings
 
 Entry: TypeAlias = dict[str, Any]  # one of a scenario's [[nodes]], [[links]] or [[sessions]]
@@ -47,7 +47,9 @@ def clean_nodes(records: list[Record], notes: Notes) -> tuple[dict[str, Entry], 
             _project(placed, notes)
         else:
             _check_metres(placed, first[placed[0]["name"]])
-    labels = {name: record.text("name") for name, record in first.items()}
+    labels = {
+        name: tidy_name(str(record.fields.get("name", name))) for name, record in first.items()
+    }
     uses = Counter(labels.values())
     aliases = {label: name for name, label in labels.items() if uses[label] == 1}
     return nodes, aliases | {name: name for name in nodes}

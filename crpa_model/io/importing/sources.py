@@ -23,6 +23,7 @@ NOT_FOR_IMPORT = {
     (".toml",): "a scenario needs no import; give it to `crpa solve`",
 }
 XML_ENCODING = re.compile(rb"""<\?xml[^>]{0,100}encoding=["']([\w-]+)""")
+NOT_LATIN = re.compile(rb"[\x80-\xff]{4}")
 ENCODING_REMEDY = "save it as UTF-8, or name its code page with --encoding"
 
 
@@ -35,14 +36,16 @@ class Reader:
 
     def survey(self, path: Path) -> Survey:
         """A map, a table of nodes, a table of links, or a workbook with both."""
+        suffix = path.suffix.lower()
         for suffixes, remedy in NOT_FOR_IMPORT.items():
-            if path.suffix.lower() in suffixes:
+            if suffix in suffixes:
                 raise InputError(f"{path}: not a table or a map; {remedy}")
         content = self._content(path)
-        if isinstance(content, str) and content.lstrip().startswith("{"):
-            return read_json_map(parse_json(content, path), self.notes)
-        if isinstance(content, str) and content.lstrip().startswith("<"):
-            return read_graphml(content, path, self.notes)
+        if isinstance(content, str):
+            if content.lstrip().startswith("{") or suffix == ".json":
+                return read_json_map(parse_json(content, path), self.notes)
+            if content.lstrip().startswith("<") or suffix == ".graphml":
+                return read_graphml(content, path, self.notes)
         grids = _grids(content, path, columns.NODES, columns.LINKS)
         nodes = best_grid([grid for grid in grids if not _lists_links(grid)], columns.NODES)
         # Beside nodes, only its title tells a sheet of links from a sheet of sessions.
@@ -75,8 +78,9 @@ class Reader:
         if encoding or evident_encoding(data):
             return decode(data, path, encoding or "utf-8", ENCODING_REMEDY)
         as_utf8 = data.decode(errors="surrogateescape")
-        # Stray bytes among proper UTF-8 letters are damage, not a code page.
-        if not re.search("[\udc80-\udcff]", as_utf8) or re.search("[\x80-\u024f]", as_utf8):
+        # Stray bytes among proper UTF-8 letters are damage, and runs of them are another script.
+        is_western = not re.search("[\x80-\u024f]", as_utf8) and not NOT_LATIN.search(data)
+        if not (is_western and re.search("[\udc80-\udcff]", as_utf8)):
             return decode(data, path, "utf-8", ENCODING_REMEDY)
         text = decode(data, path, "cp1252", ENCODING_REMEDY)
         words = dict.fromkeys(word for word in re.split(r'[\s,;|"]', text) if not word.isascii())

@@ -11,7 +11,8 @@ OTHER_MARK = {".": ",", ",": "."}
 AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 SPELLINGS = {
     mark: re.compile(
-        rf"[+-]?(([1-9]\d{{0,2}}([{other} ']\d{{3}})+|\d+)([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?"
+        rf"[+-]?[1-9]\d{{0,2}}([{other} '])\d{{3}}(\1\d{{3}})*([{mark}]\d*)?"  # with thousands
+        rf"|[+-]?(\d++([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?"
     )
     for mark, other in OTHER_MARK.items()
 }

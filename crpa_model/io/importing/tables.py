@@ -13,6 +13,7 @@ from crpa_model.io.importing.spelling import decimal_mark
 from crpa_model.model.errors import InputError
 
 NAME_KEYS = ("id", "name", "from", "to", "type")
+TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt):?", re.IGNORECASE)
 
 
 def best_grid(grids: Sequence[Grid], columns: Columns) -> Grid | None:
@@ -41,6 +42,7 @@ def read_records(grid: Grid, columns: Columns, notes: Notes) -> list[Record]:
     if grid.delimiter == " " and titles[0] in ("#", "%"):  # a header written as a comment
         titles.pop(0)
     with blaming(f"{grid.where} {line}"):
+        columns.limit.check(len(grid.rows) - at - 1)
         keys = _keys(titles, columns, notes)
     fields = [
         (line, {key: cell for key, cell in zip(keys, cells, strict=False) if key})
@@ -84,6 +86,9 @@ def _data_rows(grid: Grid, rows: list[Row], titles: list[str], notes: Notes) -> 
         where = f"{grid.where} {line}"
         if cells[: len(titles)] == titles or _is_comment(cells, grid.delimiter):
             notes.add("skipped comments and repeated headers", where)
+            continue
+        if line == rows[-1][0] and TOTAL.fullmatch(str(cells[0])):
+            notes.add("skipped a row of totals", where)
             continue
         overflows = any(cell != "" for cell in cells[len(titles) :])
         # Between spaces, an empty cell leaves no trace of which one it was.

@@ -51,10 +51,10 @@ def gateway_sessions(mesh: Mesh, notes: Notes) -> list[Entry]:
     return [{"from": name, "to_gateway": True} for name in graph if name in served]
 
 
-def listed_sessions(mesh: Mesh, records: list[Record]) -> list[Entry]:
+def listed_sessions(mesh: Mesh, records: list[Record], notes: Notes) -> list[Entry]:
     """The sessions of a table. "a | b" as the destination means either."""
     graph, names = mesh.graph(), mesh.names
-    limits.SESSIONS.check(len(records), records[-1].where)
+    limits.FLOWS.check(len(records) * graph.number_of_edges(), records[-1].where)
 
     def find(name: str, record: Record) -> str:
         if name not in names:
@@ -80,6 +80,8 @@ def listed_sessions(mesh: Mesh, records: list[Record]) -> list[Entry]:
         numbers = record.numbers(*SESSION_NUMBERS)
         if numbers.get("min_rate_mbps", 0) > numbers.get("max_rate_mbps", np.inf):
             raise record.error("the session's least rate is above its greatest")
+        if "demand_mbps" in numbers:
+            notes.add('demands count only once the utility is "demand-capped"', f"{start} → {end}")
         name = {"name": record.text("name")} if record.text("name") else {}
         to = targets if len(targets) > 1 else targets[0]
         sessions.append({**name, "from": source, "to": to, **numbers})
