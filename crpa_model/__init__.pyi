@@ -15,3 +15,7 @@ from .model.utilities import DemandCapped as DemandCapped
 from .model.utilities import MaxMin as MaxMin
 from .model.utilities import ProportionalFair as ProportionalFair
 from .model.utilities import Throughput as Throughput
+from .link.scheme import Scheme as Scheme
+from .link.weighted_sum import weighted_sum_rate as weighted_sum_rate
+from .solvers.driver import solve as solve
+from .verification import verify as verify

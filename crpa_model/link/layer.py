@@ -4,9 +4,9 @@ from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import nnls
 
 from crpa_model.link.answers import answers_for
+from crpa_model.link.caratheodory import fewest
 from crpa_model.link.radios import radios_of
 from crpa_model.link.scheme import Scheme
 from crpa_model.model.checks import Floats
@@ -82,7 +82,7 @@ class LinkLayer:
         """The slots, in watts, that give `loads` the capacity which the weighted columns do."""
         useful = columns.worth(1.0 * (loads > 0)) * columns.weights > 0
         columns = columns.select(useful & (columns.owners < self._radio_owners)).merged()
-        columns = _fewest(columns, loads, self.owner_of)
+        columns = fewest(columns, loads > 0, self.owner_of)
         row_of = np.zeros(self.links, np.int64)
         row_of[self.rows] = np.arange(len(self.rows))
         rows = row_of[columns.links]
@@ -105,25 +105,3 @@ class LinkLayer:
                 for slot in slots
             ]
         return {label: sorted(own, key=lambda s: -s.share) for label, own in schedule.items()}
-
-
-def _fewest(columns: Columns, loads: Floats, owner_of: Floats) -> Columns:
-    """At most K + 1 columns for an owner of K loaded links, with the same time and capacity.
-
-    Carathéodory's theorem says they exist, and an active-set solver ends on such a choice.
-    """
-    loaded = np.bincount(owner_of[loads > 0], minlength=owner_of.max() + 1)
-    crowded = np.bincount(columns.owners, minlength=len(loaded)) > loaded + 1
-    weights, starts = columns.weights.copy(), columns.starts
-    for owner in np.flatnonzero(crowded):
-        own = np.flatnonzero(columns.owners == owner)
-        entries = np.concatenate([np.arange(starts[c], starts[c + 1]) for c in own])
-        links, places = np.unique(columns.links[entries], return_inverse=True)
-        matrix = np.zeros((len(links), len(own)))
-        matrix[places, np.arange(len(own)).repeat(columns.sizes[own])] = columns.amounts[entries]
-        matrix = np.vstack([matrix[loads[links] > 0], np.ones(len(own))]) * weights[own]
-        matrix /= matrix.sum(axis=1, keepdims=True).clip(min=1e-300)
-        factors, residual = nnls(matrix, matrix.sum(axis=1), maxiter=100 * len(own))
-        if residual < 1e-9:
-            weights[own] *= factors
-    return columns.weighted(weights).select(weights > 0)

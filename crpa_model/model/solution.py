@@ -10,7 +10,7 @@ from crpa_model.model.checks import Floats, frozen
 from crpa_model.model.routes import Route, split_into_routes
 from crpa_model.model.session import Session
 from crpa_model.model.slot import PlainData, Slot
-from crpa_model.model.text import format_rate, format_table
+from crpa_model.model.text import format_path, format_rate, format_table
 
 
 class Progress(NamedTuple):
@@ -140,7 +140,7 @@ class Solution(PlainData):
         for index, session in enumerate(self.sessions[:most_sessions]):
             rate, routes = self.rates[index], self.routes(index)
             shown = [route for route in routes[:most_routes] if route.rate >= 0.005 * rate]
-            lines = [f"{r.rate / rate:4.0%} {' → '.join(map(str, r.nodes))}" for r in shown]
+            lines = [f"{r.rate / rate:4.0%} {format_path(r.nodes)}" for r in shown]
             rest = sum(route.rate for route in routes[len(shown) :])
             if rest > 0.005 * rate:
                 lines.append(f"{rest / rate:4.0%} over {len(routes) - len(shown)} more")

@@ -18,6 +18,14 @@ def format_rate(rate: float, unit: str) -> str:
     return f"{rate / divisor:.4g} {scaled_unit}"
 
 
+def format_path(nodes: Sequence[object]) -> str:
+    """A route's nodes, without the middle of a long one."""
+    names = list(map(str, nodes))
+    if len(names) > 10:
+        names[4:-4] = [f"({len(names) - 8} nodes)"]
+    return " → ".join(names)
+
+
 def format_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     """Left-aligned columns under a header."""
     lines = [header, *rows]

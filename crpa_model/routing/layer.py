@@ -44,6 +44,13 @@ class NetworkLayer:
         """The rates that weighted paths deliver."""
         return paths.per_owner(self.sessions)
 
+    def routed(self, flows: Floats) -> Columns:
+        """(L, F) flows as paths. Cycles are dropped, unless a constraint needs them."""
+        paths = self.graph.decompose(flows)
+        if self.declared.limits_links and not self.allows(paths):
+            return self.graph.decompose(flows, cycles=True)
+        return paths
+
     def allows(self, paths: Columns) -> bool:
         """Whether weighted paths meet the demands and the declared constraints."""
         rates, declared = self.rates(paths), self.declared

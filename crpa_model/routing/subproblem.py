@@ -57,7 +57,7 @@ class Subproblem:
         self._costs.save_value(costs * self._sizes / self._worth)
         bound = self._worth * self._conic.solve(self._problem, "the network-layer subproblem")
         if paths is None:
-            paths = graph.decompose(model.flow_values(), cycles=True)
+            paths = model.layer.routed(model.flow_values())
         else:
             paths = paths.weighted(model.rate_values())
         return Choice(paths, bound, model.duals(self._worth))

@@ -1,5 +1,6 @@
 """What the link layer asks of a set of radios."""
 
+import itertools
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -41,6 +42,10 @@ class Answers(ABC):
     @abstractmethod
     def slots(self, columns: Columns) -> list[Sequence[Slot]]:
         """Each column as its radio's slots, with links counted within the radio."""
+
+    def row_ranges(self) -> list[Ints]:
+        """Each radio's rows."""
+        return [np.arange(*ends) for ends in itertools.pairwise(self.starts)]
 
     def by_shape(self) -> Iterator[tuple[Ints, Ints, Complexes]]:
         """The radios of each padded shape: their indices, their rows and their channels."""

@@ -1,5 +1,6 @@
 """Dirty paper coding: every radio through the CGP kernel, on threads."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -52,23 +53,26 @@ class DirtyPaperAnswers(Answers):
         top = prices.max() or 1.0
         weights = np.where(prices > 1e-40 * top, prices / top, 0.0)  # their squares must not underflow
 
-        def maximise(rows: Ints, batch: Batch) -> tuple[Ints, Floats, Complexes, Floats]:
+        def maximise(rows: Ints, batch: Batch) -> Columns:
             batch.maximise(weights[rows], rtol, atol * LN2 / top)
             served = batch.served()
-            beams = self._no_beams(len(served))
-            beams[:, : batch.beams.shape[1], : batch.beams.shape[1]] = batch.beams_of(served)
-            return rows[served], batch.rates[served] / LN2, beams, batch.bounds
+            return self.columns(rows[served], batch.rates[served] / LN2, batch.beams_of(served))
 
         if self._threaded:
             with ThreadPoolExecutor(self.threads) as pool:
                 parts = list(pool.map(maximise, *zip(*self._batches, strict=True)))
         else:
             parts = [maximise(*each) for each in self._batches]
-        rows, rates, beams, bounds = (np.concatenate(each) for each in zip(*parts, strict=True))
+        bound = math.fsum(bound for _, batch in self._batches for bound in batch.bounds.tolist())
+        return Columns.join(*parts), bound * top / LN2
+
+    def columns(self, rows: Ints, rates: Floats, beams: Complexes) -> Columns:
+        """A column for each run of rows from one radio, which are in encoding order."""
+        details = self._no_beams(len(rows))
+        details[:, : beams.shape[1], : beams.shape[2]] = beams
         owners = self.owners[rows]
         firsts = np.flatnonzero(np.diff(owners, prepend=-1))
-        columns = Columns.of(owners[firsts], np.diff(firsts, append=len(rows)), rows, rates, beams)
-        return columns, float(bounds.sum()) * top / LN2
+        return Columns.of(owners[firsts], np.diff(firsts, append=len(rows)), rows, rates, details)
 
     def slots(self, columns: Columns) -> list[Sequence[Slot]]:
         starts = columns.starts

@@ -68,7 +68,3 @@ class EqualSlots(TimeDivision):
         limits = modes_of(radio).capacities / rates.size
         size = np.where(limits > 0, limits, 1.0)
         return [rates / size <= limits / size]
-
-    def largest_share(self, radio: Radio) -> float:
-        """The most time that one link may have."""
-        return 1 / len(radio.channels)

@@ -1,0 +1,30 @@
+"""Shortening a schedule without changing what it delivers."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import nnls
+
+from crpa_model.model.checks import Ints
+from crpa_model.numerics.columns import Columns
+
+
+def fewest(columns: Columns, counted: NDArray[np.bool_], owner_of: Ints) -> Columns:
+    """At most K + 1 columns for an owner of K `counted` links, with the same time and capacity.
+
+    Carathéodory's theorem says they exist, and an active-set solver ends on such a choice.
+    """
+    loaded = np.bincount(owner_of[counted], minlength=owner_of.max() + 1)
+    crowded = np.bincount(columns.owners, minlength=len(loaded)) > loaded + 1
+    weights, starts = columns.weights.copy(), columns.starts
+    for owner in np.flatnonzero(crowded):
+        own = np.flatnonzero(columns.owners == owner)
+        entries = np.concatenate([np.arange(starts[c], starts[c + 1]) for c in own])
+        links, places = np.unique(columns.links[entries], return_inverse=True)
+        matrix = np.zeros((len(links), len(own)))
+        matrix[places, np.arange(len(own)).repeat(columns.sizes[own])] = columns.amounts[entries]
+        matrix = np.vstack([matrix[counted[links]], np.ones(len(own))]) * weights[own]
+        matrix /= matrix.sum(axis=1, keepdims=True).clip(min=1e-300)
+        factors, residual = nnls(matrix, matrix.sum(axis=1), maxiter=100 * len(own))
+        if residual < 1e-9:
+            weights[own] *= factors
+    return columns.weighted(weights).select(weights > 0)

@@ -1,0 +1,186 @@
+"""The one loop that runs every method."""
+
+import math
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from crpa_model.model.errors import LimitWarning, SolverError
+from crpa_model.model.problem import Problem, check_problem, scheme_name
+from crpa_model.model.solution import Progress, Solution
+from crpa_model.numerics.conic import OutOfTime
+from crpa_model.solvers.column_generation import auto
+from crpa_model.solvers.cutting_plane import cutting_plane
+from crpa_model.solvers.options import Options, checked_options
+from crpa_model.solvers.reference import check_size, reference
+from crpa_model.solvers.search import Search
+from crpa_model.solvers.start import start
+from crpa_model.solvers.subgradient import subgradient
+from crpa_model.solvers.warm_start import first_guess
+from crpa_model.verification import verify
+
+INTERRUPTED = "stopped by Ctrl-C"
+
+
+def solve(
+    problem: Problem,
+    method: str = "auto",
+    tol: float = 1e-4,
+    *,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    warm_start: Solution | None = None,
+    callback: Callable[[Progress], Any] | None = None,
+    threads: int | None = None,
+    cuts: str | None = None,
+    step: float | None = None,
+    **unknown: Any,
+) -> Solution:
+    """Find the best routes and transmit covariances, with a bound that proves them best.
+
+    A solve that is stopped early, by Ctrl-C too, returns its best feasible point with the status
+    "limit" and a `LimitWarning`.
+
+    Args:
+        problem: What to solve.
+        method: "auto" (the fastest), "cutting-plane", "subgradient" or "reference".
+        tol: The gap at which to stop: the share by which all rates could still rise.
+        max_iterations: Stop after this many iterations.
+        time_limit: Stop after this many seconds, or as soon after as a feasible point is known.
+        warm_start: A solution with the same links and sessions' ends; all else may differ.
+        callback: Gets each iteration's entry of `history`, and stops the solve by returning True.
+        threads: The most threads to run nodes on; by default, one a core. The result is the same.
+        cuts: For "cutting-plane": "nodes" (the default), or "single" as in the paper.
+        step: For "subgradient": β of the paper's step β/k. The default step needs no tuning.
+
+    Raises:
+        InputError: An argument is wrong.
+        InfeasibleError: The demands cannot be met.
+        SolverError: The method cannot solve this problem.
+    """
+    check_problem(problem)
+    options = checked_options(
+        unknown,
+        method=method,
+        tol=tol,
+        max_iterations=max_iterations,
+        time_limit=time_limit,
+        warm_start=warm_start,
+        callback=callback,
+        threads=threads,
+        cuts=cuts,
+        step=step,
+    )
+    solution = run(problem, options)
+    if solution.status == "limit":
+        message = f"{solution.notes[0]}, at a gap of {solution.gap:.1e} where tol is {tol:g}"
+        warnings.warn(message, LimitWarning, stacklevel=2)
+    return solution
+
+
+def run(problem: Problem, options: Options) -> Solution:
+    """`solve` without the warning; the first note of a "limit" solution says what stopped it."""
+    began = time.perf_counter()
+    if options.method == "reference":
+        check_size(problem)
+    search = Search(problem, options.tol, options.threads)
+    start(search)
+    history: list[Progress] = []
+    try:
+        reason = _iterate(search, options, history, began)
+    except KeyboardInterrupt:
+        reason = INTERRUPTED
+    except OutOfTime:
+        reason = "stopped by time_limit"
+    except SolverError as error:
+        if not history:
+            raise
+        reason = f"stopped because {error}"
+    search.conic.deadline = math.inf
+    if search.dual.bound == math.inf:  # at prices of zero, only the ceilings on rates count
+        free = np.zeros(search.link.links)
+        search.prove(free, search.choose(free), 0.0)
+    return _certified(search, options, history, reason, began)
+
+
+def _iterate(search: Search, options: Options, history: list[Progress], began: float) -> str:
+    """Step the method until it should stop, and say why it did."""
+    deadline = began + options.time_limit
+    if options.method == "reference":
+        search.conic.deadline = deadline
+    # The gap of the subgradient method, and of single cuts, rests for long stretches.
+    patient = options.method == "subgradient" or options.cuts == "single"
+    for _ in _steps(search, options):
+        search.conic.deadline = deadline
+        bounds = search.primal.utility, max(search.dual.bound, search.primal.utility)
+        history.append(Progress(len(history) + 1, *bounds, search.gap, time.perf_counter() - began))
+        wish = options.callback(history[-1]) if options.callback else None
+        if search.gap <= options.tol:
+            break
+        if isinstance(wish, bool | np.bool_) and wish:
+            return "stopped by the callback"
+        if len(history) >= options.max_iterations:
+            return "stopped by max_iterations"
+        if time.perf_counter() > deadline:
+            raise OutOfTime
+        if not patient and len(history) > 100 and search.gap > 0.99 * history[-100].gap:
+            break
+    return "stopped because rounding keeps the gap from closing"
+
+
+def _steps(search: Search, options: Options) -> Iterator[None]:
+    if options.method == "reference":
+        return reference(search)
+    pool, prices = first_guess(search, options.warm_start)
+    if options.method == "cutting-plane":
+        return cutting_plane(search, pool, prices, options.cuts)
+    if options.method == "subgradient":
+        return subgradient(search, prices, options.step)
+    return auto(search, pool, prices)
+
+
+def _certified(
+    search: Search, options: Options, history: list[Progress], reason: str, began: float
+) -> Solution:
+    """The best point as a `Solution`, once `verify` accepts it."""
+    problem, primal, dual, graph = search.problem, search.primal, search.dual, search.network.graph
+    scheme = scheme_name(problem.scheme)
+    if primal.utility > dual.bound + 1e-5 * primal.slope + 1e-12 * abs(dual.bound):
+        raise SolverError(
+            f"a feasible point ({primal.utility:.7g}) beats the bound ({dual.bound:.7g}). If scheme "
+            f"{scheme} is your own, its best_slots or its region falls short of the true maximum"
+        )
+    flows, optimal = graph.flows(primal.plan.paths), search.gap <= options.tol
+    nodes = problem.network.nodes.values()
+    solution = Solution(
+        status="optimal" if optimal else "limit",
+        rates=primal.rates,
+        flows=flows,
+        utility=primal.utility,
+        upper_bound=max(dual.bound, primal.utility),
+        gap=search.gap,
+        prices=graph.price_unusable(dual.prices),
+        schedule=search.link.schedule(primal.plan.slots, flows.sum(axis=1)),
+        duals=dual.duals,
+        history=tuple(history),
+        iterations=len(history),
+        seconds=0.0,
+        method=options.method,
+        scheme=scheme,
+        tol=options.tol,
+        sessions=problem.sessions,
+        links=tuple((link.tx, link.rx) for link in problem.network.links),
+        unit="bit/s/Hz" if all(node.bandwidth == 1 for node in nodes) else "bit/s",
+        notes=(*([] if optimal else [reason]), *search.conic.notes),
+    )
+    if not (report := verify(problem, solution)).ok:
+        raise SolverError(
+            f"the answer under scheme {scheme} does not verify: {report.violations[0]}. Either "
+            "the scheme's slot_rates disagrees with its best_slots, or an SNR is too high for "
+            "double precision"
+        )
+    return replace(solution, seconds=time.perf_counter() - began)

@@ -1,0 +1,150 @@
+"""The state that every method shares: the best feasible point and the best bound so far."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from crpa_model.link.layer import LinkLayer
+from crpa_model.link.schemes import resolve
+from crpa_model.model.checks import Floats
+from crpa_model.model.problem import Problem
+from crpa_model.numerics.columns import Columns
+from crpa_model.numerics.conic import Conic
+from crpa_model.routing.alpha_fair import AlphaFairSessions
+from crpa_model.routing.formulation import Formulation
+from crpa_model.routing.layer import NetworkLayer
+from crpa_model.routing.subproblem import Choice, Subproblem
+from crpa_model.solvers.plan import Plan, cover, mixture, trim
+
+
+class Primal(NamedTuple):
+    """A feasible plan, with its rates, their utility and its slope."""
+
+    plan: Plan
+    rates: Floats
+    utility: float
+    slope: float
+
+
+class Dual(NamedTuple):
+    """A proven bound, with the prices and constraint duals that prove it."""
+
+    bound: float
+    prices: Floats
+    duals: tuple[Floats, ...]
+
+
+class Search:
+    """A method offers plans and tries prices; this keeps the best of each.
+
+    Attributes:
+        anchor: A plan that meets all demands in less than the full time, and the time it needs.
+            Mixing it in repairs a plan for which slowing down would break a demand.
+        closed_form: If set, it answers prices in place of the CVXPY subproblem.
+    """
+
+    primal: Primal  # set by `start`, before any method runs
+
+    def __init__(self, problem: Problem, tol: float, threads: int) -> None:
+        self.problem, self.tol, self.conic = problem, tol, Conic()
+        self.link = LinkLayer(problem.network, resolve(problem.scheme), threads)
+        self.network = NetworkLayer(problem, self.link.capacities)
+        self.dual = Dual(math.inf, np.zeros(self.link.links), ())
+        self.anchor: tuple[Plan, float] | None = None
+        self.closed_form: AlphaFairSessions | None = None
+        self._subproblem: Subproblem | None = None
+
+    @property
+    def started(self) -> bool:
+        """Whether a feasible point is known."""
+        return hasattr(self, "primal")
+
+    @property
+    def gap(self) -> float:
+        """The share by which all rates could still rise."""
+        return max(self.dual.bound - self.primal.utility, 0.0) / self.primal.slope
+
+    @property
+    def time_allowed(self) -> float:
+        """1, or a rounding more where the demands leave no time to spare."""
+        return 1.0 if self.anchor is None else max(self.anchor[1], 1.0)
+
+    def typical_rates(self) -> Floats:
+        """Positive rates of about the optimal size, by which CVXPY problems are scaled."""
+        network = self.network
+        guess = np.maximum(network.first_rates, network.lower)
+        guess = np.where(network.upper > 0, np.minimum(guess, network.upper), guess)
+        if not self.started:
+            return guess
+        rates = self.primal.rates
+        # A rate that is only rounding says nothing of the size that matters.
+        return np.where(rates > 1e-6 * np.minimum(guess, rates.max() or 1.0), rates, guess)
+
+    def formulation(self, arcs: bool = False) -> Formulation:
+        """The sessions in CVXPY, with arcs if asked or if a constraint speaks of links."""
+        arcs = arcs or self.network.declared.limits_links
+        return Formulation(self.network, self.typical_rates(), arcs)
+
+    def offer(self, plan: Plan) -> bool:
+        """Make the plan feasible, keep it if it is the best so far, and say whether it could be."""
+        plan, times = cover(plan, self.link)
+        feasible = trim(plan, times, self.link)
+        if not self.network.allows(feasible.paths):
+            if self.anchor is None or not self.anchor[1] < 1 < times.max():
+                return False
+            anchor, time = self.anchor
+            mixed = mixture([plan, anchor], [1 - time, times.max() - 1])
+            feasible = trim(*cover(mixed, self.link), self.link)
+            if not self.network.allows(feasible.paths):
+                return False
+        declared, rates = self.network.declared, self.network.rates(feasible.paths)
+        utility = declared.value(rates)
+        if utility > (self.primal.utility if self.started else -math.inf):
+            self.primal = Primal(feasible, rates, utility, declared.slope(rates))
+        return utility > -math.inf
+
+    def evaluate(self, prices: Floats) -> tuple[Plan, float]:
+        """Both layers' best answer to these prices, and the bound Θ(u) that it proves."""
+        choice = self.choose(prices)
+        slots, worth = self.respond(prices)
+        self.prove(prices, choice, worth)
+        return Plan(choice.paths, slots), choice.bound + worth
+
+    def explore(self, prices: Floats) -> list[Plan]:
+        """The answers to a master's prices, and to prices on the way there from the best so far.
+
+        A master's prices swing far from round to round; those between give the better columns.
+        """
+        best = self.dual.prices
+        points = [share * best + (1 - share) * prices for share in (0.8, 0.5, 0.0)]
+        return [self.evaluate(self.tie_broken(point))[0] for point in points]
+
+    def respond(self, prices: Floats) -> tuple[Columns, float]:
+        """The link layer's answer, as exact as the present gap calls for."""
+        accuracy = 0.05 * min(max(self.tol, 0.2 * self.gap), 0.02)
+        slots, worth = self.link.respond(prices, accuracy, accuracy * self.primal.slope)
+        return slots.weighted(np.ones(len(slots))), worth
+
+    def choose(self, prices: Floats) -> Choice:
+        """The network layer's answer."""
+        if self.closed_form is not None:
+            return self.closed_form.respond(prices)
+        if self._subproblem is None or not self._subproblem.model.suits(self.typical_rates()):
+            self._subproblem = Subproblem(self.formulation(), self.conic)
+        return self._subproblem.respond(prices)
+
+    def prove(self, prices: Floats, choice: Choice, link_bound: float) -> None:
+        """Keep Θ(u) = Θ_net + Θ_link if it is the best bound so far."""
+        if choice.bound + link_bound < self.dual.bound:
+            self.dual = Dual(float(choice.bound + link_bound), prices, choice.duals)
+
+    def even_prices(self) -> Floats:
+        """Prices at which each link's time costs the same, and the best plan costs its slope."""
+        loads = self.primal.plan.paths.per_link(self.link.links)
+        return self.network.lengths * self.primal.slope / (self.network.lengths @ loads or 1.0)
+
+    def tie_broken(self, prices: Floats) -> Floats:
+        """The prices, raised a trifle from zero so that of free paths the shortest is cheapest."""
+        trifle = 3e-3 * self.tol * self.primal.slope / self.link.owners
+        return np.maximum(prices, trifle * self.network.lengths)

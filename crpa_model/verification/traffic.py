@@ -1,0 +1,60 @@
+"""The network layer's checks: flows, demands, constraints, and the figures that are claimed."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from crpa_model.model.checks import Floats
+from crpa_model.model.problem import Problem
+from crpa_model.model.solution import Solution
+from crpa_model.verification.finding import Finding
+
+
+def check_capacity(problem: Problem, solution: Solution, capacities: Floats) -> Iterator[Finding]:
+    """No link carries more than it can, measured by its load or the slowest session on it."""
+    loads, flows, links = solution.loads, solution.flows, problem.network.links
+    for link in np.flatnonzero(~(loads <= capacities)):
+        size = max(loads[link], solution.rates[flows[link] > 0].min(initial=solution.rates.max()))
+        text = f"link {link} ({links[link].tx!r} → {links[link].rx!r}) carries more than its rate"
+        yield Finding("capacity", (loads[link] - capacities[link]) / size, text)
+    yield Finding("capacity", 0.0, "")
+
+
+def check_traffic(problem: Problem, solution: Solution) -> Iterator[Finding]:
+    """Each session's flow is positive, is conserved, and meets its demand."""
+    labels = list(problem.network.nodes)
+    number = {label: index for index, label in enumerate(labels)}
+    tails, heads = np.array([(number[k.tx], number[k.rx]) for k in problem.network.links]).T
+    for index, session in enumerate(problem.sessions):
+        name, rate = f"session {index} ({session.label})", solution.rates[index]
+        flow = solution.flows[:, index]
+        size = max(abs(rate), 1e-2 * np.abs(flow).max(), 1e-6 * solution.rates.max()) or 1.0
+        yield Finding("flow", -min(flow.min(), rate) / size, f"{name} has a negative flow or rate")
+        created = np.bincount(tails, flow, len(labels)) - np.bincount(heads, flow, len(labels))
+        created[number[session.source]] -= rate
+        imbalance = np.abs(created)
+        sinks = [number[label] for label in session.destinations]
+        imbalance[sinks] = created[sinks]  # a destination may absorb, but not create
+        text = f"{name} is not conserved at node {labels[imbalance.argmax()]!r}"
+        yield Finding("conservation", imbalance.max() / size, text)
+        if session.min_rate:
+            yield Finding("demand", 1 - rate / session.min_rate, f"{name} is below its min_rate")
+        if session.max_rate is not None:
+            excess = (rate - session.max_rate) / (session.max_rate or size)
+            yield Finding("demand", excess, f"{name} is above its max_rate")
+
+
+def check_claims(problem: Problem, solution: Solution) -> Iterator[Finding]:
+    """The constraints hold, and the utility, bound, gap and status follow from the rates."""
+    declared, rates = problem._declare(), np.maximum(solution.rates, 0.0)
+    for index, size in enumerate(declared.violations(rates, solution.flows)):
+        yield Finding("constraint", size, f"constraint {index} is violated")
+    utility, slope = declared.value(rates), declared.slope(rates)
+    text = f"the utility of the rates is {utility:.9g}, not {solution.utility:.9g}"
+    yield Finding("utility", abs(solution.utility - utility) / slope, text)
+    gap = (solution.upper_bound - utility) / slope
+    yield Finding("bound", -gap, "the upper bound lies below the utility")
+    text = f"the bound leaves a gap of {gap:.3g}, not {solution.gap:.3g}"
+    yield Finding("bound", 0.0 if gap == solution.gap else (gap - solution.gap) / max(gap, 1), text)
+    if solution.status == "optimal":
+        yield Finding("bound", gap - solution.tol, "the status is optimal, but the gap is above tol")
