@@ -19,3 +19,9 @@ from .link.scheme import Scheme as Scheme
 from .link.weighted_sum import weighted_sum_rate as weighted_sum_rate
 from .solvers.driver import solve as solve
 from .verification import verify as verify
+from . import io as io
+from . import plot as plot
+from .analysis.comparison import compare as compare
+from .analysis.region import capacity_region as capacity_region
+from .analysis.validation import validate as validate
+from .examples import example as example

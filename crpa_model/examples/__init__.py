@@ -1,0 +1,44 @@
+"""The bundled example problems.
+
+munich.npz holds channels computed with Sionna RT 2.2.0 at 5.2 GHz on its scene of Munich, which
+is built from map data © OpenStreetMap contributors (ODbL).
+"""
+
+from importlib import resources
+
+import numpy as np
+
+from crpa_model.model import checks
+from crpa_model.model.generator import random_problem
+from crpa_model.model.network import Network
+from crpa_model.model.problem import Problem
+from crpa_model.model.propagation import from_db, noise_power
+
+
+def example(name: str) -> Problem:
+    """A bundled problem.
+
+    Args:
+        name: "paper", a random mesh like that of Liu and Hou: 15 nodes with 2 antennas, and 3
+            sessions. Or "munich": 12 sites with 4 antennas and ray-traced channels, 0.1 W and
+            20 MHz each, and 5 sessions.
+    """
+    return EXAMPLES[checks.choice(name, EXAMPLES, "example")]()
+
+
+def _munich() -> Problem:
+    with resources.files(__name__).joinpath("munich.npz").open("rb") as file, np.load(file) as data:
+        channels, positions = data["H"], data["positions"]  # H is (rx, tx, rx antenna, tx antenna)
+    power, bandwidth = 0.1, 20e6
+    noise = noise_power(bandwidth, noise_figure_db=7)
+    network = Network()
+    for site, position in enumerate(positions):
+        network.add_node(site, power, bandwidth, position)
+    snr = (np.abs(channels) ** 2).mean(axis=(2, 3)) * power / noise
+    for tx, rx in np.argwhere(snr.T >= from_db(-10)).tolist():
+        if tx != rx:  # the diagonal is a site's own echo
+            network.add_link(tx, rx, channels[rx, tx], noise)
+    return Problem(network, [(0, 6), (3, 9), (8, 1), (10, 2), (4, 7)])
+
+
+EXAMPLES = {"paper": random_problem, "munich": _munich}

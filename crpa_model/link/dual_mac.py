@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
 from crpa_model.link.schemes.tdm import modes_of
 from crpa_model.link.water_filling import LN2, padded
@@ -41,13 +42,16 @@ class DualMacRegion:
         self._original = padded(radio.channels)
         self._capacities = modes_of(radio).capacities
         self._basis = _hermitian_basis(m)
-        self._entries = cp.Variable((count, m * m))
-        embedded = _embed(self._basis).reshape(m * m, -1)
-        stack = cp.reshape(self._entries @ embedded, (count, 2 * m, 2 * m), order="C")
+        self._entries = cp.Variable(count * m * m)  # each link's Q in that basis
+        embedded = sparse.csr_array(_embed(self._basis).reshape(m * m, -1).T)
+        semidefinite = [
+            cp.PSD(cp.reshape(embedded @ self._entries[at : at + m * m], (2 * m, 2 * m), "F"))
+            for at in range(0, count * m * m, m * m)
+        ]
         self._sizes = np.where(self._capacities > 0, self._capacities, 1.0)
         self._alone = rates / self._sizes <= self._capacities / self._sizes
-        traces = np.einsum("kii->k", self._basis).real
-        self._fixed = [self._alone, cp.sum(self._entries @ traces) <= 1, cp.PSD(stack)]
+        traces = np.tile(np.einsum("kii->k", self._basis).real, count)
+        self._fixed = [self._alone, traces @ self._entries <= 1, *semidefinite]
         self._sets: dict[frozenset[int], _Set] = {}
         self.include(np.flatnonzero(self._capacities).tolist())
 
@@ -69,10 +73,11 @@ class DualMacRegion:
         whitened = channels @ directions.conj().T * np.sqrt(noise)
         images = np.einsum("kai,bac,kcj->kbij", whitened.conj(), self._basis, whitened)
         upper = np.triu_indices(2 * len(noise))
-        linear = _embed(images)[..., *upper].reshape(count * m * m, -1)
-        entries = cp.vec(self._entries[links], order="C")
+        linear = np.zeros((len(self._channels), m * m, len(upper[0])))
+        linear[links] = _embed(images)[..., *upper]
+        image = sparse.csr_array(linear.reshape(self._entries.size, -1).T) @ self._entries
         matrix = cp.Variable((2 * len(noise),) * 2, symmetric=True)
-        argument = matrix[upper] == _embed(np.diag(noise))[upper] + entries @ linear
+        argument = matrix[upper] == _embed(np.diag(noise))[upper] + image
         size = self._capacities[links].max()
         limit = (cp.log_det(matrix) / 2 - np.log(noise).sum()) / LN2
         rate = cp.sum(self._rates[links]) / size <= limit / size
@@ -107,7 +112,8 @@ class DualMacRegion:
 
     def beams(self) -> Complexes:
         """Square roots B of the last solve's covariances, Q = BᴴB, made exactly feasible."""
-        powers, vectors = np.linalg.eigh(np.tensordot(self._entries.value, self._basis, 1))
+        entries = self._entries.value.reshape(len(self._channels), -1)
+        powers, vectors = np.linalg.eigh(np.tensordot(entries, self._basis, 1))
         powers = np.maximum(powers, 0.0)
         beams = np.sqrt(powers / (powers.sum() or 1.0))[:, :, None] * vectors.conj().swapaxes(1, 2)
         if self._original.shape != self._channels.shape:

@@ -68,6 +68,11 @@ def choice(value: Any, known: Iterable[str], what: str) -> str:
     raise InputError(f"unknown {what} {value!r}{hint}; known: {', '.join(names)}")
 
 
+def several(values: Any) -> list[Any]:
+    """A list of the values; a single one, such as a name, stands for a list of one."""
+    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+
+
 def nonnegative_vector(values: Any, what: str) -> Floats:
     """A read-only vector of finite numbers that are zero or more."""
     try:

@@ -98,6 +98,15 @@ def scheme_name(scheme: Any) -> str:
     return scheme if isinstance(scheme, str) else getattr(scheme, "name", type(scheme).__name__)
 
 
+def named_schemes(schemes: Any) -> dict[str, Any]:
+    """One or more checked schemes, by name."""
+    listed = [check_scheme(scheme) for scheme in checks.several(schemes)]
+    names = [scheme_name(scheme) for scheme in listed]
+    if not names or len(set(names)) < len(names):
+        raise InputError(f"give at least one scheme, each with a name of its own, not {names}")
+    return dict(zip(names, listed, strict=True))
+
+
 def _as_sessions(sessions: Any) -> tuple[Session, ...]:
     if not isinstance(sessions, Iterable):
         raise InputError(f"sessions must be a list of sessions, not {sessions!r}")

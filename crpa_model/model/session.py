@@ -43,7 +43,7 @@ class Session:
         what = f"session {self.label!r}"
         if not self.destinations:
             raise InputError(f"{what} has no destination")
-        if self.source in self.destinations:
+        if self.source in set(self.destinations):
             raise InputError(f"{what} goes from node {self.source!r} to itself")
         least = checks.nonnegative(self.min_rate, f"min_rate of {what}")
         object.__setattr__(self, "min_rate", least)

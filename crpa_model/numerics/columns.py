@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -67,14 +68,16 @@ class Columns:
 
     def select(self, keep: NDArray[np.bool_]) -> Columns:
         """The columns where `keep` is true."""
-        entries = keep.repeat(self.sizes)
+        if keep.all():
+            return self
+        entries = np.flatnonzero(keep.repeat(self.sizes))
         return Columns(
             self.owners[keep],
             self.sizes[keep],
             self.weights[keep],
             self.links[entries],
             self.amounts[entries],
-            self.details[entries],
+            self.details.take(entries, axis=0),
         )
 
     def per_link(self, links: int) -> Floats:
@@ -107,12 +110,21 @@ class Columns:
     def merged(self) -> Columns:
         """Without repeats: the first of equal columns gets their total weight."""
         # Equal columns have equal worth at any prices; at these, others almost never do.
-        prices = np.random.default_rng(0).uniform(1, 2, self.links.max(initial=0) + 1)
-        keys = self.owners + 1j * self.worth(prices)
-        _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+        keys = self.worth(_arbitrary_prices(int(self.links.max(initial=0)).bit_length()))
+        order = np.lexsort((keys, self.owners))
+        keys, owners = keys[order], self.owners[order]
+        leads = np.ones(len(self), bool)
+        leads[1:] = (keys[1:] != keys[:-1]) | (owners[1:] != owners[:-1])
+        firsts = order[leads]
         keep = np.zeros(len(self), bool)
-        keep[first] = True
-        return self.weighted(sum_by(first[group], self.weights, len(self))).select(keep)
+        keep[firsts] = True
+        weights = sum_by(firsts[leads.cumsum() - 1], self.weights[order], len(self))
+        return self.weighted(weights).select(keep)
+
+
+@functools.cache
+def _arbitrary_prices(bits: int) -> Floats:
+    return np.random.default_rng(0).uniform(1, 2, 2**bits)
 
 
 def sum_by(groups: Ints, values: Floats, count: int) -> Floats:

@@ -51,6 +51,7 @@ class _Master:
         # The first LPs are unbounded without a limit on prices. With proportional fairness no
         # link is worth more than the utility's slope; otherwise the limit grows when it binds.
         self.limit = 1.0
+        self.pruned_at = np.inf
 
     def add(self, plans: list[Plan], *spare: Plan) -> None:
         network, links = self.search.network, self.search.link.links
@@ -97,7 +98,8 @@ class _Master:
         if not self.single:
             paths = paths.weighted(duals["paths"] * sizes) if self.by_path else plan.paths
             plan = Plan(paths, slots.weighted(duals["slots"]))
-            self.pool = pruned(plan, prices, least=max(300, 4 * link.links))
+            if search.gap < self.pruned_at / 2:  # dropping cuts without progress could cycle
+                self.pool, self.pruned_at = pruned(plan, prices, 4 * link.links), search.gap
         search.offer(plan)
         if lowest > (search.dual.bound - base) / slope / 2:
             self.limit *= 2  # nothing else lifts the model so far above a feasible point

@@ -62,11 +62,10 @@ def solve(
         InfeasibleError: The demands cannot be met.
         SolverError: The method cannot solve this problem.
     """
-    check_problem(problem)
-    options = checked_options(
-        unknown,
-        method=method,
-        tol=tol,
+    solution = _run(
+        problem,
+        method,
+        tol,
         max_iterations=max_iterations,
         time_limit=time_limit,
         warm_start=warm_start,
@@ -74,16 +73,30 @@ def solve(
         threads=threads,
         cuts=cuts,
         step=step,
+        **unknown,
     )
-    solution = run(problem, options)
     if solution.status == "limit":
         message = f"{solution.notes[0]}, at a gap of {solution.gap:.1e} where tol is {tol:g}"
         warnings.warn(message, LimitWarning, stacklevel=2)
     return solution
 
 
-def run(problem: Problem, options: Options) -> Solution:
-    """`solve` without the warning; the first note of a "limit" solution says what stopped it."""
+def solve_quietly(
+    problem: Problem, method: str = "auto", tol: float = 1e-4, **options: Any
+) -> Solution:
+    """`solve` as one step of a longer job: it does not warn, and Ctrl-C stops the whole job.
+
+    The first note of a "limit" solution says what stopped it.
+    """
+    solution = _run(problem, method, tol, **options)
+    if INTERRUPTED in solution.notes:
+        raise KeyboardInterrupt
+    return solution
+
+
+def _run(problem: Problem, method: str, tol: float, **given: Any) -> Solution:
+    check_problem(problem)
+    options = checked_options(method=method, tol=tol, **given)
     began = time.perf_counter()
     if options.method == "reference":
         check_size(problem)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from crpa_model.model import checks
@@ -28,10 +28,10 @@ class Options:
     step: float | None
 
 
-def checked_options(unknown: dict[str, Any], **given: Any) -> Options:
+def checked_options(**given: Any) -> Options:
     """The options, with a default in place of each None."""
-    for name in unknown:
-        checks.choice(name, given, "option")
+    known = [field.name for field in fields(Options)]
+    given = dict.fromkeys(known) | {checks.choice(k, known, "option"): v for k, v in given.items()}
     method = checks.choice(given["method"], MAX_ITERATIONS, "method")
     for name, owner in _ONLY_FOR.items():
         if given[name] is not None and method != owner:

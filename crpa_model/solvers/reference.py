@@ -53,11 +53,14 @@ def reference(search: Search) -> Iterator[None]:
     pairs = zip(link.answers.radios, rates, strict=True)
     regions = _Macs(link, pairs) if dirty else _Declared(search, pairs)
     usable = np.flatnonzero(link.capacities)
+    limits = [shares <= np.where(np.isin(np.arange(link.links), link.wires), 1, 2)]
     while True:
         model = search.formulation(arcs=True)
-        capacity = model.loads[usable] / link.capacities[usable] <= shares[usable]
-        limits = [capacity, shares <= 1.001, shares[link.wires] <= 1][: 2 + bool(len(link.wires))]
-        problem = cp.Problem(cp.Maximize(model.utility), model.constraints + limits + regions.constraints)
+        used = model.loads[usable] / link.capacities[usable]
+        capacity = used <= shares[usable]
+        # A slight charge on loads keeps traffic off detours, whose nodes would need sets too.
+        objective = cp.Maximize(model.utility - 1e-2 * min(search.tol, 1e-4) * cp.sum(used))
+        problem = cp.Problem(objective, [capacity, *model.constraints, *limits, *regions.constraints])
         search.conic.solve(problem, "the reference model")
 
         prices = np.zeros(link.links)
@@ -133,15 +136,17 @@ class _Macs:
         return link.with_wires(Columns.join(*parts))
 
     def tighten(self, loads: Floats, orders: list[Floats]) -> bool:
-        """Include each violated set of the dearest links, under each of these prices."""
+        """Under each of these prices, include the sets of dearest links that are violated."""
         link, grew = self._link, False
         for region, rows, beams in zip(self._regions, self._rows, self._beams, strict=True):
             rates = loads[link.rows[rows]] / link.bandwidths[rows]
             for prices in orders:
                 order = np.argsort(-prices[link.rows[rows]], kind="stable")
                 order = order[rates[order] > 0]
-                if len(order):
-                    limits = region.corner(beams, order).cumsum()
-                    for last in np.flatnonzero(rates[order].cumsum() > limits * (1 + 1e-7) + 1e-7 * limits[-1]):
-                        grew |= region.include(order[: last + 1].tolist())
+                excess = rates[order].cumsum() - region.corner(beams, order).cumsum()
+                violated = excess > 1e-7 * rates.sum()
+                # Sets that differ by a nearly idle link are nearly the same constraint.
+                distinct = (rates[order] > 1e-4 * rates.sum()) | (excess == excess.max(initial=0))
+                for last in np.flatnonzero(violated & distinct):
+                    grew |= region.include(order[: last + 1].tolist())
         return grew

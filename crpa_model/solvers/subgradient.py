@@ -1,11 +1,11 @@
 """The subgradient method of Liu and Hou, with the primal recovered as by Sherali and Choi (1996).
 
-A link's new price depends only on its own price, load and capacity, so each node can update its
-links' prices alone.
+A link's new price depends only on that link's own prices, loads and capacities so far, so each
+node can update its links alone. The averages and the bounds only watch.
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -14,40 +14,60 @@ from crpa_model.model.checks import Floats
 from crpa_model.solvers.plan import Plan, mixture
 from crpa_model.solvers.search import Search
 
-P=dict(a=1,b=.5,w=1,m=0,e=.05)
 BLOCK = 10  # iterations between two looks at the averages
+Update = Callable[[int, Floats, Floats], Floats]  # (k, prices, load − capacity) → prices
 
 
 def subgradient(search: Search, prices: Floats, step: float | None) -> Iterator[None]:
     """Raise the price of each overloaded link and lower the others, in ever smaller steps."""
     link = search.link
-    bandwidths = np.full(link.links, link.bandwidths.max(initial=1.0))
-    bandwidths[link.rows] = link.bandwidths
-    plans, weights, mean_prices, total = [], [], prices, 0.0
-    size = np.zeros(link.links)
+    update = _relative_step(search) if step is None else _harmonic_step(search, step)
+    plans, weights, mean_prices = [], [], prices
     for k in itertools.count(1):
-        answer, _ = search.evaluate(prices)
-        weight = float(k) ** P["w"]
+        answer, _ = search.evaluate(search.tie_broken(prices))
+        # Iteration k has the weight k², which forgets the poor start. Sherali and Choi ask only
+        # that weight over step never falls.
         plans.append(answer)
-        weights.append(weight)
-        total += weight
-        mean_prices = mean_prices + weight / total * (prices - mean_prices)
+        weights.append(float(k**2))
+        mean_prices = mean_prices + _newest_share(k) * (prices - mean_prices)
         if k % BLOCK == 0:
             paths, slots = (part.merged() for part in mixture(plans, weights))
             if k % (10 * BLOCK) == 0:
                 slots = fewest(slots, link.capacities > 0, link.owner_of)
-            plans, weights = [Plan(paths, slots)], [total]
+            plans, weights = [Plan(paths, slots)], [sum(weights)]
             search.offer(plans[0])
-            search.evaluate(mean_prices)
+            search.evaluate(search.tie_broken(mean_prices))
         yield
+        loads, offered = (part.per_link(link.links) for part in answer)
+        prices = update(k, prices, loads - offered)
 
-        excess = answer.paths.per_link(link.links) - answer.slots.per_link(link.links)
-        if step is not None:
-            prices = np.maximum(prices + step / k * excess / bandwidths**2, 0.0)
-        else:
-            if P["m"] == 0:
-                rel = excess * search.network.lengths
-            else:
-                size += weight / total * (excess**2 - size)
-                rel = excess / np.maximum(np.sqrt(size), P["e"] * link.capacities + 1e-300) 
-            prices = search.tie_broken(prices * np.exp(np.clip(P["a"] / k ** P["b"] * rel, -1, 1)))
+
+def _harmonic_step(search: Search, beta: float) -> Update:
+    """The paper's u ← [u + (β/k)·excess]₊, with rates in bit/s/Hz."""
+    link = search.link
+    bandwidths = np.full(link.links, link.bandwidths.max(initial=1.0))
+    bandwidths[link.rows] = link.bandwidths
+    return lambda k, prices, excess: np.maximum(prices + beta / k * excess / bandwidths**2, 0.0)
+
+
+def _relative_step(search: Search) -> Update:
+    """Change each price by a share of itself, and measure each excess against its usual size.
+
+    No unit, SNR or utility then calls for another step. The offset lets a price leave zero.
+    """
+    link = search.link
+    offsets = 0.2 * search.primal.slope / link.owners * search.network.lengths
+    least = np.where(link.capacities > 0, 0.05 * link.capacities, 1.0)
+    mean_square = np.zeros(link.links)
+
+    def update(k: int, prices: Floats, excess: Floats) -> Floats:
+        mean_square[:] += _newest_share(k) * (excess**2 - mean_square)
+        change = 4 / k**0.9 * excess / np.maximum(np.sqrt(mean_square), least)
+        return np.maximum((prices + offsets) * np.exp(np.clip(change, -1, 1)) - offsets, 0.0)
+
+    return update
+
+
+def _newest_share(k: int) -> float:
+    """k² / Σ_{j≤k} j²."""
+    return 6 * k / ((k + 1) * (2 * k + 1))

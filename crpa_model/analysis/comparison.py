@@ -1,0 +1,125 @@
+"""Transmission schemes side by side on one problem."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from crpa_model.model import checks
+from crpa_model.model.checks import Floats
+from crpa_model.model.errors import CrpaError, InfeasibleError, InputError
+from crpa_model.model.problem import (
+    SCHEME_NAMES,
+    Problem,
+    check_problem,
+    named_schemes,
+    scheme_name,
+)
+from crpa_model.model.solution import Solution
+from crpa_model.model.text import format_table, rate_unit
+from crpa_model.solvers.driver import INTERRUPTED, solve
+
+MOST_RATES_SHOWN = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison(Mapping[str, Solution]):
+    """Each scheme's solution, by name; it prints as a table.
+
+    Attributes:
+        solutions: The solution under each scheme.
+        baseline: The scheme that gains are measured against.
+        failures: By scheme, why it has no solution, such as demands that it cannot meet.
+    """
+
+    solutions: Mapping[str, Solution]
+    baseline: str
+    failures: Mapping[str, str]
+
+    def gain(self, scheme: str, over: str | None = None) -> float:
+        """The ratio of two schemes' geometric-mean rates; by default, over the baseline.
+
+        Unlike a ratio of utilities it does not depend on the unit of rate. It is NaN if either
+        scheme gives some session nothing, as plain throughput may.
+        """
+        top, bottom = (geometric_mean(self._rates(name)) for name in (scheme, over or self.baseline))
+        return top / bottom if top > 0 and bottom > 0 else float("nan")
+
+    def fairness(self, scheme: str) -> float:
+        """Jain's index of the rates: 1 if they are equal, 1/F if one session has everything."""
+        rates = self._rates(scheme)
+        return float(rates.mean() ** 2 / (rates**2).mean()) if rates.any() else 1.0
+
+    def _rates(self, scheme: str) -> Floats:
+        return self.solutions[checks.choice(scheme, self.solutions, "scheme")].rates
+
+    def __getitem__(self, scheme: str) -> Solution:
+        return self.solutions[scheme]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.solutions)
+
+    def __len__(self) -> int:
+        return len(self.solutions)
+
+    def __str__(self) -> str:
+        base = self.solutions[self.baseline]
+        divisor, unit = rate_unit(base.rates.mean(), base.unit)
+        rows = []
+        for name, each in self.solutions.items():
+            rates = [f"{rate / divisor:.4g}" for rate in each.rates[:MOST_RATES_SHOWN]]
+            rates += ["…"] * (len(each.rates) > MOST_RATES_SHOWN)
+            gain = "n/a" if np.isnan(self.gain(name)) else f"{self.gain(name):.3f}"
+            figures = f"{each.utility:.7g}", gain, f"{self.fairness(name):.3f}"
+            rows.append([name, each.status, *figures, "  ".join(rates)])
+        header = ["scheme", "status", "utility", f"gain over {self.baseline}", "Jain's index"]
+        table = format_table([*header, f"rates ({unit})"], rows)
+        return "\n".join([table, *(f"{name}: {why}" for name, why in self.failures.items())])
+
+
+def compare(
+    problem: Problem,
+    schemes: Iterable[Any] | None = None,
+    *,
+    baseline: str | None = None,
+    **options: Any,
+) -> Comparison:
+    """Solve the problem under each scheme. One that fails is reported, and the rest go on.
+
+    Args:
+        problem: What to solve.
+        schemes: Names or `Scheme` objects; by default the built-in ones and the problem's own.
+        baseline: The name of the scheme to measure gains against; by default "tdm" if it is
+            among those solved, and else the last.
+        **options: As for `solve`.
+    """
+    check_problem(problem)
+    if schemes is None:
+        schemes = {**{n: n for n in SCHEME_NAMES}, scheme_name(problem.scheme): problem.scheme}.values()
+    named = named_schemes(schemes)
+    if baseline is not None:
+        checks.choice(baseline, named, "baseline")
+    solutions, errors = {}, {}
+    for name, scheme in named.items():
+        try:
+            solutions[name] = solve(replace(problem, scheme=scheme), **options)
+        except CrpaError as error:
+            if name == baseline or (isinstance(error, InputError) and not isinstance(scheme, str)):
+                raise
+            errors[name] = error
+        if name in solutions and INTERRUPTED in solutions[name].notes:
+            raise KeyboardInterrupt
+    if not solutions:
+        raise next(iter(errors.values()))
+    failures = {
+        name: f"infeasible: {error}" if isinstance(error, InfeasibleError) else str(error)
+        for name, error in errors.items()
+    }
+    usual = "tdm" if "tdm" in solutions else list(solutions)[-1]
+    return Comparison(solutions, baseline or usual, failures)
+
+
+def geometric_mean(rates: Floats) -> float:
+    """The geometric mean; zero if some rate is zero, or a mere rounding beside the largest."""
+    return float(np.exp(np.log(rates).mean())) if rates.min() > 1e-14 * rates.max() else 0.0

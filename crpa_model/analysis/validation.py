@@ -1,0 +1,89 @@
+"""Every method beside the reference."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from crpa_model.model import checks
+from crpa_model.model.errors import InputError, SolverError
+from crpa_model.model.problem import Problem
+from crpa_model.model.solution import Progress, Solution
+from crpa_model.model.text import format_table
+from crpa_model.solvers.driver import solve_quietly
+from crpa_model.verification import verify
+
+METHODS = ("reference", "auto", "cutting-plane", "subgradient")
+SUBGRADIENT_TOL = 1e-2  # its gap falls about as 1/k, so 1e-4 would take hours
+
+
+@dataclass(frozen=True)
+class Validation:
+    """What `validate` found; it prints as a table.
+
+    Attributes:
+        solutions: The solution by each method.
+        agrees: By method, whether it verifies and no other method's point beats its bound.
+        failures: By method, why it gave no solution.
+    """
+
+    solutions: Mapping[str, Solution]
+    agrees: Mapping[str, bool]
+    failures: Mapping[str, str]
+
+    @property
+    def ok(self) -> bool:
+        """Whether every method gave a solution, and all agree."""
+        return all(self.agrees.values()) and not self.failures
+
+    def __str__(self) -> str:
+        reference = self.solutions.get("reference")
+        rows = [
+            [
+                method,
+                each.status,
+                f"{each.utility:.7g}",
+                f"{each.upper_bound:.7g}",
+                f"{each.gap:.1e}",
+                f"{each.utility - reference.utility:+.1e}" if reference else "",
+                str(each.iterations),
+                f"{each.seconds:.3g}",
+                "yes" if self.agrees[method] else "NO",
+            ]
+            for method, each in self.solutions.items()
+        ]
+        header = ["method", "status", "utility", "upper bound", "gap", "to reference"]
+        table = format_table([*header, "iterations", "seconds", "verified and agrees"], rows)
+        return "\n".join([table, *(f"{name}: {why}" for name, why in self.failures.items())])
+
+
+def validate(
+    problem: Problem,
+    tol: float = 1e-4,
+    *,
+    methods: Iterable[str] = METHODS,
+    callback: Callable[[Progress], Any] | None = None,
+) -> Validation:
+    """Solve by each method, verify each answer, and check that all the intervals overlap.
+
+    The subgradient method runs to a gap of 1e-2, or to `tol` if that is larger.
+    """
+    tol = checks.positive(tol, "tol")
+    names = [checks.choice(method, METHODS, "method") for method in checks.several(methods)]
+    if not names:
+        raise InputError(f"methods is empty; known: {', '.join(METHODS)}")
+    solutions, failures = {}, {}
+    for method in names:
+        own_tol = max(tol, SUBGRADIENT_TOL) if method == "subgradient" else tol
+        try:
+            solutions[method] = solve_quietly(problem, method, own_tol, callback=callback)
+        except SolverError as error:
+            failures[method] = str(error)
+    best = max((each.utility for each in solutions.values()), default=-math.inf)
+    declared = problem._declare()
+    agrees = {
+        method: verify(problem, each).ok
+        and best <= each.upper_bound + 1e-6 * declared.slope(each.rates)
+        for method, each in solutions.items()
+    }
+    return Validation(solutions, agrees, failures)
