@@ -9,7 +9,7 @@ from crpa_model.link.perspective import mode_rates
 from crpa_model.link.scheme import Scheme
 from crpa_model.link.schemes.tdm import Modes, modes_of
 from crpa_model.link.water_filling import bits, covariance
-from crpa_model.model.checks import Floats
+from crpa_model.model.checks import Floats, Ints
 from crpa_model.model.slot import Radio, Slot
 
 
@@ -33,14 +33,18 @@ class FrequencyDivision(Scheme):
         gains, weights = modes.gains[useful], prices[useful] / prices[useful].max()
         # The price of power at which each link, left alone, would use just the budget.
         own = weights / (modes.powers[useful, 0] + 1 / gains[:, 0])
+        place = np.searchsorted(useful, alone)
+        if _purchases(gains, weights, own[place : place + 1])[0] == place:
+            return [modes.slot(alone)]
         low, high = own.min() / 2, own.max() * 2
-        for _ in range(11):  # each pass narrows the bracket 32 times
+        # Between faint links, a share of the price as small as their SNR buys the whole budget.
+        while high / low - 1 > max(1e-8 * min(gains[:, 0].min(), 1.0), 1e-14):
             levels = np.geomspace(low, high, 33)
             buyers, densities = _purchases(gains, weights, levels)
             over = int(np.clip(np.count_nonzero(densities.sum(axis=1) > 1), 1, 32))
             low, high = levels[over - 1 : over + 1]
-            if buyers[over - 1] == buyers[over]:
-                return [modes.slot(alone)]
+        if buyers[over - 1] == buyers[over]:
+            return [modes.slot(alone)]
         pair = slice(over - 1, over + 1)
         shared = _shared_slot(modes, useful[buyers[pair]], densities[pair])
         better = prices[list(shared.links)] @ shared.rates > worth[alone]
@@ -59,7 +63,7 @@ class FrequencyDivision(Scheme):
         return [cp.sum(bands) <= 1, cp.sum(powers) <= 1, rates / size <= total / size]
 
 
-def _purchases(gains: Floats, weights: Floats, levels: Floats) -> tuple[Floats, Floats]:
+def _purchases(gains: Floats, weights: Floats, levels: Floats) -> tuple[Ints, Floats]:
     """At each price of power: the link that profits most, and its power per mode and unit band."""
     snr = np.maximum(weights[:, None] * gains / levels[:, None, None] - 1, 0)
     profits = weights * (np.log1p(snr) - snr / (1 + snr)).sum(axis=2)
@@ -68,7 +72,7 @@ def _purchases(gains: Floats, weights: Floats, levels: Floats) -> tuple[Floats, 
     return buyers, best / np.where(best > 0, gains[buyers], 1.0)
 
 
-def _shared_slot(modes: Modes, links: Floats, densities: Floats) -> Slot:
+def _shared_slot(modes: Modes, links: Ints, densities: Floats) -> Slot:
     more, less = densities.sum(axis=1)
     first = (1 - less) / (more - less)
     bands = np.array([first, 1 - first])

@@ -1,0 +1,49 @@
+"""`crpa compare`."""
+
+import argparse
+
+import crpa_model as crpa
+from crpa_model.cli import running
+from crpa_model.cli.problem_arguments import SCHEME_HELP, add_problem, problem_from, scheme_from
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_problem(parser, scheme=False)
+    parser.add_argument(
+        "--scheme",
+        action="append",
+        dest="schemes",
+        metavar="S",
+        help=f"{SCHEME_HELP}; repeat it or use commas (default: all the built-in ones)",
+    )
+    parser.add_argument("--baseline", metavar="S", help="measure gains against this scheme (tdm)")
+    running.add_method(parser)
+    parser.add_argument("--report", metavar="HTML", help="write a page with pictures and tables")
+
+
+def run(args: argparse.Namespace) -> int:
+    from dataclasses import replace
+
+    from crpa_model.model.problem import named_schemes
+
+    running.check_outputs(args.scenario, args.report)
+    with running.working() as progress:
+        problem = problem_from(args)
+        schemes = args.schemes and [scheme_from(s) for each in args.schemes for s in each.split(",")]
+        options = running.solve_options(args) | {"callback": progress}
+        comparison = crpa.compare(problem, schemes, baseline=args.baseline, **options)
+    if args.json:
+        solutions = {
+            name: running.summary(solution)
+            | {"gain": comparison.gain(name), "fairness": comparison.fairness(name)}
+            for name, solution in comparison.items()
+        }
+        document = {"baseline": comparison.baseline, "failures": comparison.failures}
+        running.print_json(document | {"schemes": solutions})
+    else:
+        print(comparison)
+    if args.report:
+        first = next(iter(comparison))
+        shown = replace(problem, scheme=named_schemes(schemes or first)[first])
+        crpa.plot.write_report(shown, comparison[first], args.report, comparison)
+    return 0

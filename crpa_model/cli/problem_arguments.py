@@ -1,0 +1,112 @@
+"""The arguments that name a problem, shared by the commands that take one."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import runpy
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from crpa_model.model.errors import CrpaError, InputError
+
+if TYPE_CHECKING:
+    from crpa_model.model.problem import Problem
+
+SCHEME_HELP = "dpc, tdm, tdm-equal, fdm, zf, or file.py:name for a Scheme of your own"
+
+
+def add_problem(parser: argparse.ArgumentParser, scheme: bool = True) -> None:
+    """Add the scenario, and the flags that change its utility and its scheme."""
+    parser.add_argument("scenario", help="an example (paper, munich) or a scenario file")
+    parser.add_argument(
+        "--utility",
+        metavar="U",
+        help="proportional-fair, alpha-fair:2, max-min, throughput:weights=1,2,1, "
+        "demand-capped:5e6, or file.py:function",
+    )
+    if scheme:
+        parser.add_argument("--scheme", metavar="S", help=SCHEME_HELP)
+
+
+def problem_from(args: argparse.Namespace) -> Problem:
+    """The problem that the arguments name."""
+    from crpa_model.examples import EXAMPLES, example
+    from crpa_model.model import checks
+
+    if args.scenario in EXAMPLES:
+        problem = example(args.scenario)
+    else:
+        from crpa_model.io import load_scenario
+
+        if args.scenario.replace("-", "_").isidentifier() and not Path(args.scenario).exists():
+            checks.choice(args.scenario, EXAMPLES, "example or file")
+        problem = load_scenario(args.scenario)
+    changes = {}
+    if args.utility is not None:
+        changes["utility"] = utility_from(args.utility)
+    if getattr(args, "scheme", None) is not None:
+        changes["scheme"] = scheme_from(args.scheme)
+    return dataclasses.replace(problem, **changes) if changes else problem
+
+
+def scheme_from(text: str) -> Any:
+    """A built-in scheme's name, or the object that `file.py:name` holds or makes."""
+    if not _names_code(text):
+        return text
+    found = _load(text)
+    if isinstance(found, type) or (callable(found) and not hasattr(found, "best_slots")):
+        try:
+            return found()
+        except Exception as error:
+            raise InputError(f"{text} raised {type(error).__name__}: {error}") from error
+    return found
+
+
+def utility_from(text: str) -> Any:
+    """`file.py:function`, or `name[:parameter]…`, where a parameter is `[key=]number[,number…]`."""
+    from crpa_model.model import checks
+    from crpa_model.model.utilities import BUILT_IN
+
+    if _names_code(text):
+        return _load(text)
+    name, *parameters = text.split(":")
+    kind: Any = BUILT_IN[checks.choice(name, BUILT_IN, "utility")]
+    known = [field for field in dataclasses.fields(kind) if field.init]
+    keys, given = [field.name for field in known], {}
+    if len(parameters) > len(keys):
+        raise InputError(f"--utility {text}: {name} takes only {', '.join(keys)}")
+    for usual_key, parameter in zip(keys, parameters, strict=False):
+        key, _, values = parameter.rpartition("=")
+        key = checks.choice(key or usual_key, keys, f"parameter of {name}")
+        try:
+            numbers = [float(value) for value in values.split(",")]
+        except ValueError:
+            raise InputError(f"--utility {text}: {key} must be numbers, not {values!r}") from None
+        given[key] = numbers[0] if len(numbers) == 1 and key != "weights" else numbers
+    for field in known:
+        if field.default is dataclasses.MISSING and field.name not in given:
+            raise InputError(f"--utility {name} needs its {field.name}, as in {name}:2")
+    return kind(**given)
+
+
+def _names_code(text: str) -> bool:
+    return text.endswith(".py") or text.rpartition(":")[0].endswith(".py")
+
+
+def _load(text: str) -> Any:
+    """Run the Python file that the user named on the command line, and take one name from it."""
+    file, _, name = text.rpartition(":")
+    if not file.endswith(".py"):
+        raise InputError(f"say what to take from {text}, as in {text}:name")
+    if not Path(file).is_file():
+        raise InputError(f"cannot read {file}: there is no such file")
+    try:
+        namespace = runpy.run_path(file)
+    except CrpaError:
+        raise
+    except Exception as error:
+        raise InputError(f"{file} raised {type(error).__name__}: {error}") from error
+    if name not in namespace:
+        raise InputError(f"{file} defines no {name!r}")
+    return namespace[name]

@@ -1,0 +1,34 @@
+"""`crpa verify`."""
+
+import argparse
+import dataclasses
+
+import crpa_model as crpa
+from crpa_model.cli import running
+from crpa_model.cli.problem_arguments import add_problem, problem_from
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_problem(parser)
+    parser.add_argument("result", help="a file saved by solve --out")
+    tolerance = "the relative violation to allow (%(default)g)"
+    parser.add_argument("--tol", type=float, default=1e-6, metavar="T", help=tolerance)
+    parser.add_argument("--json", action="store_true", help="print JSON, and nothing else")
+
+
+def run(args: argparse.Namespace) -> int:
+    from crpa_model.model.problem import SCHEME_NAMES
+
+    with running.working():
+        problem, solution = problem_from(args), crpa.io.load_solution(args.result)
+        # A result saved with --scheme is checked by that scheme's formula.
+        if args.scheme is None and problem.scheme != solution.scheme in SCHEME_NAMES:
+            problem = dataclasses.replace(problem, scheme=solution.scheme)
+        verdict = crpa.verify(problem, solution, args.tol)
+    if args.json:
+        running.print_json({"ok": verdict.ok, "scheme": solution.scheme} | dataclasses.asdict(verdict))
+    else:
+        print(f"{solution.scheme}, {solution.status}, gap {solution.gap:.1e}; {verdict}")
+        if not verdict.ok and args.utility is None and verdict.residuals.get("utility", 0) > args.tol:
+            print("If it was solved with --utility, give the same here.")
+    return 0 if verdict.ok else 1

@@ -1,0 +1,74 @@
+"""Charts of bounds, regions and schemes."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from crpa_model.analysis.comparison import Comparison
+from crpa_model.model.checks import Floats
+from crpa_model.model.errors import InputError
+from crpa_model.model.solution import Solution
+from crpa_model.model.text import rate_unit
+from crpa_model.plot.style import COLOURS, literal, new_axes, scheme_style
+
+MOST_BARS = 8  # sessions; more are drawn as a distribution
+
+
+def convergence(solution: Solution, ax: Axes | None = None) -> Axes:
+    """The upper bound and the feasible utility at each iteration."""
+    ax = new_axes(ax)
+    iterations, utilities, bounds = np.reshape([h[:3] for h in solution.history], (-1, 3)).T
+    marker = "o" if len(iterations) <= 40 else None
+    ax.plot(iterations, bounds, "--", color=COLOURS[5], marker=marker, ms=3, label="upper bound")
+    ax.plot(iterations, utilities, color=COLOURS[0], marker=marker, ms=3, label="feasible utility")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set(xlabel="iteration", ylabel=f"utility of rates in {solution.unit}")
+    ax.set_title(f"{literal(solution.scheme)} by {solution.method}: gap {solution.gap:.1e}")
+    ax.grid(alpha=0.3)
+    ax.legend()
+    return ax
+
+
+def region(regions: Mapping[str, Floats], ax: Axes | None = None) -> Axes:
+    """The result of `capacity_region` for two links: each scheme's boundary."""
+    if any(np.shape(points)[1:] != (2,) for points in regions.values()):
+        raise InputError("a region can be drawn only for two links")
+    ax = new_axes(ax)
+    for index, (name, points) in enumerate(regions.items()):
+        style = scheme_style(name, index) | {"marker": None}
+        ax.plot(*points.T, **style, linewidth=2, label=literal(name))
+    ax.set(xlabel="rate of first link (bit/s/Hz)", ylabel="rate of second link (bit/s/Hz)")
+    ax.set(xlim=(0, None), ylim=(0, None))
+    ax.grid(alpha=0.3)
+    ax.legend()
+    return ax
+
+
+def schemes(comparison: Comparison, ax: Axes | None = None) -> Axes:
+    """The result of `compare`: the sessions' rates under each scheme, and its gain."""
+    ax, base = new_axes(ax), comparison[comparison.baseline]
+    divisor, unit = rate_unit(base.rates.mean(), base.unit)
+    places, width = np.arange(len(base.rates)), 0.8 / len(comparison)
+    for index, (name, solution) in enumerate(comparison.items()):
+        gain, rates, style = comparison.gain(name), solution.rates / divisor, scheme_style(name, index)
+        label = literal(name) + ("" if np.isnan(gain) else f"  ×{gain:.2f}")
+        if len(places) <= MOST_BARS:
+            ax.bar(places - 0.4 + (index + 0.5) * width, rates, width, color=style["color"], label=label)
+        else:
+            ax.plot(places + 1, np.sort(rates), **style, ms=3, label=label)
+    if len(places) <= MOST_BARS:
+        labels = [literal(session.label, 16) for session in base.sessions]
+        slant = 25 if sum(map(len, labels)) > 50 else 0
+        ax.set_xticks(places, labels, rotation=slant, ha="right" if slant else "center")
+        ax.set_xlabel("session")
+    else:
+        ax.set_xlabel("sessions, from slowest to fastest")
+        ax.set_yscale("log" if all(each.rates.min() > 0 for each in comparison.values()) else "linear")
+    ax.set_ylabel(f"rate ({unit})")
+    ax.grid(axis="y", alpha=0.3)
+    ax.set_axisbelow(True)
+    title = f"gain over {literal(comparison.baseline)}"
+    ax.legend(title=title, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return ax

@@ -1,0 +1,39 @@
+"""What all pictures share."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from crpa_model.model.problem import SCHEME_NAMES
+
+# The palette of Okabe and Ito, which readers with any common colour blindness can tell apart.
+COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000"]
+_DASHES = ["-", "--", ":", "-.", (0, (6, 2, 1, 2, 1, 2))]
+_MARKERS = "os^DvPX"
+
+
+def scheme_style(name: str, index: int) -> dict[str, Any]:
+    """A scheme's colour, dashes and marker; a built-in one has the same in every picture."""
+    place = SCHEME_NAMES.index(name) if name in SCHEME_NAMES else len(SCHEME_NAMES) + index
+    return {
+        "color": COLOURS[place % len(COLOURS)],
+        "linestyle": _DASHES[place % len(_DASHES)],
+        "marker": _MARKERS[place % len(_MARKERS)],
+    }
+
+
+def new_axes(ax: Axes | None) -> Axes:
+    """The given axes, or those of a new pyplot figure."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def literal(text: object, most: int = 28) -> str:
+    """A user's name as a short label in which matplotlib finds no mathematics or markup."""
+    label = "".join(c if c.isprintable() else " " for c in str(text))
+    label = label if len(label) <= most else label[: most - 1] + "…"
+    return (" " if label.startswith("_") else "") + label.replace("$", r"\$")
