@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
         # The schemes that are quick at any size; `crpa compare --report` shows them all.
         schemes = {scheme_name(each): each for each in ("dpc", "tdm", "tdm-equal", problem.scheme)}
         with running.working() as progress:
-            options = {"tol": max(args.tol, 1e-3), "time_limit": args.time_limit, "callback": progress}
+            options = {"tol": args.tol, "time_limit": args.time_limit, "callback": progress}
             comparison = None if interrupted else crpa.compare(problem, schemes.values(), **options)
         crpa.plot.write_report(problem, solution, args.report, comparison)
     return 130 if interrupted else 0

@@ -9,7 +9,7 @@ import numpy as np
 
 from crpa_model.model.checks import Floats
 from crpa_model.model.errors import CrpaError, InputError
-from crpa_model.model.utilities import power_terms
+from crpa_model.model.utilities import Utility, power_terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +132,7 @@ def _alpha_fair(rates: Floats, alpha: float, weights: Floats) -> float:
 
 
 def _call(function: Any, argument: Any, what: str) -> Any:
-    if isinstance(function, type):
+    if isinstance(function, type) and issubclass(function, Utility):
         raise InputError(f"the {what} must be an instance: write {function.__name__}()")
     if not callable(function):
         raise InputError(f"the {what} must be a function, not {function!r}")

@@ -8,6 +8,8 @@ import numpy as np
 
 from crpa_model.model.checks import Floats
 
+Ends = Sequence[tuple[Hashable, Hashable]]  # each link's sender and receiver
+
 
 class Route(NamedTuple):
     """A path that carries `rate` over `links` (indices), through `nodes` (labels)."""
@@ -18,40 +20,61 @@ class Route(NamedTuple):
 
 
 def split_into_routes(
-    flow: Floats,
-    ends: Sequence[tuple[Hashable, Hashable]],
-    source: Hashable,
-    destinations: Collection[Hashable],
-    dust: float,
+    flow: Floats, ends: Ends, source: Hashable, destinations: Collection[Hashable], dust: float
 ) -> list[Route]:
     """The paths of one session's `flow`, largest first, without cycles or flows below `dust`."""
-    left = {int(link): float(flow[link]) for link in np.flatnonzero(flow > dust)}
-    outgoing = defaultdict(list)
-    for link in left:
-        outgoing[ends[link][0]].append(link)
-
-    def remove(links: list[int]) -> float:
-        amount = min(left[link] for link in links)
-        for link in links:
-            left[link] -= amount
-            if left[link] <= dust:
-                outgoing[ends[link][0]].remove(link)
-        return amount
-
+    left = _Residue(without_cycles(flow, ends), ends, dust)
     routes = []
-    while outgoing[source]:
-        path: list[int] = []
-        visited = {source: 0}
-        node = source
-        while node not in destinations and outgoing[node]:
-            path.append(max(outgoing[node], key=left.__getitem__))
-            node = ends[path[-1]][1]
-            if node in visited:
-                remove(path[visited[node] :])
-                break
-            visited[node] = len(path)
-        else:
-            amount = remove(path)
-            if node in destinations:  # any other end is a solver's rounding
-                routes.append(Route(amount, tuple(path), tuple(visited)))
+    while left.outgoing[source]:
+        path, nodes = [], [source]
+        while nodes[-1] not in destinations and left.outgoing[nodes[-1]]:
+            path.append(max(left.outgoing[nodes[-1]], key=left.flow.__getitem__))
+            nodes.append(ends[path[-1]][1])
+        amount = left.remove(path)
+        if nodes[-1] in destinations:  # any other end is a solver's rounding
+            routes.append(Route(amount, tuple(path), tuple(nodes)))
     return sorted(routes, key=lambda route: -route.rate)
+
+
+def without_cycles(flow: Floats, ends: Ends) -> Floats:
+    """The flow, less every cycle in it, by depth-first search."""
+    left = _Residue(flow, ends, 0.0)
+    for root in list(left.outgoing):
+        path: list[int] = []
+        depths = {root: 0}  # the nodes along the path
+        while left.outgoing[root]:
+            node = ends[path[-1]][1] if path else root
+            if not left.outgoing[node]:  # no cycle passes here, nor by the link that led here
+                del depths[node]
+                left.outgoing[ends[path[-1]][0]].remove(path.pop())
+                continue
+            path.append(left.outgoing[node][-1])
+            depth = depths.setdefault(ends[path[-1]][1], len(path))
+            if depth < len(path):
+                left.remove(path[depth:])
+                for link in path[depth:-1]:
+                    del depths[ends[link][1]]
+                del path[depth:]
+    result = np.zeros(len(flow))
+    result[list(left.flow)] = list(left.flow.values())
+    return result
+
+
+class _Residue:
+    """What is left of a flow, with each node's links that still carry more than dust."""
+
+    def __init__(self, flow: Floats, ends: Ends, dust: float) -> None:
+        self._ends, self._dust = ends, dust
+        self.flow = {link: flow.item(link) for link in np.flatnonzero(flow > dust).tolist()}
+        self.outgoing: dict[Hashable, list[int]] = defaultdict(list)
+        for link in self.flow:
+            self.outgoing[ends[link][0]].append(link)
+
+    def remove(self, links: list[int]) -> float:
+        """Take off as much as all these links carry."""
+        amount = min(self.flow[link] for link in links)
+        for link in links:
+            self.flow[link] -= amount
+            if self.flow[link] <= self._dust:
+                self.outgoing[self._ends[link][0]].remove(link)
+        return amount

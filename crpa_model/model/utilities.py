@@ -15,7 +15,7 @@ from crpa_model.model.errors import InputError
 
 # Nearer to α = 1 than this, s^(1−α)/(1−α) is a huge constant plus a logarithm, and conic solvers
 # lose the logarithm in the rounding of the constant.
-LOGARITHMIC_BAND = 1e-3
+LOGARITHMIC_BAND = 5e-3
 
 
 class Utility:
@@ -92,7 +92,7 @@ class _Weighted(Utility):
 
 @dataclass(frozen=True)
 class AlphaFair(_Weighted):
-    """Σ w·s^(1−α)/(1−α), and Σ w·ln s for α within 0.001 of 1.
+    """Σ w·s^(1−α)/(1−α), and Σ w·ln s for α within 0.005 of 1.
 
     α = 0 is throughput, 1 is proportional fairness, and large α approaches max-min.
     """

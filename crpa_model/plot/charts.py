@@ -23,6 +23,9 @@ def convergence(solution: Solution, ax: Axes | None = None) -> Axes:
     marker = "o" if len(iterations) <= 40 else None
     ax.plot(iterations, bounds, "--", color=COLOURS[5], marker=marker, ms=3, label="upper bound")
     ax.plot(iterations, utilities, color=COLOURS[0], marker=marker, ms=3, label="feasible utility")
+    climb = bounds[-1] - utilities[0] if len(iterations) else 0.0
+    if climb > 0 and bounds[0] > bounds[-1] + 2 * climb:  # the first bounds would flatten the rest
+        ax.set_ylim(utilities[0] - 0.1 * climb, bounds[-1] + 2 * climb)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.set(xlabel="iteration", ylabel=f"utility of rates in {solution.unit}")
     ax.set_title(f"{literal(solution.scheme)} by {solution.method}: gap {solution.gap:.1e}")
@@ -37,8 +40,8 @@ def region(regions: Mapping[str, Floats], ax: Axes | None = None) -> Axes:
         raise InputError("a region can be drawn only for two links")
     ax = new_axes(ax)
     for index, (name, points) in enumerate(regions.items()):
-        style = scheme_style(name, index) | {"marker": None}
-        ax.plot(*points.T, **style, linewidth=2, label=literal(name))
+        style = scheme_style(name, index) | {"marker": None}  # ever thinner, as some coincide
+        ax.plot(*points.T, **style, linewidth=max(4 - 0.6 * index, 1), label=literal(name))
     ax.set(xlabel="rate of first link (bit/s/Hz)", ylabel="rate of second link (bit/s/Hz)")
     ax.set(xlim=(0, None), ylim=(0, None))
     ax.grid(alpha=0.3)

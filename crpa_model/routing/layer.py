@@ -4,6 +4,7 @@ import numpy as np
 
 from crpa_model.model.checks import Floats
 from crpa_model.model.problem import Problem
+from crpa_model.model.routes import without_cycles
 from crpa_model.numerics.columns import Columns
 from crpa_model.routing.graph import Graph
 
@@ -50,6 +51,16 @@ class NetworkLayer:
         if self.declared.limits_links and not self.allows(paths):
             return self.graph.decompose(flows, cycles=True)
         return paths
+
+    def flows(self, paths: Columns) -> Floats:
+        """Weighted paths as (L, F) flows. Two paths that cross can make a cycle, which is dropped
+        unless a constraint speaks of links.
+        """
+        flows = self.graph.flows(paths)
+        for session in range(0 if self.declared.limits_links else self.sessions):
+            flow = without_cycles(flows[:, session], self.graph.ends)
+            flows[:, session] = np.where(flow > 1e-14 * flows[:, session], flow, 0.0)
+        return flows
 
     def allows(self, paths: Columns) -> bool:
         """Whether weighted paths meet the demands and the declared constraints."""

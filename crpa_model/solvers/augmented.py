@@ -26,7 +26,7 @@ def augmented_lagrangian(
     network, waited, mark = search.network, 0, np.inf
     table = np.column_stack([sessions.weights, sessions.linear, network.lower, network.upper])
     while waited < PATIENCE:
-        answer, _ = search.evaluate(search.tie_broken(prices))
+        answer = search.evaluate(search.tie_broken(prices))
         yield
         waited, mark = (0, search.gap) if search.gap < 0.8 * mark else (waited + 1, mark)
         on_paths = np.concatenate([pool.paths.links, answer.paths.links])

@@ -25,7 +25,7 @@ def auto(search: Search, pool: Plan, prices: Floats) -> Iterator[None]:
 def column_generation(search: Search, pool: Plan, prices: Floats) -> Iterator[None]:
     """Solve the master exactly, and add the best answers to its prices."""
     every_link = solo_slots(np.arange(search.link.links), search.link)
-    fresh = [search.evaluate(search.tie_broken(prices))[0]]
+    fresh = [search.evaluate(search.tie_broken(prices))]
     while True:
         yield
         master = Master(search, grown(pool, search.primal.plan, every_link, *fresh))

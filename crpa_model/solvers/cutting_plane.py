@@ -32,12 +32,12 @@ class Cut(NamedTuple):
 def cutting_plane(search: Search, pool: Plan, prices: Floats, cuts: str) -> Iterator[None]:
     """Add the cuts at the master's prices, and solve it again."""
     master = _Master(search, single=cuts == "single")
-    master.add([search.primal.plan, search.evaluate(search.tie_broken(prices))[0]], pool)
+    master.add([search.primal.plan, search.evaluate(search.tie_broken(prices))], pool)
     while True:
         yield
         prices = master.solve()
         if master.single:
-            master.add([search.evaluate(search.tie_broken(prices))[0]])
+            master.add([search.evaluate(search.tie_broken(prices))])
         else:
             master.add(search.explore(prices))
 

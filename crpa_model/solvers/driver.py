@@ -160,14 +160,14 @@ def _certified(
     search: Search, options: Options, history: list[Progress], reason: str, began: float
 ) -> Solution:
     """The best point as a `Solution`, once `verify` accepts it."""
-    problem, primal, dual, graph = search.problem, search.primal, search.dual, search.network.graph
+    problem, primal, dual, network = search.problem, search.primal, search.dual, search.network
     scheme = scheme_name(problem.scheme)
     if primal.utility > dual.bound + 1e-5 * primal.slope + 1e-12 * abs(dual.bound):
         raise SolverError(
             f"a feasible point ({primal.utility:.7g}) beats the bound ({dual.bound:.7g}). If scheme "
             f"{scheme} is your own, its best_slots or its region falls short of the true maximum"
         )
-    flows, optimal = graph.flows(primal.plan.paths), search.gap <= options.tol
+    flows, optimal = network.flows(primal.plan.paths), search.gap <= options.tol
     nodes = problem.network.nodes.values()
     solution = Solution(
         status="optimal" if optimal else "limit",
@@ -176,7 +176,7 @@ def _certified(
         utility=primal.utility,
         upper_bound=max(dual.bound, primal.utility),
         gap=search.gap,
-        prices=graph.price_unusable(dual.prices),
+        prices=network.graph.price_unusable(dual.prices),
         schedule=search.link.schedule(primal.plan.slots, flows.sum(axis=1)),
         duals=dual.duals,
         history=tuple(history),

@@ -104,12 +104,12 @@ class Search:
             self.primal = Primal(feasible, rates, utility, declared.slope(rates))
         return utility > -math.inf
 
-    def evaluate(self, prices: Floats) -> tuple[Plan, float]:
-        """Both layers' best answer to these prices, and the bound Θ(u) that it proves."""
+    def evaluate(self, prices: Floats) -> Plan:
+        """Both layers' best answer to these prices, which also proves a bound."""
         choice = self.choose(prices)
         slots, worth = self.respond(prices)
         self.prove(prices, choice, worth)
-        return Plan(choice.paths, slots), choice.bound + worth
+        return Plan(choice.paths, slots)
 
     def explore(self, prices: Floats) -> list[Plan]:
         """The answers to a master's prices, and to prices on the way there from the best so far.
@@ -118,7 +118,7 @@ class Search:
         """
         best = self.dual.prices
         points = [share * best + (1 - share) * prices for share in (0.8, 0.5, 0.0)]
-        return [self.evaluate(self.tie_broken(point))[0] for point in points]
+        return [self.evaluate(self.tie_broken(point)) for point in points]
 
     def respond(self, prices: Floats) -> tuple[Columns, float]:
         """The link layer's answer, as exact as the present gap calls for."""
@@ -134,10 +134,12 @@ class Search:
             self._subproblem = Subproblem(self.formulation(), self.conic)
         return self._subproblem.respond(prices)
 
-    def prove(self, prices: Floats, choice: Choice, link_bound: float) -> None:
-        """Keep Θ(u) = Θ_net + Θ_link if it is the best bound so far."""
-        if choice.bound + link_bound < self.dual.bound:
-            self.dual = Dual(float(choice.bound + link_bound), prices, choice.duals)
+    def prove(self, prices: Floats, choice: Choice, link_bound: float) -> float:
+        """Θ(u) = Θ_net + Θ_link, which is kept if it is the best bound so far."""
+        bound = float(choice.bound + link_bound)
+        if bound < self.dual.bound:
+            self.dual = Dual(bound, prices, choice.duals)
+        return bound
 
     def even_prices(self) -> Floats:
         """Prices at which each link's time costs the same, and the best plan costs its slope."""

@@ -8,6 +8,7 @@ import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from crpa_model.link.caratheodory import fewest
 from crpa_model.model.checks import Floats
@@ -24,7 +25,7 @@ def subgradient(search: Search, prices: Floats, step: float | None) -> Iterator[
     update = _relative_step(search) if step is None else _harmonic_step(search, step)
     plans, weights, mean_prices = [], [], prices
     for k in itertools.count(1):
-        answer, _ = search.evaluate(search.tie_broken(prices))
+        answer = search.evaluate(search.tie_broken(prices))
         # Iteration k has the weight k², which forgets the poor start. Sherali and Choi ask only
         # that weight over step never falls.
         plans.append(answer)
@@ -36,10 +37,23 @@ def subgradient(search: Search, prices: Floats, step: float | None) -> Iterator[
                 slots = fewest(slots, link.capacities > 0, link.owner_of)
             plans, weights = [Plan(paths, slots)], [sum(weights)]
             search.offer(plans[0])
-            search.evaluate(search.tie_broken(mean_prices))
+            _prove_at_best_scale(search, search.tie_broken(mean_prices), k % (10 * BLOCK) == 0)
         yield
         loads, offered = (part.per_link(link.links) for part in answer)
         prices = update(k, prices, loads - offered)
+
+
+def _prove_at_best_scale(search: Search, prices: Floats, rescale: bool) -> None:
+    """Θ at the prices, or at their best multiple, for which Θ_link need not be asked again."""
+    worth = search.respond(prices)[1]
+
+    def bound(log_factor: float) -> float:
+        scaled = np.exp(log_factor) * prices
+        return search.prove(scaled, search.choose(scaled), np.exp(log_factor) * worth)
+
+    bound(0.0)
+    if rescale:
+        minimize_scalar(bound, bounds=(-3, 1), options={"xatol": 1e-3})
 
 
 def _harmonic_step(search: Search, beta: float) -> Update:
@@ -56,12 +70,15 @@ def _relative_step(search: Search) -> Update:
     No unit, SNR or utility then calls for another step. The offset lets a price leave zero.
     """
     link = search.link
-    offsets = 0.2 * search.primal.slope / link.owners * search.network.lengths
+    fair_share, lengths = search.primal.slope / link.owners, search.network.lengths
     least = np.where(link.capacities > 0, 0.05 * link.capacities, 1.0)
     mean_square = np.zeros(link.links)
 
     def update(k: int, prices: Floats, excess: Floats) -> Floats:
         mean_square[:] += _newest_share(k) * (excess**2 - mean_square)
+        dearest = np.zeros(link.owners)
+        np.maximum.at(dearest, link.owner_of, prices * link.capacities)
+        offsets = 0.2 * np.clip(dearest, fair_share / k, fair_share)[link.owner_of] * lengths
         change = 4 / k**0.9 * excess / np.maximum(np.sqrt(mean_square), least)
         return np.maximum((prices + offsets) * np.exp(np.clip(change, -1, 1)) - offsets, 0.0)
 
