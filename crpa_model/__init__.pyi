@@ -25,3 +25,4 @@ from .analysis.comparison import compare as compare
 from .analysis.region import capacity_region as capacity_region
 from .analysis.validation import validate as validate
 from .examples import example as example
+from .study.run import sweep as sweep

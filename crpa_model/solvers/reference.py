@@ -54,18 +54,20 @@ def reference(search: Search) -> Iterator[None]:
     regions = _Macs(link, pairs) if dirty else _Declared(search, pairs)
     usable = np.flatnonzero(link.capacities)
     limits = [shares <= np.where(np.isin(np.arange(link.links), link.wires), 1, 2)]
+    # A slight charge on loads keeps traffic off detours, whose nodes would need sets too. It is
+    # part of the price, and costs at most a fifth of the tolerance.
+    charge = 0.2 * min(search.tol, 1e-4) / len(usable)
     while True:
         model = search.formulation(arcs=True)
         used = model.loads[usable] / link.capacities[usable]
         capacity = used <= shares[usable]
-        # A slight charge on loads keeps traffic off detours, whose nodes would need sets too.
-        objective = cp.Maximize(model.utility - 1e-2 * min(search.tol, 1e-4) * cp.sum(used))
+        objective = cp.Maximize(model.utility - charge * cp.sum(used))
         problem = cp.Problem(objective, [capacity, *model.constraints, *limits, *regions.constraints])
         search.conic.solve(problem, "the reference model")
 
         prices = np.zeros(link.links)
-        prices[usable] = np.maximum(capacity.dual_value, 0) / link.capacities[usable] * model.slope
-        prices, worth = regions.bound(search.tie_broken(prices), model.slope)
+        prices[usable] = np.maximum(capacity.dual_value, 0) + charge
+        prices, worth = regions.bound(prices * search.network.lengths * model.slope, model.slope)
         search.prove(prices, search.choose(prices), worth)
         paths = search.network.routed(model.flow_values())
         loads = paths.per_link(link.links)
@@ -83,7 +85,12 @@ class _Declared:
         self._link, scheme = search.link, resolve(search.problem.scheme)
         what = f"the region of scheme {scheme_name(scheme)}"
         try:
-            self.constraints = [each for pair in pairs for each in scheme.region(*pair)]
+            self.constraints = [
+                constraint
+                for radio, rates in pairs
+                if any(channel.any() for channel in radio.channels)
+                for constraint in scheme.region(radio, rates)
+            ]
         except CrpaError:
             raise
         except Exception as error:

@@ -27,7 +27,7 @@ def start(search: Search) -> None:
     network, link = search.network, search.link
     paths, no_slots = network.first_paths, link.solo(np.zeros(link.links))
     wishes = paths.weighted(np.minimum(network.first_rates, network.upper))
-    plain = trim(*cover(Plan(wishes, no_slots), link), link).paths.weights
+    plain = network.rates(trim(*cover(Plan(wishes, no_slots), link), link).paths)
     if not network.declared.constraints:
         demands, times = cover(Plan(paths.weighted(network.lower), no_slots), link)
         time = times.max()

@@ -1,0 +1,1 @@
+"""Studies: many solves over a grid of parameters, kept in a folder and summarised."""

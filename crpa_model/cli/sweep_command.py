@@ -1,0 +1,48 @@
+"""`crpa sweep`."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+import crpa_model as crpa
+
+if TYPE_CHECKING:
+    from crpa_model.study.results import Results
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("study", help="a study file (TOML)")
+    parser.add_argument("--draws", type=int, metavar="N", help="in place of the file's draws")
+    parser.add_argument("--seed", type=int, metavar="S", help="in place of the file's seed")
+    add_running(parser)
+
+
+def add_running(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that `running_options` reads."""
+    parser.add_argument(
+        "--out", required=True, metavar="DIR", help="the study's folder; name it again to go on"
+    )
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, metavar="N", help="local processes (one a core)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    parser.add_argument("--retry", action="store_true", help="run cases with an error again")
+
+
+def running_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Where and how a study runs."""
+    return {"out": args.out, "workers": args.workers, "client": args.scheduler, "retry": args.retry}
+
+
+def finish(results: Results, text: str) -> int:
+    """Print the report. A study has failed only if every case ended in an error."""
+    print(f"{text}\n\nTables and pictures are in {results.folder}")
+    return int(results.counts["error"] == len(results))
+
+
+def run(args: argparse.Namespace) -> int:
+    from crpa_model.study.study_file import read_study
+
+    overrides = {key: value for key in ("draws", "seed") if (value := vars(args)[key]) is not None}
+    results = crpa.sweep(**read_study(args.study, **overrides), **running_options(args))
+    return finish(results, str(results))
