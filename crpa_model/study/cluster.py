@@ -34,8 +34,8 @@ class DaskWorkers(Workers):
         if not isinstance(client, Client | str):
             raise InputError(f"client must be a Dask Client or its address, not {client!r}")
         payload = parcel.payload
-        self._owned = isinstance(client, str)
-        self._client: Any = _connect(client) if self._owned else client
+        self._client: Any = _connect(client) if isinstance(client, str) else client
+        self._owned = self._client is not client
         self._threads, self._counted = 0, -RECOUNT_SECONDS
         with self._talking():
             # Not scattered: the scheduler can run a task again when its worker dies.

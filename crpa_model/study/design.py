@@ -15,7 +15,7 @@ from crpa_model.solvers.options import checked_options
 from crpa_model.study.fingerprint import scheme_fingerprint
 from crpa_model.study.grid import Grid, checked_axis
 
-CASES = Limit(100_000_000, "cases in a study")
+CASES = Limit(10_000_000, "cases in a study")
 OPTIONS = ("tol", "max_iterations", "time_limit", "cuts", "step")
 
 

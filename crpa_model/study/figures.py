@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from crpa_model.io.files import write_atomically
 from crpa_model.model.checks import Floats
+from crpa_model.model.problem import SCHEME_NAMES
 from crpa_model.plot.style import literal, new_axes, scheme_style
 from crpa_model.study.design import Study
 from crpa_model.study.grid import Axis
@@ -115,6 +116,7 @@ def _draw_means(
     if not along.numeric:
         names = [literal(label, 20) for label in along.labels]
         ax.set_xticks(range(len(names)), names, rotation=20, ha="right")
+        ax.set_xlim(-0.5, len(names) - 0.5)
     elif len(along.labels) <= 6:
         ax.set_xticks(np.array(along.labels))
     ax.set_xlabel(literal(along.name))
@@ -127,14 +129,15 @@ def _look(study: Study, of: Group | Sample) -> dict[str, Any]:
     look = scheme_style(of.scheme, schemes.index(of.scheme) if of.scheme in schemes else 0)
     if len(methods) == 1:
         return look | {"label": literal(of.scheme)}
-    by_method = scheme_style("", methods.index(of.method))
-    return by_method | {"color": look["color"], "label": f"{literal(of.scheme)}, {of.method}"}
+    by_method = scheme_style(SCHEME_NAMES[methods.index(of.method)], 0)  # the clearest styles
+    colour = (look if len(schemes) > 1 else by_method)["color"]
+    return by_method | {"color": colour, "label": f"{literal(of.scheme)}, {of.method}"}
 
 
 def _legend(figure: Figure) -> None:
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
     if entries:
-        figure.legend(entries.values(), entries.keys(), loc="outside right center", frameon=False)
+        figure.legend([*entries.values()], [*entries], loc="outside right center", frameon=False)

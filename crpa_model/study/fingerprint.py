@@ -31,7 +31,8 @@ def problem_fingerprint(problem: Problem) -> str:
     channels = [link.channel for link in links if link.channel is not None]
     content = [
         np.array([(node.power, node.bandwidth) for node in nodes.values()]),
-        repr([(index[link.tx], index[link.rx], np.shape(link.channel)) for link in links]),
+        repr([(index[link.tx], index[link.rx], link.channel is None) for link in links]),
+        repr([channel.shape for channel in channels]),
         np.array([(link.noise, link.capacity or 0.0) for link in links]),
         np.concatenate([[], *(channel.ravel() for channel in channels)]),
         [

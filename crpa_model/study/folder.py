@@ -91,7 +91,7 @@ def different_study(path: Path, difference: str) -> InputError:
 @contextmanager
 def locked_folder(out: FileName, study: Study, files: Sequence[str]) -> Iterator[Folder]:
     """The study's folder, for this run alone. The system frees the lock if the run is killed."""
-    path = as_path(out)
+    path = as_path(out).absolute()
     if path.exists() and not path.is_dir():
         raise InputError(f"{path} is a file; a study needs a folder")
     try:

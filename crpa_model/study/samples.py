@@ -1,6 +1,7 @@
 """The draws at one point of the grid, as arrays."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,7 +11,11 @@ from crpa_model.model.checks import Floats
 from crpa_model.study.journal import Journal
 from crpa_model.study.record import NAN, Record
 
-RATE_MEASURES = {"geomean_rate": geometric_mean, "total_rate": np.sum, "min_rate": np.min}
+RATE_MEASURES: dict[str, Callable[[Floats], float]] = {
+    "geomean_rate": geometric_mean,
+    "total_rate": np.sum,
+    "min_rate": np.min,
+}
 MEASURES = ("utility", *RATE_MEASURES, "iterations", "seconds")
 
 

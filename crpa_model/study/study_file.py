@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -22,8 +23,12 @@ from crpa_model.study.design import Case, Study, checked_study
 from crpa_model.study.grid import checked_axis
 
 VERSION = 1
-MESH_KEYS = [name for name in inspect.signature(random_problem).parameters if name != "seed"]
-TRIAL_DRAWS = 5
+MESH_DEFAULTS = {
+    name: parameter.default
+    for name, parameter in inspect.signature(random_problem).parameters.items()
+    if name != "seed"
+}
+TRIAL_DRAWS, TRIAL_POINTS = 5, 20
 
 
 def _one_or_more(check: Check[str]) -> Check[list[str]]:
@@ -50,11 +55,11 @@ class RandomMeshes:
     template: Section
 
     def __call__(self, seed: int, **parameters: Any) -> Problem:
-        changes = {f"mesh.{k}" if k in MESH_KEYS else k: v for k, v in parameters.items()}
+        changes = {f"mesh.{k}" if k in MESH_DEFAULTS else k: v for k, v in parameters.items()}
         document = self.template.with_values(changes)
         mesh = document.section("mesh")
         with mesh.blame():
-            _check_size(mesh)
+            _check_size(MESH_DEFAULTS | mesh.values)
             problem = random_problem(seed=seed, **mesh.values)
         return replace(problem, utility=_utility(document)) if "utility" in document else problem
 
@@ -101,11 +106,11 @@ def _axes(section: Section) -> Iterator[tuple[str, Any]]:
 
 
 def _meshes(document: Section, grid: dict[str, Any]) -> RandomMeshes:
-    document.section("mesh").allow(MESH_KEYS)
+    document.section("mesh").allow(MESH_DEFAULTS)
     for key in grid:
         if not key.startswith("utility."):
             with document.blame("grid", key):
-                checks.choice(key, [*MESH_KEYS, "utility", "scheme", "method"], "grid key")
+                checks.choice(key, [*MESH_DEFAULTS, "utility", "scheme", "method"], "grid key")
     own = {key: document.values[key] for key in ("mesh", "utility") if key in document}
     return RandomMeshes(replace(document, values=own))
 
@@ -129,8 +134,9 @@ def _scenario(document: Section, grid: dict[str, Any], draws: int) -> ScenarioDr
 
 def _try_out(study: Study, draws: int) -> None:
     """If no problem at all can be made, the file is at fault rather than a draw."""
-    first_error = None
-    for draw, point in itertools.product(range(min(draws, TRIAL_DRAWS)), range(study.grid.points)):
+    first_error, count = None, study.grid.points
+    points = range(0, count, math.ceil(count / TRIAL_POINTS))
+    for draw, point in itertools.product(range(min(draws, TRIAL_DRAWS)), points):
         try:
             study.problem(Case(draw, point, 0))
             return
@@ -139,10 +145,21 @@ def _try_out(study: Study, draws: int) -> None:
     raise InputError(f"no problem of the study can be made: {first_error}")
 
 
-def _check_size(mesh: Section) -> None:
-    for key, limit in (("nodes", limits.NODES), ("sessions", limits.SESSIONS)):
-        if key in mesh:
-            limit.check(checks.whole(mesh.values[key], key))
+def _check_size(mesh: dict[str, Any]) -> None:
+    """Hold a random mesh to the limits of a scenario, by the links that it can expect."""
+    nodes, sessions, antennas = (
+        checks.whole(mesh[key], key, 1) for key in ("nodes", "sessions", "antennas")
+    )
+    limits.NODES.check(nodes)
+    limits.SESSIONS.check(sessions)
+    neighbours = 1.5 * math.log(nodes)
+    if mesh["side_m"] is not None:
+        reach, side = (checks.positive(mesh[key], key) for key in ("range_m", "side_m"))
+        neighbours = (nodes - 1) * min(math.pi * min(reach / side, 1) ** 2, 1)
+    links = math.ceil(nodes * neighbours)
+    limits.LINKS.check(links)
+    limits.CHANNEL_ENTRIES.check(links * antennas**2)
+    limits.FLOWS.check(links * sessions)
 
 
 def _utility(document: Section) -> Utility:

@@ -1,5 +1,6 @@
 """What a worker is asked to do."""
 
+import functools
 import platform
 import traceback
 from dataclasses import replace
@@ -19,6 +20,7 @@ LONGEST_ERROR = 1000
 
 def solve_case(study: Study, case: Case) -> Record:
     """Make the case's problem and solve it. Whatever goes wrong becomes part of the record."""
+    warm_up()  # or a process's first case would count the loading of the kernels in its seconds
     variant, record = study.variants[case.variant], blank_record(study, case)
     try:
         problem = study.problem(case)
@@ -55,13 +57,16 @@ def blank_record(study: Study, case: Case, problem: str = "", error: str = "") -
     return Record(case, study.seed_of(case), name, problem=problem, error=error)
 
 
+@functools.cache
 def warm_up() -> dict[str, str]:
-    """Fill this machine's cache of compiled kernels, and return the versions it has."""
+    """Load the kernels, or compile them into this machine's cache. Return the versions in use."""
     solve_quietly(random_problem(4, 2), threads=1)
     return {"python": platform.python_version()} | {name: version(name) for name in PACKAGES}
 
 
 def _explain(error: BaseException) -> str:
+    if isinstance(error.__cause__, KeyboardInterrupt):  # compiled code may wrap a Ctrl-C
+        raise error.__cause__
     text = f"{type(error).__name__}: {error}"[:LONGEST_ERROR]
     if not isinstance(error, CrpaError):  # ours say where the fault is; others need a hint
         frame = traceback.extract_tb(error.__traceback__)[-1]
