@@ -1,13 +1,10 @@
 """`sweep`: run what is missing of a study, and report on the whole."""
 
 import logging
-import sys
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
-
-from tqdm import tqdm
 
 from crpa_model.io.files import FileName
 from crpa_model.model import checks
@@ -20,6 +17,7 @@ from crpa_model.study.journal import Journal
 from crpa_model.study.local import LocalWorkers
 from crpa_model.study.parcel import Parcel
 from crpa_model.study.pool import Pool
+from crpa_model.study.progress import progress_bar
 from crpa_model.study.results import FILES, Results, write_pictures, write_tables
 from crpa_model.study.resume import check_same_problems, reopen_failures
 from crpa_model.study.tasks import solve_case
@@ -148,11 +146,8 @@ def _pool(parcel: Parcel, workers: int | None, client: Any, cases: int) -> Pool:
 
 def _solve_missing(journal: Journal, pool: Pool, recipe: str, progress: bool | None) -> None:
     study = journal.study
-    if progress is None:
-        progress = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    missing = (case for case in study.cases(journal.draws) if case not in journal)
-    total, failed = study.size(journal.draws), 0
-    with tqdm(total=total, initial=len(journal), unit="case", disable=not progress) as bar:
+    missing, failed = (case for case in study.cases(journal.draws) if case not in journal), 0
+    with progress_bar(len(journal), study.size(journal.draws), progress) as bar:
         for record in pool.run(solve_case, missing):
             journal.add(replace(record, recipe=recipe))
             if record.error:

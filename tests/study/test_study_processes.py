@@ -16,7 +16,7 @@ import crpa_model as crpa
 
 # No __main__ guard, and a lambda. The study stalls at the number of cases in the file "hold".
 SCRIPT = """
-import dataclasses, pathlib, time
+import dataclasses, multiprocessing, pathlib, time
 import cvxpy as cp
 import crpa_model as crpa
 
@@ -30,6 +30,7 @@ def make(seed, snr_db):
 
 grid = {"snr_db": [0, 10], "scheme": ["dpc", "tdm"]}
 crpa.sweep(make, grid, draws=3, seed=1, out="out", workers=2, plots=False)
+assert multiprocessing.get_start_method(allow_none=True) is None
 """
 
 
