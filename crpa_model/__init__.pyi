@@ -1,3 +1,11 @@
+from . import io as io
+from . import plot as plot
+from .analysis.comparison import compare as compare
+from .analysis.region import capacity_region as capacity_region
+from .analysis.validation import validate as validate
+from .examples import example as example
+from .link.scheme import Scheme as Scheme
+from .link.weighted_sum import weighted_sum_rate as weighted_sum_rate
 from .model.errors import CrpaError as CrpaError
 from .model.errors import InfeasibleError as InfeasibleError
 from .model.errors import InputError as InputError
@@ -15,14 +23,6 @@ from .model.utilities import DemandCapped as DemandCapped
 from .model.utilities import MaxMin as MaxMin
 from .model.utilities import ProportionalFair as ProportionalFair
 from .model.utilities import Throughput as Throughput
-from .link.scheme import Scheme as Scheme
-from .link.weighted_sum import weighted_sum_rate as weighted_sum_rate
 from .solvers.driver import solve as solve
-from .verification import verify as verify
-from . import io as io
-from . import plot as plot
-from .analysis.comparison import compare as compare
-from .analysis.region import capacity_region as capacity_region
-from .analysis.validation import validate as validate
-from .examples import example as example
 from .study.run import sweep as sweep
+from .verification import verify as verify

@@ -38,7 +38,9 @@ def awkward(kind, seed, scheme="dpc", utility=None):
         bandwidth = 10 ** random.uniform(5, 9) if kind == "wires and bandwidths" else 1.0
         network.add_node(node, power, bandwidth)
     ring = [(node, (node + 1) % count) for node in range(count)]
-    chords = [(a, b) for a in range(count) for b in range(count) if a != b and random.random() < 0.4]
+    chords = [
+        (a, b) for a in range(count) for b in range(count) if a != b and random.random() < 0.4
+    ]
     chords += [(node, (node + 2) % count) for node in range(1, count, 3)]  # past the powerless
     for place, (tx, rx) in enumerate(ring + chords * (2 if kind == "parallel links" else 1)):
         channel = gaussian(antennas[rx], antennas[tx]) * 10 ** random.uniform(0, 1)

@@ -43,7 +43,9 @@ class Comparison(Mapping[str, Solution]):
         Unlike a ratio of utilities it does not depend on the unit of rate. It is NaN if either
         scheme gives some session nothing, as plain throughput may.
         """
-        top, bottom = (geometric_mean(self._rates(name)) for name in (scheme, over or self.baseline))
+        top, bottom = (
+            geometric_mean(self._rates(name)) for name in (scheme, over or self.baseline)
+        )
         return top / bottom if top > 0 and bottom > 0 else float("nan")
 
     def fairness(self, scheme: str) -> float:
@@ -96,7 +98,10 @@ def compare(
     """
     check_problem(problem)
     if schemes is None:
-        schemes = {**{n: n for n in SCHEME_NAMES}, scheme_name(problem.scheme): problem.scheme}.values()
+        schemes = {
+            **{n: n for n in SCHEME_NAMES},
+            scheme_name(problem.scheme): problem.scheme,
+        }.values()
     named = named_schemes(schemes)
     if baseline is not None:
         checks.choice(baseline, named, "baseline")

@@ -37,7 +37,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             return int(args.run(args))
     except CrpaError as error:
         _complain(f"error: {error}")
-        return 2 if isinstance(error, InputError) else 3 if isinstance(error, InfeasibleError) else 1
+        return (
+            2 if isinstance(error, InputError) else 3 if isinstance(error, InfeasibleError) else 1
+        )
     except KeyboardInterrupt:
         _complain("interrupted")
         return 130
@@ -55,7 +57,8 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action=_Version, nargs=0, help="print the version and exit")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
-        if not importlib.util.find_spec(f"{__name__}.{name}_command"): continue
+        if not importlib.util.find_spec(f"{__name__}.{name}_command"):
+            continue
         module = importlib.import_module(f"{__name__}.{name}_command")
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         module.add_arguments(command)

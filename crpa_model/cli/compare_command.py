@@ -29,7 +29,9 @@ def run(args: argparse.Namespace) -> int:
     running.check_outputs(args.scenario, args.report)
     with running.working() as progress:
         problem = problem_from(args)
-        schemes = args.schemes and [scheme_from(s) for each in args.schemes for s in each.split(",")]
+        schemes = args.schemes and [
+            scheme_from(s) for each in args.schemes for s in each.split(",")
+        ]
         options = running.solve_options(args) | {"callback": progress}
         comparison = crpa.compare(problem, schemes, baseline=args.baseline, **options)
     if args.json:

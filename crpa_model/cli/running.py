@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 
 def add_accuracy(parser: argparse.ArgumentParser) -> None:
     """Add --tol and --json."""
-    parser.add_argument("--tol", type=float, default=1e-4, metavar="T", help="the gap to reach (%(default)g)")
+    parser.add_argument(
+        "--tol", type=float, default=1e-4, metavar="T", help="the gap to reach (%(default)g)"
+    )
     parser.add_argument("--json", action="store_true", help="print JSON, and nothing else")
 
 
@@ -36,7 +38,10 @@ def add_method(parser: argparse.ArgumentParser) -> None:
 
 def solve_options(args: argparse.Namespace) -> dict[str, Any]:
     """The arguments for `solve`."""
-    return {name: getattr(args, name) for name in ("method", "tol", "max_iterations", "time_limit", "threads")}
+    return {
+        name: getattr(args, name)
+        for name in ("method", "tol", "max_iterations", "time_limit", "threads")
+    }
 
 
 def check_outputs(scenario: str, *outputs: str | None) -> None:

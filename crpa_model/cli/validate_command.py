@@ -20,7 +20,9 @@ def run(args: argparse.Namespace) -> int:
             name: running.summary(solution) | {"agrees": validation.agrees[name]}
             for name, solution in validation.solutions.items()
         }
-        running.print_json({"ok": validation.ok, "methods": methods, "failures": validation.failures})
+        running.print_json(
+            {"ok": validation.ok, "methods": methods, "failures": validation.failures}
+        )
     else:
         print(validation)
     return 0 if validation.ok else 1

@@ -26,9 +26,15 @@ def run(args: argparse.Namespace) -> int:
             problem = dataclasses.replace(problem, scheme=solution.scheme)
         verdict = crpa.verify(problem, solution, args.tol)
     if args.json:
-        running.print_json({"ok": verdict.ok, "scheme": solution.scheme} | dataclasses.asdict(verdict))
+        running.print_json(
+            {"ok": verdict.ok, "scheme": solution.scheme} | dataclasses.asdict(verdict)
+        )
     else:
         print(f"{solution.scheme}, {solution.status}, gap {solution.gap:.1e}; {verdict}")
-        if not verdict.ok and args.utility is None and verdict.residuals.get("utility", 0) > args.tol:
+        if (
+            not verdict.ok
+            and args.utility is None
+            and verdict.residuals.get("utility", 0) > args.tol
+        ):
             print("If it was solved with --utility, give the same here.")
     return 0 if verdict.ok else 1

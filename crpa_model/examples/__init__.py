@@ -35,7 +35,7 @@ def _munich() -> Problem:
     for site, position in enumerate(positions):
         network.add_node(site, power, bandwidth, position)
     snr = (np.abs(channels) ** 2).mean(axis=(2, 3)) * power / noise
-    for tx, rx in np.argwhere(snr.T >= from_db(-10)).tolist():
+    for tx, rx in np.argwhere(from_db(-10) <= snr.T).tolist():
         if tx != rx:  # the diagonal is a site's own echo
             network.add_link(tx, rx, channels[rx, tx], noise)
     return Problem(network, [(0, 6), (3, 9), (8, 1), (10, 2), (4, 7)])

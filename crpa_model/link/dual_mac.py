@@ -14,6 +14,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from crpa_model.link.duality import stacked_root
 from crpa_model.link.schemes.tdm import modes_of
 from crpa_model.link.water_filling import LN2, padded
 from crpa_model.model.checks import Complexes, Floats, Ints
@@ -38,7 +39,7 @@ class DualMacRegion:
         self._rates, self._channels = rates, padded(radio.channels)
         count, m, n = self._channels.shape
         if m > n:  # a receiver hears at most n dimensions
-            self._channels, m = np.linalg.qr(self._channels, mode="r"), n
+            self._channels, m = stacked_root(self._channels), n
         self._original = padded(radio.channels)
         self._capacities = modes_of(radio).capacities
         self._basis = _hermitian_basis(m)
@@ -122,11 +123,12 @@ class DualMacRegion:
 
     def corner(self, beams: Complexes, order: Ints) -> Floats:
         """The rates of the links in `order`, first encoded first, with these beams."""
-        root, rates = np.eye(self._original.shape[2]), []
+        root: Complexes = np.eye(self._original.shape[2])
+        rates = []
         for received in beams[order] @ self._original[order]:
             heard = np.linalg.solve(root.T, received.T)
             rates.append(np.log1p(np.linalg.svd(heard, compute_uv=False) ** 2).sum() / LN2)
-            root = np.linalg.qr(np.vstack([root, received]), mode="r")
+            root = stacked_root(root, received)
         return np.array(rates)
 
 

@@ -19,9 +19,9 @@ def broadcast_covariances(channels: Complexes, beams: Complexes) -> Complexes:
     received = beams @ channels
     # Interference is carried as a triangular square root R, with RᴴR = I + Σ…, from a QR
     # decomposition: the sum itself would lose half the digits at high SNR.
-    mac_roots = [np.broadcast_to(np.eye(n), (*batch, n, n))]
+    mac_roots: list[Complexes] = [np.broadcast_to(np.eye(n), (*batch, n, n))]
     for link in range(count - 1):
-        mac_roots.append(_root(mac_roots[-1], received[..., link, :, :]))
+        mac_roots.append(stacked_root(mac_roots[-1], received[..., link, :, :]))
     whiteners = np.linalg.inv(np.stack(mac_roots, axis=-3))
     whitened = channels @ whiteners
 
@@ -29,7 +29,7 @@ def broadcast_covariances(channels: Complexes, beams: Complexes) -> Complexes:
     sent = np.zeros((*batch, count, m, n), complex)  # square roots of the broadcast covariances
     for link in reversed(range(count)):
         later = sent[..., link + 1 :, :, :].reshape(*batch, -1, n)
-        root = _root(identity, later @ _adjoint(channels[..., link, :, :]))
+        root = stacked_root(identity, later @ _adjoint(channels[..., link, :, :]))
         effective = np.linalg.solve(_adjoint(root), whitened[..., link, :, :])
         left, _, right = np.linalg.svd(effective, full_matrices=False)
         flipped = beams[..., link, :, :] @ _adjoint(root) @ left @ right
@@ -37,8 +37,9 @@ def broadcast_covariances(channels: Complexes, beams: Complexes) -> Complexes:
     return _adjoint(sent) @ sent
 
 
-def _root(top: Complexes, bottom: Complexes) -> Complexes:
-    return np.linalg.qr(np.concatenate([top, bottom], axis=-2), mode="r")
+def stacked_root(*blocks: Complexes) -> Complexes:
+    """The triangular R with RᴴR = Σ AᴴA over the blocks."""
+    return np.asarray(np.linalg.qr(np.concatenate(blocks, axis=-2), mode="r"))
 
 
 def _adjoint(stack: Complexes) -> Complexes:

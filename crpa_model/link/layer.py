@@ -70,7 +70,7 @@ class LinkLayer:
         """
         weights = prices[self.rows] * self.bandwidths
         columns, bound = self.answers.respond(weights, rtol, atol / self.owners)
-        return self.with_wires(columns), bound + prices[self.wires] @ self._wired.amounts
+        return self.with_wires(columns), bound + float(prices[self.wires] @ self._wired.amounts)
 
     def with_wires(self, columns: Columns) -> Columns:
         """Radios' columns in the user's numbers and units, followed by the wires'."""
@@ -91,7 +91,9 @@ class LinkLayer:
         nodes = self._network.nodes
         schedule: dict[Hashable, list[Slot]] = {label: [] for label in nodes}
         radios = self.answers.radio_of[rows[columns.starts[:-1]]]
-        for radio, weight, slots in zip(radios, unit.weights, self.answers.slots(unit), strict=True):
+        for radio, weight, slots in zip(
+            radios, unit.weights, self.answers.slots(unit), strict=True
+        ):
             label = self.answers.radios[radio].node
             node, links = nodes[label], self.rows[self.answers.starts[radio] :]
             schedule[label] += [

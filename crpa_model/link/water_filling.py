@@ -16,7 +16,9 @@ def water_fill(gains: Floats, weights: Floats | float = 1.0) -> Floats:
     with np.errstate(all="ignore"):
         floors = 1 / (weights * gains)
         # Heights are counted from the lowest floor, so that faint channels keep their digits.
-        heights = np.nan_to_num(floors - floors.min(axis=-1, keepdims=True), nan=np.inf, posinf=np.inf)
+        heights = np.nan_to_num(
+            floors - floors.min(axis=-1, keepdims=True), nan=np.inf, posinf=np.inf
+        )
         order = np.argsort(heights, axis=-1)
         sorted_heights, widths = (np.take_along_axis(x, order, -1) for x in (heights, weights))
         levels = (1 + np.cumsum(widths * sorted_heights, -1)) / np.cumsum(widths, -1)

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from crpa_model.model.errors import InputError
 
-Floats: TypeAlias = NDArray[np.float64]
-Ints: TypeAlias = NDArray[np.int64]
-Complexes: TypeAlias = NDArray[np.complex128]
+Floats: TypeAlias = NDArray[np.floating]
+Ints: TypeAlias = NDArray[np.integer]
+Complexes: TypeAlias = NDArray[np.inexact]
 
 MAX_ANTENNAS = 1024
 MAX_SNR = 1e18  # beyond it, noise is lost in the rounding of the signal
@@ -70,7 +70,9 @@ def choice(value: Any, known: Iterable[str], what: str) -> str:
 
 def several(values: Any) -> list[Any]:
     """A list of the values; a single one, such as a name, stands for a list of one."""
-    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    return (
+        list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    )
 
 
 def nonnegative_vector(values: Any, what: str) -> Floats:

@@ -59,8 +59,8 @@ class Declared:
         if self.power_terms is not None:
             with np.errstate(all="ignore"):
                 terms = self.power_terms.items()
-                slope = sum(w[w > 0] @ rates[w > 0] ** (1 - a) for a, w in terms)
-            return float(slope) if 0 < slope < np.inf else 1.0
+                slope = float(sum(w[w > 0] @ rates[w > 0] ** (1 - a) for a, w in terms))
+            return slope if 0 < slope < np.inf else 1.0
         value, step = self.value(rates), 1e-6
         if not np.isfinite(value):
             return 1.0
@@ -123,12 +123,12 @@ def is_comparison(constraint: cp.Constraint) -> bool:
 def _difference(constraint: cp.Constraint) -> Floats:
     if is_comparison(constraint):
         return np.asarray(constraint.expr.value, dtype=float)
-    return np.asarray(max(np.abs(argument.value).max() for argument in constraint.args))
+    return np.asarray(sum(np.abs(argument.value).sum() for argument in constraint.args))
 
 
 def _alpha_fair(rates: Floats, alpha: float, weights: Floats) -> float:
     rates, weights = rates[weights > 0], weights[weights > 0]
-    return weights @ (np.log(rates) if alpha == 1 else rates ** (1 - alpha) / (1 - alpha))
+    return float(weights @ (np.log(rates) if alpha == 1 else rates ** (1 - alpha) / (1 - alpha)))
 
 
 def _call(function: Any, argument: Any, what: str) -> Any:

@@ -66,7 +66,7 @@ class Solution(PlainData):
         tol: The gap that was asked for.
         sessions: The problem's sessions.
         links: Each link's (sender, receiver).
-        unit: "bit/s", or "bit/s/Hz" if every bandwidth is 1.
+        unit: "bit/s", or "bit/s/Hz" if every radio has a bandwidth of 1.
         notes: What else happened: why it stopped early, or that a conic solver was replaced.
     """
 

@@ -95,7 +95,9 @@ class Columns:
 
     def least(self, values: Floats) -> Floats:
         """Each column's smallest value among its links; no column may be empty."""
-        return np.minimum.reduceat(values[self.links], self.starts[:-1]) if len(self) else values[:0]
+        return (
+            np.minimum.reduceat(values[self.links], self.starts[:-1]) if len(self) else values[:0]
+        )
 
     def matrix(self, links: int) -> sparse.csc_array:
         """The (links, C) matrix of amounts."""

@@ -84,7 +84,9 @@ class Conic:
         margin = error * max(1.0, abs(answer.attr["objective"]))
         return answer.opt_val + (margin if isinstance(problem.objective, cp.Maximize) else -margin)
 
-    def _attempt(self, problem: cp.Problem, solver: str, options: dict[str, Any]) -> tuple[Any, float]:
+    def _attempt(
+        self, problem: cp.Problem, solver: str, options: dict[str, Any]
+    ) -> tuple[Any, float]:
         # `problem.solve` would warn of inaccuracy, and silencing it would touch global state.
         data, chain, inverse = problem.get_problem_data(solver, solver_opts=dict(options))
         left = self.deadline - time.perf_counter()
@@ -103,7 +105,11 @@ class Conic:
             primal, dual, residual = raw.obj_val, raw.obj_val_dual, max(raw.r_prim, raw.r_dual)
         elif solver == "SCS":
             info = raw["info"]
-            primal, dual, residual = info["pobj"], info["dobj"], max(info["res_pri"], info["res_dual"])
+            primal, dual, residual = (
+                info["pobj"],
+                info["dobj"],
+                max(info["res_pri"], info["res_dual"]),
+            )
         else:
             primal, dual, residual = 0.0, 0.0, 1e-9
         answer.attr["objective"] = primal

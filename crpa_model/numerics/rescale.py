@@ -20,6 +20,7 @@ from crpa_model.model.checks import Floats
 # f(c·x) = c·f(x), entry by entry or as a whole.
 _ENTRYWISE = (atoms.abs, atoms.minimum, atoms.maximum, atoms.rel_entr, atoms.kl_div)
 _WHOLE = (atoms.min, atoms.max, atoms.sum_largest, atoms.norm1, atoms.norm_inf, Pnorm, GeoMean)
+_PLAIN_EXPONENTS = (-2, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3, 4)
 
 
 def rescale(expression: cp.Expression, substitutes: Mapping[int, cp.Expression]) -> cp.Expression:
@@ -42,9 +43,11 @@ def rescale(expression: cp.Expression, substitutes: Mapping[int, cp.Expression])
             size = _mean(_size(expression.args[0]))
             return size * expression.copy([args[0] / size, *args[1:]])
         if isinstance(expression, Power):
-            size = _size(expression.args[0])
-            exponent = float(getattr(expression, "p_used", None) or expression.p.value)
-            return cp.multiply(size**exponent, expression.copy([args[0] / size]))
+            # By default CVXPY evaluates a power exactly but solves with a nearby fraction. A bound
+            # must be on the function that is evaluated, so only plain fractions stay that way.
+            size, exponent = _size(expression.args[0]), float(expression.p.value)
+            power = cp.power(args[0] / size, exponent, approx=exponent in _PLAIN_EXPONENTS)
+            return cp.multiply(size**exponent, power)
         if isinstance(expression, atoms.log1p):  # before log, its base class
             size = 1 + _size(expression.args[0])
             return np.log(size) + cp.log((1 + args[0]) / size)

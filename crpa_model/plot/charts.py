@@ -40,8 +40,11 @@ def region(regions: Mapping[str, Floats], ax: Axes | None = None) -> Axes:
         raise InputError("a region can be drawn only for two links")
     ax = new_axes(ax)
     for index, (name, points) in enumerate(regions.items()):
-        style = scheme_style(name, index) | {"marker": None}  # ever thinner, as some coincide
-        ax.plot(*points.T, **style, linewidth=max(4 - 0.6 * index, 1), label=literal(name))
+        style = scheme_style(name, index)
+        style.update(
+            marker=None, linewidth=max(4 - 0.6 * index, 1)
+        )  # ever thinner, as some coincide
+        ax.plot(*points.T, **style, label=literal(name))
     ax.set(xlabel="rate of first link (bit/s/Hz)", ylabel="rate of second link (bit/s/Hz)")
     ax.set(xlim=(0, None), ylim=(0, None))
     ax.grid(alpha=0.3)
@@ -55,10 +58,20 @@ def schemes(comparison: Comparison, ax: Axes | None = None) -> Axes:
     divisor, unit = rate_unit(base.rates.mean(), base.unit)
     places, width = np.arange(len(base.rates)), 0.8 / len(comparison)
     for index, (name, solution) in enumerate(comparison.items()):
-        gain, rates, style = comparison.gain(name), solution.rates / divisor, scheme_style(name, index)
+        gain, rates, style = (
+            comparison.gain(name),
+            solution.rates / divisor,
+            scheme_style(name, index),
+        )
         label = literal(name) + ("" if np.isnan(gain) else f"  ×{gain:.2f}")
         if len(places) <= MOST_BARS:
-            ax.bar(places - 0.4 + (index + 0.5) * width, rates, width, color=style["color"], label=label)
+            ax.bar(
+                places - 0.4 + (index + 0.5) * width,
+                rates,
+                width,
+                color=style["color"],
+                label=label,
+            )
         else:
             ax.plot(places + 1, np.sort(rates), **style, ms=3, label=label)
     if len(places) <= MOST_BARS:
@@ -68,7 +81,9 @@ def schemes(comparison: Comparison, ax: Axes | None = None) -> Axes:
         ax.set_xlabel("session")
     else:
         ax.set_xlabel("sessions, from slowest to fastest")
-        ax.set_yscale("log" if all(each.rates.min() > 0 for each in comparison.values()) else "linear")
+        ax.set_yscale(
+            "log" if all(each.rates.min() > 0 for each in comparison.values()) else "linear"
+        )
     ax.set_ylabel(f"rate ({unit})")
     ax.grid(axis="y", alpha=0.3)
     ax.set_axisbelow(True)

@@ -34,11 +34,15 @@ def mesh(problem: Problem, solution: Solution | None = None, ax: Axes | None = N
     small = len(places) <= MOST_NAMED
     ax.add_collection(LineCollection(list(ends), colors="0.82", linewidths=0.6, zorder=1))
     points = np.array(list(places.values()))
-    ax.scatter(*points.T, s=28 if small else 3, color="0.3", linewidths=0, zorder=4)
+    ax.scatter(
+        points[:, 0], points[:, 1], s=28 if small else 3, color="0.3", linewidths=0, zorder=4
+    )
     box = {"boxstyle": "round,pad=0.1", "color": "white", "alpha": 0.75, "linewidth": 0}
     for label, place in places.items() if small else ():
         name = literal(label, 12)
-        ax.annotate(name, tuple(place), (6, 6), textcoords="offset points", size=8, bbox=box, zorder=7)
+        ax.annotate(
+            name, tuple(place), (6, 6), textcoords="offset points", size=8, bbox=box, zorder=7
+        )
 
     handles = [Line2D([], [], color="0.82", label="link")]
     if solution is not None:
@@ -105,8 +109,8 @@ def _draw_ends(
     sinks = [label for session in solution.sessions for label in session.destinations]
     handles = []
     for labels, marker, name in ((sinks, "s", "destination"), (sources, "^", "source")):
-        points = np.array([places[label] for label in labels])
-        ax.scatter(*points.T, size, marker=marker, facecolors="white", edgecolors="k", zorder=3)
+        x, y = np.array([places[label] for label in labels]).T
+        ax.scatter(x, y, size, marker=marker, facecolors="white", edgecolors="k", zorder=3)
         handles.append(Line2D([], [], linestyle="", marker=marker, color="k", mfc="w", label=name))
     return handles
 

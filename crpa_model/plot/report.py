@@ -66,7 +66,10 @@ def write_report(
         f"<title>Routing and power allocation</title><style>{STYLE}</style>"
     )
     body = "\n".join(parts)
-    write_atomically(path, f'<!doctype html>\n<html lang="en"><head>{head}</head>\n<body>\n{body}\n</body></html>\n')
+    write_atomically(
+        path,
+        f'<!doctype html>\n<html lang="en"><head>{head}</head>\n<body>\n{body}\n</body></html>\n',
+    )
 
 
 def _region_picture(problem: Problem, solution: Solution) -> str:
@@ -107,5 +110,11 @@ def _table(table: Table) -> str:
 def _cell(value: Cell) -> str:
     if isinstance(value, str) or value is None:
         return f"<td>{escape(value or '')}</td>"
-    text = str(value) if isinstance(value, int) else f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:.4g}"
+    text = (
+        str(value)
+        if isinstance(value, int)
+        else f"{value:,.0f}"
+        if abs(value) >= 1e4
+        else f"{value:.4g}"
+    )
     return f'<td class="number">{text}</td>'

@@ -4,8 +4,6 @@ and on a small mesh its call alone costs more than the rest of an iteration.
 
 import math
 
-import numpy as np
-
 from crpa_model.model.checks import Floats, Ints
 from crpa_model.numerics.compiled import entry, inner
 
@@ -18,24 +16,22 @@ def search(
     prices: Floats,
     source: int,
     targets: Ints,
-    distances: Floats,
-    arrivals: Ints,
-    keys: Floats,
-    queue: Ints,
+    space: tuple[Floats, Ints, Floats, Ints],
 ) -> int:
     """Settle nodes outward from `source`, and return the first of `targets`, or −1.
 
-    Node i's links are `links[starts[i]:starts[i + 1]]`, and link l leads to `heads[l]`. Fills
-    `distances`, and `arrivals` with the link by which each node was reached. `keys` and `queue`
-    are the space for a binary heap, one longer than `links`.
+    Node i's links are `links[starts[i]:starts[i + 1]]`, and link l leads to `heads[l]`. The first
+    two arrays of `space` get each node's distance, and the link by which it was reached. The other
+    two hold a binary heap, and are one longer than `links`.
     """
+    distances, arrivals, keys, queue = space
     for node in range(len(distances)):
         distances[node] = math.inf
     distances[source], keys[0], queue[0], size = 0.0, 0.0, source, 1
     while size:
         distance, node = keys[0], queue[0]
         size -= 1
-        _sift(keys, queue, size, np.int64(0), keys[size], queue[size])
+        _sift(keys, queue, size, 0, keys[size], queue[size])
         if distance > distances[node]:
             continue
         for target in targets:

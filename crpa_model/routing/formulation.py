@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from crpa_model.model.checks import Floats
+from crpa_model.model.checks import Floats, Ints
 from crpa_model.model.declared import is_comparison
 from crpa_model.numerics.rescale import rescale
 from crpa_model.routing.layer import NetworkLayer
@@ -17,24 +17,30 @@ class Formulation:
         layer: The sessions.
         typical: (F,) positive rates of about the optimal size.
         arcs: Whether to model each session's flow on each link, with flow conservation.
+        span: About how many times their capacity the links may have to carry.
 
     Attributes:
         scaled_rates: The variable rates / typical.
         rates, loads: Expressions in the user's units; `loads` only with `arcs`.
+        watched: Without `arcs`, a free stand-in for each load and flow that a constraint speaks
+            of, as a share of `watched_sizes`; None if there is none.
         utility: The utility divided by `slope`.
         slope: The utility's slope at the typical rates.
         constraints: All but the links' capacities.
     """
 
-    def __init__(self, layer: NetworkLayer, typical: Floats, arcs: bool) -> None:
+    def __init__(self, layer: NetworkLayer, typical: Floats, arcs: bool, span: float = 1.0) -> None:
         self.layer, self.typical, self.arcs = layer, typical, arcs
         self.scaled_rates = cp.Variable(layer.sessions, nonneg=True)
         self.rates = cp.multiply(typical, self.scaled_rates)
+        self.watched: cp.Variable | None = None
         self.constraints = self._demands()
         declared = layer.declared
         self._substitutes = {declared.variables.rates.id: self.rates}
         if arcs:
-            self._add_flows()
+            self._add_flows(span)
+        elif declared.limits_links:
+            self._add_watched()
 
         self.slope, self._sizes = declared.slope(typical), declared.constraint_sizes(typical)
         declared.assign(typical)
@@ -86,7 +92,7 @@ class Formulation:
             constraints.append(self.rates[capped] / size <= upper[capped] / size)
         return constraints
 
-    def _add_flows(self) -> None:
+    def _add_flows(self, span: float) -> None:
         """One variable for each session and link, but none back into the source or onward
         from a destination.
         """
@@ -96,10 +102,10 @@ class Formulation:
             is_target[targets, session] = True
         allowed = ~is_target[graph.tails] & (graph.heads[:, None] != graph.sources)
         links, sessions = np.nonzero(allowed & graph.usable[:, None])
-        sizes = np.minimum(self.layer.capacities[links], self.typical[sessions])
+        sizes = np.minimum(span * self.layer.capacities[links], self.typical[sessions])
         variable = cp.Variable(len(links), nonneg=True)
 
-        def gather(rows: Floats, height: int, values: Floats) -> sparse.csr_array:
+        def gather(rows: Ints, height: int, values: Floats) -> sparse.csr_array:
             entries = values, (rows, np.arange(len(values)))
             return sparse.csr_array(entries, shape=(height, len(values)))
 
@@ -117,9 +123,31 @@ class Formulation:
         given = self.layer.declared.variables
         self._substitutes |= {given.loads.id: self.loads, given.flows.id: self._flows}
 
+    def _add_watched(self) -> None:
+        entries, given = self.layer.watched, self.layer.declared.variables
+        sessions = entries.flows % self.layer.sessions
+        rates = np.concatenate(
+            [np.full(len(entries.loads), self.typical.mean()), self.typical[sessions]]
+        )
+        capacities = self.layer.capacities[entries.links]
+        self.watched_sizes = np.where(capacities > 0, np.minimum(capacities, rates), rates)
+        self.watched = cp.Variable(len(entries), nonneg=True)
+        for variable, rows, first in (
+            (given.loads, entries.loads, 0),
+            (given.flows, entries.flows, len(entries.loads)),
+        ):
+            columns = first + np.arange(len(rows))
+            entry = self.watched_sizes[columns], (rows, columns)
+            spread = sparse.csr_array(entry, shape=(variable.size, len(entries)))
+            self._substitutes[variable.id] = cp.reshape(spread @ self.watched, variable.shape, "C")
+
     def _rescaled(self, constraint: cp.Constraint, size: Floats) -> cp.Constraint:
         if is_comparison(constraint):
             difference = rescale(constraint.expr, self._substitutes) / size
-            return difference == 0 if isinstance(constraint, cp.constraints.Equality) else difference <= 0
+            return (
+                difference == 0
+                if isinstance(constraint, cp.constraints.Equality)
+                else difference <= 0
+            )
         # A cone holds just the same when all its arguments shrink alike.
         return constraint.copy([rescale(arg, self._substitutes) / size for arg in constraint.args])

@@ -23,7 +23,9 @@ class Graph:
     F + f, which loads links but adds nothing to the rate.
     """
 
-    def __init__(self, network: Network, sessions: Sequence[Session], usable: NDArray[np.bool_]):
+    def __init__(
+        self, network: Network, sessions: Sequence[Session], usable: NDArray[np.bool_]
+    ) -> None:
         number = {label: index for index, label in enumerate(network.nodes)}
         self.nodes, self.usable, self._sessions = len(number), usable, sessions
         self.ends = [(number[link.tx], number[link.rx]) for link in network.links]
@@ -33,13 +35,18 @@ class Graph:
         self._forward = self._adjacency(self.tails, self.heads)
         self._distances, self._arrivals = np.zeros(self.nodes), np.zeros(self.nodes, np.int64)
         heap = np.zeros(len(usable) + 1), np.zeros(len(usable) + 1, np.int64)
-        self._space = self._distances, self._arrivals, *heap
+        self._space: tuple[Floats, Ints, Floats, Ints] = self._distances, self._arrivals, *heap
 
     def cheapest(self, prices: Floats) -> tuple[Columns, Floats]:
-        """Each session's cheapest path to any of its destinations, and that path's price."""
-        links, sizes, costs = [], [], []
+        """Each session's cheapest path to any of its destinations, and that path's price.
+
+        `prices` is (L,), or (F, L) if they differ by session.
+        """
+        links: list[int] = []
+        sizes, costs = [], []
         for index, (source, targets) in enumerate(zip(self.sources, self.targets, strict=True)):
-            node = search(*self._forward, prices, source, targets, *self._space)
+            own = prices if prices.ndim == 1 else prices[index]
+            node = search(*self._forward, own, source, targets, self._space)
             if node < 0:
                 raise InputError(
                     f"session {index} ({self._sessions[index].label}) has no usable path: "
@@ -87,10 +94,10 @@ class Graph:
         backward, nowhere = self._adjacency(self.heads, self.tails), np.zeros(0, np.int64)
         prices[dead] = 0.0
         for source, targets in zip(self.sources, self.targets, strict=True):
-            search(*self._forward, prices, source, nowhere, *self._space)
+            search(*self._forward, prices, source, nowhere, self._space)
             saving = self._distances[targets].min() - self._distances[self.tails[dead]]
             for target in targets.tolist():
-                search(*backward, prices, target, nowhere, *self._space)
+                search(*backward, prices, target, nowhere, self._space)
                 prices[dead] = np.maximum(prices[dead], saving - self._distances[self.heads[dead]])
         return prices
 

@@ -7,6 +7,7 @@ from crpa_model.model.problem import Problem
 from crpa_model.model.routes import without_cycles
 from crpa_model.numerics.columns import Columns
 from crpa_model.routing.graph import Graph
+from crpa_model.routing.watched import Watched
 
 SLACK = 1e-7  # the share by which a conic solver's rounding may miss a demand or a constraint
 
@@ -27,6 +28,7 @@ class NetworkLayer:
     def __init__(self, problem: Problem, capacities: Floats) -> None:
         self.sessions, self.capacities = len(problem.sessions), capacities
         self.declared = problem._declare()
+        self.watched = Watched.by(self.declared)
         self.graph = graph = Graph(problem.network, problem.sessions, capacities > 0)
         self.lower = np.array([session.min_rate for session in problem.sessions])
         self.upper = np.array(

@@ -18,19 +18,22 @@ class Choice(NamedTuple):
         paths: The chosen paths, weighted by their flows.
         bound: A proven bound on utility minus cost.
         duals: The declared constraints' dual values.
+        tolls: The tolls that were charged, if any.
     """
 
     paths: Columns
     bound: float
     duals: tuple[Floats, ...] = ()
+    tolls: Floats | None = None
 
 
 class Subproblem:
     """maximise U(s) − Σ uₗ·loadₗ, compiled once with the prices as a parameter.
 
     If the formulation has no arcs, each session takes its cheapest path, and only the rates are
-    left to CVXPY. With `cost_only`, the utility counts for nothing and capacity sets no ceiling:
-    the answer is then the cheapest way to meet the demands.
+    left to CVXPY; watched loads and flows are then tied to the paths by tolls alone, which
+    relaxes the problem and so keeps the bound valid. With `cost_only`, the utility counts for
+    nothing and capacity sets no ceiling: the answer is then the cheapest way to meet the demands.
     """
 
     def __init__(self, model: Formulation, conic: Conic, cost_only: bool = False) -> None:
@@ -47,12 +50,21 @@ class Subproblem:
             self._worth, gain = model.slope, model.utility
             ceilings = np.maximum(layer.ceilings, model.typical)
             limits = [model.rates / ceilings <= 1, *([bought <= 2] if model.arcs else [])]
+        if model.watched is not None:
+            self._tolls = cp.Parameter(model.watched.size, nonneg=True)
+            gain = gain + self._tolls @ model.watched
+            room = np.maximum(2 * layer.capacities[layer.watched.links], model.watched_sizes)
+            limits.append(cp.multiply(model.watched_sizes / room, model.watched) <= 1)
         objective = cp.Maximize(gain - self._costs @ bought)
         self._problem = cp.Problem(objective, model.constraints + limits)
 
-    def respond(self, prices: Floats) -> Choice:
+    def respond(self, prices: Floats, tolls: Floats | None = None) -> Choice:
         """The best choice at these prices."""
         model, graph = self.model, self.model.layer.graph
+        if model.watched is not None:
+            tolls = np.zeros(model.watched.size) if tolls is None else tolls
+            self._tolls.save_value(tolls * model.watched_sizes / self._worth)
+            prices = model.layer.watched.tolled(prices, tolls)
         paths, costs = (None, prices) if model.arcs else graph.cheapest(prices)
         self._costs.save_value(costs * self._sizes / self._worth)
         bound = self._worth * self._conic.solve(self._problem, "the network-layer subproblem")
@@ -60,4 +72,4 @@ class Subproblem:
             paths = model.layer.routed(model.flow_values())
         else:
             paths = paths.weighted(model.rate_values())
-        return Choice(paths, bound, model.duals(self._worth))
+        return Choice(paths, bound, model.duals(self._worth), tolls)

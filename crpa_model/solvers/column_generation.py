@@ -19,6 +19,8 @@ def auto(search: Search, pool: Plan, prices: Floats) -> Iterator[None]:
     if search.closed_form is not None:
         pool = yield from augmented_lagrangian(search, search.closed_form, pool, prices)
         prices = search.dual.prices
+    elif search.network.declared.limits_links:
+        search.arcs = bool((pool.paths.owners >= search.network.sessions).any())  # it has cycles
     yield from column_generation(search, pool, prices)
 
 
@@ -30,7 +32,8 @@ def column_generation(search: Search, pool: Plan, prices: Floats) -> Iterator[No
         yield
         master = Master(search, grown(pool, search.primal.plan, every_link, *fresh))
         pool, prices = master.solve(master.model.utility, [master.times <= search.time_allowed])
-        prices = prices * master.model.slope
-        search.offer(pool)
-        fresh = search.explore(prices)
+        prices, tolls = prices * master.model.slope, master.tolls() * master.model.slope
+        if not search.offer(pool) and len(tolls):
+            search.arcs = True  # some constraint is no upper limit, so tolls cannot enforce it
+        fresh = search.explore(prices, tolls if len(tolls) else None)
         pool = pruned(pool, prices, least=300)

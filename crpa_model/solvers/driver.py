@@ -164,11 +164,10 @@ def _certified(
     scheme = scheme_name(problem.scheme)
     if primal.utility > dual.bound + 1e-5 * primal.slope + 1e-12 * abs(dual.bound):
         raise SolverError(
-            f"a feasible point ({primal.utility:.7g}) beats the bound ({dual.bound:.7g}). If scheme "
-            f"{scheme} is your own, its best_slots or its region falls short of the true maximum"
+            f"a feasible point ({primal.utility:.7g}) beats the bound ({dual.bound:.7g}). If "
+            f"scheme {scheme} is your own, its best_slots falls short of the true maximum"
         )
     flows, optimal = network.flows(primal.plan.paths), search.gap <= options.tol
-    nodes = problem.network.nodes.values()
     solution = Solution(
         status="optimal" if optimal else "limit",
         rates=primal.rates,
@@ -187,7 +186,7 @@ def _certified(
         tol=options.tol,
         sessions=problem.sessions,
         links=tuple((link.tx, link.rx) for link in problem.network.links),
-        unit="bit/s/Hz" if all(node.bandwidth == 1 for node in nodes) else "bit/s",
+        unit="bit/s/Hz" if set(search.link.bandwidths.tolist()) == {1} else "bit/s",
         notes=(*([] if optimal else [reason]), *search.conic.notes),
     )
     if not (report := verify(problem, solution)).ok:

@@ -13,31 +13,35 @@ from crpa_model.solvers.search import Search
 class Master:
     """Flows on the pool's paths and shares of its slots, within each link's capacity.
 
-    If a constraint speaks of links, flows are on arcs instead, and the paths go unused.
+    If the formulation has arcs, flows are on those instead, and the paths go unused.
 
     Attributes:
         model: The sessions.
-        times: Each owner's total time, which the caller must limit.
+        times: Each owner's total time, in units of `span`, which the caller must limit.
     """
 
-    def __init__(self, search: Search, pool: Plan) -> None:
-        self._search, self._pool = search, pool
-        self.model = model = search.formulation()
+    def __init__(self, search: Search, pool: Plan, span: float = 1.0) -> None:
+        self._search, self._pool, self._span = search, pool, span
+        self.model = model = search.formulation(span=span)
         link, (paths, slots) = search.link, pool
         self._constraints = list(model.constraints)
         if model.arcs:
             loads = model.loads
         else:
-            sizes = np.minimum(paths.least(link.capacities), model.typical[paths.owners])
+            sizes = np.minimum(span * paths.least(link.capacities), model.typical[paths.owners])
             self._scaled_flows = cp.Variable(len(paths), nonneg=True)
             self._flows = cp.multiply(sizes, self._scaled_flows)
             loads = paths.matrix(link.links) @ self._flows
             rates = paths.ownership(search.network.sessions) @ self._flows
             self._constraints.append(rates / model.typical == model.scaled_rates)
+            if model.watched is not None:
+                carried = search.network.watched.matrix(paths) @ self._flows
+                self._within = carried / model.watched_sizes <= model.watched
+                self._constraints.append(self._within)
         self._shares = cp.Variable(len(slots), nonneg=True)
         self.times = slots.ownership(link.owners) @ self._shares
         self._rows = sparse.diags_array(search.network.lengths, format="csr")[link.capacities > 0]
-        self._capacity = self._rows @ (loads - slots.matrix(link.links) @ self._shares) <= 0
+        self._capacity = self._rows @ (loads / span - slots.matrix(link.links) @ self._shares) <= 0
 
     def solve(self, gain: cp.Expression, limits: list[cp.Constraint]) -> tuple[Plan, Floats]:
         """Maximise `gain`. Returns the pool with its best weights, and the gain per unit of each
@@ -50,5 +54,11 @@ class Master:
             paths = self._search.network.routed(self.model.flow_values())
         else:
             paths = paths.weighted(self._flows.value * (self._scaled_flows.value > 10 * DUST))
-        slots = slots.weighted(self._shares.value * (self._shares.value > 10 * DUST))
+        slots = slots.weighted(self._span * self._shares.value * (self._shares.value > 10 * DUST))
         return Plan(paths, slots), self._rows.T @ np.maximum(self._capacity.dual_value, 0.0)
+
+    def tolls(self) -> Floats:
+        """The last solve's gain per unit of each watched entry; empty with arcs."""
+        if self.model.watched is None:
+            return np.zeros(0)
+        return np.maximum(self._within.dual_value, 0.0) / self.model.watched_sizes

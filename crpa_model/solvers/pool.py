@@ -3,13 +3,13 @@
 import numpy as np
 
 from crpa_model.link.layer import LinkLayer
-from crpa_model.model.checks import Floats
+from crpa_model.model.checks import Floats, Ints
 from crpa_model.numerics.columns import Columns, sum_by
 from crpa_model.solvers.plan import Plan
 
 # Idle columns kept for each one in use. They hold up the prices of links that nobody uses;
 # without them the same paths are found, priced out and forgotten, round after round.
-SPARE_PATHS, SPARE_SLOTS = 6.0, 0.5
+SPARE_PATHS, SPARE_SLOTS = 4.0, 0.2
 
 
 def grown(pool: Plan, *fresh: Plan) -> Plan:
@@ -21,7 +21,7 @@ def grown(pool: Plan, *fresh: Plan) -> Plan:
     return Plan(paths, slots)
 
 
-def solo_slots(links: Floats, link: LinkLayer) -> Plan:
+def solo_slots(links: Ints, link: LinkLayer) -> Plan:
     """No paths, and a slot of its own for each of these links."""
     chosen = np.zeros(link.links)
     chosen[links] = 1.0

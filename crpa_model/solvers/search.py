@@ -33,6 +33,7 @@ class Dual(NamedTuple):
     bound: float
     prices: Floats
     duals: tuple[Floats, ...]
+    tolls: Floats | None = None
 
 
 class Search:
@@ -41,6 +42,8 @@ class Search:
     Attributes:
         anchor: A plan that meets all demands in less than the full time, and the time it needs.
             Mixing it in repairs a plan for which slowing down would break a demand.
+        arcs: Whether CVXPY models have a flow on each link. Only constraints on links need it,
+            and where those are mere upper limits, tolls on paths serve far faster.
         closed_form: If set, it answers prices in place of the CVXPY subproblem.
     """
 
@@ -52,6 +55,7 @@ class Search:
         self.network = NetworkLayer(problem, self.link.capacities)
         self.dual = Dual(math.inf, np.zeros(self.link.links), ())
         self.anchor: tuple[Plan, float] | None = None
+        self.arcs = self.network.declared.limits_links
         self.closed_form: AlphaFairSessions | None = None
         self._subproblem: Subproblem | None = None
 
@@ -81,10 +85,12 @@ class Search:
         # A rate that is only rounding says nothing of the size that matters.
         return np.where(rates > 1e-6 * np.minimum(guess, rates.max() or 1.0), rates, guess)
 
-    def formulation(self, arcs: bool = False) -> Formulation:
-        """The sessions in CVXPY, with arcs if asked or if a constraint speaks of links."""
-        arcs = arcs or self.network.declared.limits_links
-        return Formulation(self.network, self.typical_rates(), arcs)
+    def formulation(self, arcs: bool = False, span: float = 1.0) -> Formulation:
+        """The sessions in CVXPY, scaled by the best rates so far, or for `span` times the time."""
+        typical = self.typical_rates()
+        if span > 1:
+            typical = np.maximum(typical, span * self.network.first_rates)
+        return Formulation(self.network, typical, arcs or self.arcs, span)
 
     def offer(self, plan: Plan) -> bool:
         """Make the plan feasible, keep it if it is the best so far, and say whether it could be."""
@@ -104,21 +110,25 @@ class Search:
             self.primal = Primal(feasible, rates, utility, declared.slope(rates))
         return utility > -math.inf
 
-    def evaluate(self, prices: Floats) -> Plan:
+    def evaluate(self, prices: Floats, tolls: Floats | None = None) -> Plan:
         """Both layers' best answer to these prices, which also proves a bound."""
-        choice = self.choose(prices)
+        choice = self.choose(prices, tolls)
         slots, worth = self.respond(prices)
         self.prove(prices, choice, worth)
         return Plan(choice.paths, slots)
 
-    def explore(self, prices: Floats) -> list[Plan]:
+    def explore(self, prices: Floats, tolls: Floats | None = None) -> list[Plan]:
         """The answers to a master's prices, and to prices on the way there from the best so far.
 
         A master's prices swing far from round to round; those between give the better columns.
         """
-        best = self.dual.prices
-        points = [share * best + (1 - share) * prices for share in (0.8, 0.5, 0.0)]
-        return [self.evaluate(self.tie_broken(point)) for point in points]
+        best, plans = self.dual, []
+        best_tolls = 0.0 if best.tolls is None else best.tolls
+        for share in (0.8, 0.5, 0.0):
+            point = self.tie_broken(share * best.prices + (1 - share) * prices)
+            own_tolls = None if tolls is None else share * best_tolls + (1 - share) * tolls
+            plans.append(self.evaluate(point, own_tolls))
+        return plans
 
     def respond(self, prices: Floats) -> tuple[Columns, float]:
         """The link layer's answer, as exact as the present gap calls for."""
@@ -126,19 +136,20 @@ class Search:
         slots, worth = self.link.respond(prices, accuracy, accuracy * self.primal.slope)
         return slots.weighted(np.ones(len(slots))), worth
 
-    def choose(self, prices: Floats) -> Choice:
+    def choose(self, prices: Floats, tolls: Floats | None = None) -> Choice:
         """The network layer's answer."""
         if self.closed_form is not None:
             return self.closed_form.respond(prices)
-        if self._subproblem is None or not self._subproblem.model.suits(self.typical_rates()):
-            self._subproblem = Subproblem(self.formulation(), self.conic)
-        return self._subproblem.respond(prices)
+        old = self._subproblem
+        if old is None or old.model.arcs != self.arcs or not old.model.suits(self.typical_rates()):
+            old = self._subproblem = Subproblem(self.formulation(), self.conic)
+        return old.respond(prices, tolls)
 
     def prove(self, prices: Floats, choice: Choice, link_bound: float) -> float:
         """Θ(u) = Θ_net + Θ_link, which is kept if it is the best bound so far."""
         bound = float(choice.bound + link_bound)
         if bound < self.dual.bound:
-            self.dual = Dual(bound, prices, choice.duals)
+            self.dual = Dual(bound, prices, choice.duals, choice.tolls)
         return bound
 
     def even_prices(self) -> Floats:

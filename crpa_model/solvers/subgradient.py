@@ -43,6 +43,17 @@ def subgradient(search: Search, prices: Floats, step: float | None) -> Iterator[
         prices = update(k, prices, loads - offered)
 
 
+def _lower_ceilings(search: Search) -> None:
+    """Cap each rate just above all that its source can send at once.
+
+    A session on a cheap path jumps to its ceiling, and the next step on prices is as large.
+    """
+    network = search.network
+    for session, source in enumerate(network.graph.sources):
+        most = search.link.respond(1.0 * (network.graph.tails == source), 1e-2, 0.0)[1]
+        network.ceilings[session] = min(network.ceilings[session], 1.05 * most)
+
+
 def _prove_at_best_scale(search: Search, prices: Floats, rescale: bool) -> None:
     """Θ at the prices, or at their best multiple, for which Θ_link need not be asked again."""
     worth = search.respond(prices)[1]
@@ -58,6 +69,7 @@ def _prove_at_best_scale(search: Search, prices: Floats, rescale: bool) -> None:
 
 def _harmonic_step(search: Search, beta: float) -> Update:
     """The paper's u ← [u + (β/k)·excess]₊, with rates in bit/s/Hz."""
+    _lower_ceilings(search)
     link = search.link
     bandwidths = np.full(link.links, link.bandwidths.max(initial=1.0))
     bandwidths[link.rows] = link.bandwidths

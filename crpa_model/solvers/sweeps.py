@@ -62,7 +62,9 @@ def sweep(paths: Pool, slots: Pool, market: Market, sessions: Floats, alpha: flo
 
 
 @inner
-def _exchange(pool: Pool, owner: int, market: Market, idle_too: bool) -> tuple[int, float, float, float]:
+def _exchange(
+    pool: Pool, owner: int, market: Market, idle_too: bool
+) -> tuple[int, float, float, float]:
     """Move weight between the owner's heaviest column, the pivot, and each of its others.
 
     Returns the pivot, the owner's total weight, and the pivot's cost and second derivative.

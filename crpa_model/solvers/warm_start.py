@@ -16,7 +16,7 @@ def first_guess(search: Search, earlier: Solution | None) -> tuple[Plan, Floats]
     Of an earlier solution, the routes and prices carry over. Its slots do not, as the channels
     may have changed; the answer to its prices takes their place.
     """
-    network, link = search.network, search.link
+    network = search.network
     if earlier is None:
         return search.primal.plan, 0.3 * search.even_prices()
     ends = [(s.source, s.destinations) for s in search.problem.sessions]

@@ -73,11 +73,15 @@ def _check_slot(
     yield Finding("covariance", negative, f"{where} has one that is not positive semidefinite")
     claimed = slot.rates / node.bandwidth
     try:
-        achieved = scheme.slot_rates(radio, Slot(slot.share, local, unit, claimed, slot.bands))
+        achieved = scheme.slot_rates(
+            radio, Slot(slot.share, local, list(unit), claimed, slot.bands)
+        )
         excess = (claimed - achieved) / (np.abs(claimed).max() or 1.0)
     except Exception as error:  # the scheme may be a user's
         yield Finding("schedule", np.inf, f"{where} is not allowed: {error}")
         return
-    text = f"{where} claims more for link {slot.links[excess.argmax()]} than its covariances give"
+    text = (
+        f"{where} claims more for link {slot.links[int(excess.argmax())]} than its covariances give"
+    )
     yield Finding("rate", excess.max(), text)
     capacities[list(slot.links)] += slot.share * node.bandwidth * np.minimum(claimed, achieved)

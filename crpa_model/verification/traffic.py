@@ -57,4 +57,6 @@ def check_claims(problem: Problem, solution: Solution) -> Iterator[Finding]:
     text = f"the bound leaves a gap of {gap:.3g}, not {solution.gap:.3g}"
     yield Finding("bound", 0.0 if gap == solution.gap else (gap - solution.gap) / max(gap, 1), text)
     if solution.status == "optimal":
-        yield Finding("bound", gap - solution.tol, "the status is optimal, but the gap is above tol")
+        yield Finding(
+            "bound", gap - solution.tol, "the status is optimal, but the gap is above tol"
+        )

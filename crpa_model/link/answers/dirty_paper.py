@@ -51,7 +51,9 @@ class DirtyPaperAnswers(Answers):
 
     def respond(self, prices: Floats, rtol: float, atol: float) -> tuple[Columns, float]:
         top = prices.max() or 1.0
-        weights = np.where(prices > 1e-40 * top, prices / top, 0.0)  # their squares must not underflow
+        weights = np.where(
+            prices > 1e-40 * top, prices / top, 0.0
+        )  # their squares must not underflow
 
         def maximise(rows: Ints, batch: Batch) -> Columns:
             batch.maximise(weights[rows], rtol, atol * LN2 / top)

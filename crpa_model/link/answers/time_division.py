@@ -24,7 +24,9 @@ class TimeDivisionAnswers(Answers):
             gains, _, directions = eigenmodes(channels)
             powers = water_fill(gains)
             self.capacities[rows] = bits(gains, powers)
-            self._modes.update(zip(rows.tolist(), zip(directions, powers, strict=True), strict=True))
+            self._modes.update(
+                zip(rows.tolist(), zip(directions, powers, strict=True), strict=True)
+            )
 
     def solo(self) -> tuple[Columns, Floats]:
         rates, rows = self.capacities * self.shares, np.arange(len(self.owners))

@@ -34,7 +34,11 @@ def ascend(
     for index in range(len(bounds)):
         own = slice(starts[index], starts[index + 1])
         node = Objective(
-            batch.channels[own], batch.weights[own], batch.rates[own], batch.received, batch.inverses
+            batch.channels[own],
+            batch.weights[own],
+            batch.rates[own],
+            batch.received,
+            batch.inverses,
         )
         own_beams, own_ranks = beams[own], ranks[own]
         links = orders[own][: _prepare(node, own_beams, own_ranks, orders[own])]

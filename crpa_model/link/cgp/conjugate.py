@@ -41,7 +41,9 @@ def conjugate_gradients(
 
         risen = False
         for attempt in range(12):  # Armijo's rule, with each new length from a secant
-            reached, _ = _probe(node, beams, ranks, members, length, direction, work.trial, residual)
+            reached, _ = _probe(
+                node, beams, ranks, members, length, direction, work.trial, residual
+            )
             left = _dot(residual, direction, ranks, members) / slope
             risen = reached >= value * (1 - ROUNDING) + ARMIJO * 2 * length * slope
             if risen and (abs(left) < FLAT or attempt >= 2):

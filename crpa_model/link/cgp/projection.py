@@ -23,7 +23,9 @@ def project(work: Workspace, members: Ints) -> None:
         for k, value in enumerate(work.values[link]):
             power = value - level * work.steps[link]
             if power > 0:
-                mx.assign(work.trial[link][rank : rank + 1], math.sqrt(power), work.vectors[link][k:])
+                mx.assign(
+                    work.trial[link][rank : rank + 1], math.sqrt(power), work.vectors[link][k:]
+                )
                 rank += 1
         work.ranks[link] = rank
 

@@ -80,4 +80,6 @@ def _shared_slot(modes: Modes, links: Ints, densities: Floats) -> Slot:
         covariance(modes.directions[link], band * density)
         for link, band, density in zip(links, bands, densities, strict=True)
     ]
-    return Slot(1.0, links.tolist(), covariances, bands * bits(modes.gains[links], densities), bands)
+    return Slot(
+        1.0, links.tolist(), covariances, bands * bits(modes.gains[links], densities), bands
+    )

@@ -81,13 +81,13 @@ def _sets_of(radio: Radio) -> _Table:
     joinable = np.flatnonzero((ranks > 0) & (ranks < antennas)).tolist()
     sets: list[tuple[int, ...]] = []
     gains, links = [], []
-    candidates = [(link,) for link in np.flatnonzero(ranks).tolist()]
+    candidates: list[tuple[int, ...]] = [(link,) for link in np.flatnonzero(ranks).tolist()]
     while candidates:
         size = len(candidates[0])
         members = np.array(candidates)
         chunks = np.array_split(members, 1 + members.size * antennas**2 // 1_000_000)
         found = np.concatenate([_nulled_modes(radio, chunk)[0] for chunk in chunks])
-        allowed = found[:, :, 0].all(axis=1)
+        allowed = np.asarray(found[:, :, 0].all(axis=1))
         level = [each for each, kept in zip(candidates, allowed, strict=True) if kept]
         sets += level
         gains += list(found[allowed].reshape(len(level), size * found.shape[2]))
@@ -95,7 +95,9 @@ def _sets_of(radio: Radio) -> _Table:
         known, candidates = set(level), []
         for each in level if size < antennas else []:
             grown = ((*each, link) for link in joinable if link > each[-1] and each[0] in joinable)
-            candidates += [g for g in grown if all(g[:i] + g[i + 1 :] in known for i in range(size))]
+            candidates += [
+                g for g in grown if all(g[:i] + g[i + 1 :] in known for i in range(size))
+            ]
             if len(sets) + len(candidates) > MAX_SETS:
                 raise InputError(
                     f"node {radio.node!r} has more than {MAX_SETS} sets of links for zero-forcing "
@@ -104,7 +106,10 @@ def _sets_of(radio: Radio) -> _Table:
     width = max(map(len, gains))
     table = _Table(sets, np.zeros((len(sets), width)), np.zeros((len(sets), width), np.int64))
     for row, (own_gains, own_links) in enumerate(zip(gains, links, strict=True)):
-        table.gains[row, : len(own_gains)], table.links[row, : len(own_links)] = own_gains, own_links
+        table.gains[row, : len(own_gains)], table.links[row, : len(own_links)] = (
+            own_gains,
+            own_links,
+        )
     return table
 
 

@@ -1,0 +1,122 @@
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from helpers import METHODS, assert_agree, small_mesh, solved, wired_line
+from numpy.testing import assert_allclose
+
+import crpa_model as crpa
+
+CONSTRAINTS = {
+    "ratio": lambda v: [v.rates[0] >= 2 * v.rates[1]],
+    "equal": lambda v: v.rates[0] == v.rates[2],
+    "load caps": lambda v: [v.loads <= 3e7],
+    "banned link": lambda v: [v.loads[2] == 0],
+    "one session's flow": lambda v: [v.flows[[2, 7], 0] <= 0.1 * v.rates[0]],
+    "a floor that needs a cycle": lambda v: [v.flows[8, 0] >= 2e7, v.flows[9, 0] >= 2e7],
+    "squares": lambda v: [cp.sum_squares(v.loads) <= 1e16],
+    "cone": lambda v: [cp.SOC(cp.Constant(5e7), v.rates)],
+}
+
+
+@pytest.mark.parametrize("name", CONSTRAINTS)
+def test_every_method_meets_the_constraint(name):
+    free = small_mesh(1, bandwidth=20e6)
+    problem = replace(free, constraints=CONSTRAINTS[name])
+    reference = solved(problem, "reference")
+    assert reference.upper_bound < solved(free).utility
+    for method, tol in (("auto", 1e-4), ("cutting-plane", 1e-4), ("subgradient", 5e-2)):
+        assert_agree(problem, solved(problem, method, tol), reference)
+
+
+@pytest.mark.parametrize("method", ["auto", "cutting-plane", "reference"])
+@pytest.mark.parametrize(
+    ("constraint", "dual"),
+    [  # two sessions share 10 Mbit/s
+        (lambda v: v.rates[0] <= 2e6, 1 / 2e6 - 1 / 8e6),
+        (lambda v: v.rates[0] >= 8e6, 1 / 2e6 - 1 / 8e6),
+        (lambda v: v.rates[0] == 2e6, 1 / 2e6 - 1 / 8e6),
+        (lambda v: v.rates[0] == 8e6, 1 / 8e6 - 1 / 2e6),
+        (lambda v: v.loads[0] <= 4e6, 1 / 2e6),
+        (lambda v: v.rates[0] <= 9e6, 0.0),
+    ],
+)
+def test_a_dual_is_the_gain_from_relaxing(method, constraint, dual):
+    problem = crpa.Problem(wired_line(1e7), [(0, 1), (0, 1)], constraints=constraint)
+    assert solved(problem, method, 1e-6).duals[0] == pytest.approx(dual, rel=1e-2, abs=1e-11)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_least_and_greatest_rates(method):
+    sessions = [crpa.Session(0, 1, min_rate=6), crpa.Session(0, 1, max_rate=1), (0, 1)]
+    solution = solved(crpa.Problem(wired_line(10), sessions), method, 1e-2)
+    assert solution.utility <= np.log(6 * 1 * 3) + 1e-6 <= solution.upper_bound + 2e-6
+    assert solution.rates[0] >= 6 * (1 - 1e-6) and solution.rates[1] <= 1 + 1e-6
+
+
+def test_any_gateway_will_do():
+    network = wired_line(3)
+    network.add_node("far")
+    network.add_wired_link(0, "far", 4)
+    solution = solved(crpa.Problem(network, [(0, {1, "far"})]))
+    assert_allclose([route.rate for route in solution.routes(0)], [4, 3], rtol=1e-3)
+
+
+def demanding(share):
+    """The first session asks for a share of the most that it could get alone."""
+    problem = small_mesh(2)
+    most = solved(replace(problem, sessions=problem.sessions[:1]), tol=1e-8).rates[0]
+    asking = crpa.Session(0, 4, name="backup", min_rate=share * most)
+    return replace(problem, sessions=[asking, crpa.Session(3, 1, min_rate=1e-3)])
+
+
+@pytest.mark.parametrize("method", ["auto", "cutting-plane", "reference"])
+@pytest.mark.parametrize("share", [0.9, 0.999])
+def test_a_demand_that_no_single_path_meets(method, share):
+    assert len(solved(demanding(share), method).routes(0)) > 1
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("share", [1.001, 4, 1e9])
+def test_a_demand_that_cannot_be_met(method, share):
+    with pytest.raises(
+        crpa.InfeasibleError, match=r"% of the demand of session 0 \(backup\)"
+    ) as info:
+        crpa.solve(demanding(share), method)
+    assert info.value.share == pytest.approx(1 / share, rel=5e-4)
+
+
+@pytest.mark.parametrize("demand", [4.0, 1e6, 1e10])
+def test_only_the_sessions_at_fault_are_named(demand):
+    problem = crpa.Problem(
+        wired_line(1, 100 * demand),
+        [(0, 1), crpa.Session(1, 2, min_rate=1), (0, 2)],
+        constraints=lambda v: [v.rates[[0, 2]] >= demand],
+    )
+    with pytest.raises(crpa.InfeasibleError) as info:
+        crpa.solve(problem)
+    assert info.value.sessions == (0, 2)
+    assert info.value.share == pytest.approx(0.5 / demand, rel=1e-3)
+
+
+def test_a_demand_of_just_the_capacity_is_met():
+    problem = crpa.Problem(wired_line(5, 9), [crpa.Session(0, 2, min_rate=5), (1, 2)])
+    assert_allclose(solved(problem).rates, [5, 4], rtol=1e-3)
+
+
+def test_constraints_that_contradict_each_other():
+    with pytest.raises(crpa.InfeasibleError, match="contradict"):
+        crpa.solve(small_mesh(0, constraints=lambda v: [v.rates[0] >= 2, v.rates[0] <= 1]))
+
+
+def test_a_starved_session_is_an_error_only_under_a_logarithm():
+    problem = crpa.Problem(wired_line(1, 1), [(0, 1), (0, 2)], None, lambda v: [v.loads[1] == 0])
+    with pytest.raises(crpa.InfeasibleError, match="no rate for session 1"):
+        crpa.solve(problem)
+    assert_allclose(solved(replace(problem, utility=crpa.Throughput())).rates, [1, 0], atol=1e-4)
+
+
+def test_a_utility_that_is_undefined_at_the_start():
+    problem = crpa.Problem(wired_line(10), [(0, 1), (0, 1)], lambda s: cp.sum(cp.log(s - [7, 1])))
+    assert_allclose(solved(problem, tol=1e-6).rates, [8, 2], rtol=1e-3)

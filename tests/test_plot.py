@@ -1,0 +1,74 @@
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from helpers import small_mesh, solved
+from matplotlib.figure import Figure
+from numpy.testing import assert_array_equal
+
+import crpa_model as crpa
+
+HOSTILE = "<script>alert(1)</script> $\\nope$"
+
+
+def labels(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+@pytest.fixture
+def ax():
+    return Figure().add_subplot()
+
+
+def test_convergence_draws_both_bounds(ax):
+    solution = solved(small_mesh(0))
+    assert crpa.plot.convergence(solution, ax) is ax
+    bound, utility = (line.get_ydata() for line in ax.lines)
+    assert (bound[-1], utility[-1]) == (solution.upper_bound, solution.utility)
+
+
+@pytest.mark.parametrize(("sessions", "legend"), [(3, "flow of"), (9, "load of")])
+def test_the_map_shows_traffic_and_bottlenecks(ax, sessions, legend):
+    problem = crpa.random_problem(12, sessions)
+    solution = solved(problem)
+    assert crpa.plot.mesh(problem, solution, ax) is ax and ax.get_xlabel() == "x (m)"
+    tx, rx = solution.links[solution.bottlenecks()[0]]
+    assert f"bottleneck 1: {tx} → {rx}" in labels(ax)
+    assert any(label.startswith(legend) for label in labels(ax))
+
+
+def test_the_map_refuses_another_networks_solution(ax):
+    with pytest.raises(crpa.InputError, match="another network"):
+        crpa.plot.mesh(small_mesh(0, links=8), solved(small_mesh(0)), ax)
+
+
+def test_schemes_draws_every_rate(ax):
+    comparison = crpa.compare(small_mesh(0, bandwidth=1e7), ["dpc", "tdm"])
+    crpa.plot.schemes(comparison, ax)
+    rates = np.concatenate([solution.rates / 1e6 for solution in comparison.values()])
+    assert_array_equal([bar.get_height() for bar in ax.patches], rates)
+    assert ax.get_ylabel() == "rate (Mbit/s)" and labels(ax)[1] == "tdm  ×1.00"
+
+
+def test_region_draws_each_scheme(ax):
+    regions = crpa.capacity_region([[[1, 0]], [[1, 1]]], 10)
+    assert labels(crpa.plot.region(regions, ax)) == list(regions)
+    assert_array_equal(ax.lines[0].get_xydata(), regions["dpc"])
+
+
+def test_the_report_is_self_contained_and_names_stay_text(tmp_path):
+    network = crpa.Network()
+    for label in (HOSTILE, "b", "c"):
+        network.add_node(label)
+    for receiver in "bc":
+        network.add_link(HOSTILE, receiver, [[1, 2]])
+    problem = crpa.Problem(network, [crpa.Session(HOSTILE, "b", name=HOSTILE), (HOSTILE, "c")])
+    path = tmp_path / "report.html"
+    crpa.plot.write_report(problem, solved(problem), path, crpa.compare(problem))
+
+    tags, text, parser = [], [], HTMLParser()
+    parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
+    parser.handle_data = text.append
+    parser.feed(path.read_text(encoding="utf-8"))
+    assert HOSTILE in text and not {"script", "link", "a"} & {tag for tag, _ in tags}
+    assert [given["src"][:15] for tag, given in tags if tag == "img"] == ["data:image/png;"] * 4
