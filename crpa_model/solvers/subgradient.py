@@ -83,15 +83,15 @@ def _relative_step(search: Search) -> Update:
     """
     link = search.link
     fair_share, lengths = search.primal.slope / link.owners, search.network.lengths
-    least = np.where(link.capacities > 0, 0.05 * link.capacities, 1.0)
+    least = np.where(link.capacities > 0, 0.15 * link.capacities, 1.0)
     mean_square = np.zeros(link.links)
 
     def update(k: int, prices: Floats, excess: Floats) -> Floats:
         mean_square[:] += _newest_share(k) * (excess**2 - mean_square)
         dearest = np.zeros(link.owners)
         np.maximum.at(dearest, link.owner_of, prices * link.capacities)
-        offsets = 0.2 * np.clip(dearest, fair_share / k, fair_share)[link.owner_of] * lengths
-        change = 4 / k**0.9 * excess / np.maximum(np.sqrt(mean_square), least)
+        offsets = 0.3 * np.clip(dearest, fair_share / k, fair_share)[link.owner_of] * lengths
+        change = 12 / (k + 20) * excess / np.maximum(np.sqrt(mean_square), least)
         return np.maximum((prices + offsets) * np.exp(np.clip(change, -1, 1)) - offsets, 0.0)
 
     return update
