@@ -58,27 +58,21 @@ def one_node() -> None:
             0.1, 1, links
         )
 
-    rows = []
+    def with_broadcast(channels: np.ndarray, weights: np.ndarray) -> object:
+        return crpa.weighted_sum_rate(channels, weights, 10.0).bc_covariances
+
+    times, differences = [], []
     for channels, weights in (draw(seed, 10) for seed in range(7)):
         ours, best = timed(partial(crpa.weighted_sum_rate, channels, weights, 10.0))
         theirs = baseline.one_node(channels, weights, 10.0)
-        rows.append([ours, *theirs[1:], abs(theirs.value / best.value - 1)])
-    ours, total, solver, _ = np.nanmedian(rows, axis=0)
-    ratios = (
-        f"{total / ours:.0f}×",
-        f"{solver / ours:.0f}×",
-        f"{np.nanmax(np.array(rows)[:, 3]):.0e}",
-    )
-    header = [
-        "kernel",
-        "baseline",
-        "its solver alone",
-        "ratio",
-        "to the solver",
-        "values differ by",
-    ]
-    row = [*map(duration, (ours, total, solver)), *ratios]
-    show("One node, 10 links of 4×4 at 10 dB, gap 1e-6 (7 draws)", header, [row])
+        times.append([ours, timed(partial(with_broadcast, channels, weights))[0], *theirs[1:]])
+        differences.append(abs(theirs.value / best.value - 1))
+    medians = np.nanmedian(times, axis=0)
+    names = ["weighted_sum_rate", "with its broadcast covariances", "baseline", "its solver alone"]
+    rows = [[n, duration(t), f"{t / medians[0]:.4g}×"] for n, t in zip(names, medians, strict=True)]
+    title = "One node, 10 links of 4×4 at 10 dB, gap 1e-6 (7 draws)"
+    show(title, ["what", "time", "over the first"], rows)
+    print(f"\nThe values differ by at most {np.nanmax(differences):.0e} of their size.")
 
     rows = []
     for snr_db in (-20, 0, 10, 30, 50):

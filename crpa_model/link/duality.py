@@ -19,10 +19,8 @@ def broadcast_covariances(channels: Complexes, beams: Complexes) -> Complexes:
     received = beams @ channels
     # Interference is carried as a triangular square root R, with RᴴR = I + Σ…, from a QR
     # decomposition: the sum itself would lose half the digits at high SNR.
-    mac_roots: list[Complexes] = [np.broadcast_to(np.eye(n), (*batch, n, n))]
-    for link in range(count - 1):
-        mac_roots.append(stacked_root(mac_roots[-1], received[..., link, :, :]))
-    whiteners = np.linalg.inv(np.stack(mac_roots, axis=-3))
+    earlier = np.tri(count, k=-1).repeat(m, axis=1)[:, :, None] * received.reshape(*batch, 1, -1, n)
+    whiteners = np.linalg.inv(stacked_root(np.broadcast_to(np.eye(n), (*batch, count, n, n)), earlier))
     whitened = channels @ whiteners
 
     identity = np.broadcast_to(np.eye(m), (*batch, m, m))

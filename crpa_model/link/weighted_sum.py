@@ -1,8 +1,9 @@
 """The best weighted sum rate of one node under dirty paper coding."""
 
+import functools
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,10 @@ from crpa_model.link.water_filling import LN2, padded
 from crpa_model.model import checks
 from crpa_model.model.checks import Complexes, Floats
 from crpa_model.model.errors import InputError, LimitWarning
-from crpa_model.model.slot import PlainData
 
 
 @dataclass(frozen=True, eq=False)
-class WeightedSumRate(PlainData):
+class WeightedSumRate:
     """The best point of a broadcast channel. Every sequence but `order` is indexed by link.
 
     Attributes:
@@ -27,7 +27,6 @@ class WeightedSumRate(PlainData):
         rates: Each link's rate in bit/s/Hz.
         order: The links, first encoded first; that is, by falling weight.
         mac_covariances: The dual MAC's covariances (Q).
-        bc_covariances: The broadcast covariances (Γ).
     """
 
     value: float
@@ -35,7 +34,19 @@ class WeightedSumRate(PlainData):
     rates: Floats
     order: tuple[int, ...]
     mac_covariances: tuple[Complexes, ...]
-    bc_covariances: tuple[Complexes, ...]
+    _unit_channels: Complexes = field(repr=False)
+    _unit_beams: Complexes = field(repr=False)
+    _power: float = field(repr=False)
+
+    @functools.cached_property
+    def bc_covariances(self) -> tuple[Complexes, ...]:
+        """The broadcast covariances (Γ). They cost as much as the solve, so they wait for use."""
+        count, _, antennas = self._unit_channels.shape
+        covariances = np.zeros((count, antennas, antennas), complex)
+        if served := [link for link in self.order if self.rates[link] > 0]:
+            unit = broadcast_covariances(self._unit_channels[served], self._unit_beams[served])
+            covariances[served] = self._power * unit
+        return tuple(checks.frozen(covariances, complex))
 
 
 def weighted_sum_rate(
@@ -63,10 +74,7 @@ def weighted_sum_rate(
     stack, top = padded(matrices), weights.max() or 1.0
     batch = Batch(stack, np.array([0, count]))
     batch.maximise(weights / top, tol)
-    served, beams = batch.served(), batch.beams_of(np.arange(count))
-    broadcast = np.zeros((count, stack.shape[2], stack.shape[2]), complex)
-    if len(served):
-        broadcast[served] = power * broadcast_covariances(stack[served], beams[served])
+    beams = batch.beams_of(np.arange(count))
     mac = power * beams.conj().swapaxes(1, 2) @ beams
     rates = batch.rates / LN2
     value = float(weights @ rates)
@@ -74,15 +82,16 @@ def weighted_sum_rate(
     if bound - value > tol * value:
         message = f"rounding stopped the kernel at a gap of {bound / value - 1:.1e}, above {tol:g}"
         warnings.warn(message, LimitWarning, stacklevel=2)
-    for array in (rates, mac, broadcast):
-        array.flags.writeable = False
+    rates.flags.writeable = mac.flags.writeable = False
     return WeightedSumRate(
         value,
         bound,
         rates,
         tuple(np.argsort(-weights, kind="stable").tolist()),
         tuple(q[: len(h), : len(h)] for q, h in zip(mac, matrices, strict=True)),
-        tuple(broadcast),
+        stack,
+        beams,
+        power,
     )
 
 

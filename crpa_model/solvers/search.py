@@ -132,7 +132,7 @@ class Search:
 
     def respond(self, prices: Floats) -> tuple[Columns, float]:
         """The link layer's answer, as exact as the present gap calls for."""
-        accuracy = 0.05 * min(max(self.tol, 0.2 * self.gap), 0.02)
+        accuracy = 0.1 * min(max(self.tol, 0.2 * self.gap), 0.02)
         slots, worth = self.link.respond(prices, accuracy, accuracy * self.primal.slope)
         return slots.weighted(np.ones(len(slots))), worth
 
