@@ -120,3 +120,71 @@ def test_a_starved_session_is_an_error_only_under_a_logarithm():
 def test_a_utility_that_is_undefined_at_the_start():
     problem = crpa.Problem(wired_line(10), [(0, 1), (0, 1)], lambda s: cp.sum(cp.log(s - [7, 1])))
     assert_allclose(solved(problem, tol=1e-6).rates, [8, 2], rtol=1e-3)
+
+
+def wires(*links):
+    network = crpa.Network()
+    for label in sorted({end for link in links for end in link[:2]}):
+        network.add_node(label)
+    for link in links:
+        network.add_wired_link(*link)
+    return network
+
+
+APART = wires(("a", "b", 1e9), ("c", "d", 1e8))
+
+
+@pytest.mark.parametrize("method", ["auto", "reference"])
+@pytest.mark.parametrize(
+    ("constraint", "rates"),
+    [
+        (lambda v: cp.sum(v.rates) <= 5e4, [2.5e4, 2.5e4]),
+        (lambda v: v.rates[0] <= 5, [5, 1e8]),
+        (lambda v: v.rates[0] == 1e-7 * v.rates[1], [10, 1e8]),
+        (lambda v: v.loads[0] <= 2e3, [2e3, 1e8]),
+        (lambda v: cp.dotsort(v.rates, [2, 1]) <= 1.5e8, [5e7, 5e7]),
+        (lambda v: cp.inv_pos(4e8 - v.loads[0]) <= 1e-8, [3e8, 1e8]),
+    ],
+)
+def test_limits_far_from_the_capacities(method, constraint, rates):
+    problem = crpa.Problem(APART, [("a", "b"), ("c", "d")], constraints=constraint)
+    assert solved(problem, method).utility == pytest.approx(np.log(rates).sum(), abs=3e-4)
+
+
+def test_a_little_room_is_shared_between_the_rest():
+    sessions = [crpa.Session("a", "b", min_rate=999.95), ("a", "b"), ("c", "b")]
+    problem = crpa.Problem(wires(("a", "b", 1000), ("c", "a", 100)), sessions)
+    assert_allclose(solved(problem, tol=1e-2).rates, [999.95, 0.025, 0.025], rtol=0.2)
+
+
+def test_a_small_floor_holds_beside_a_large_rate():
+    problem = crpa.Problem(
+        wired_line(1e9), [(0, 1), (0, 1)], lambda s: s[0] - s[1], lambda v: v.rates[1] >= 3
+    )
+    assert solved(problem).rates[1] >= 3 * (1 - 1e-6)
+
+
+@pytest.mark.parametrize("utility", [crpa.Throughput(), crpa.MaxMin()])
+def test_nothing_may_flow(utility):
+    problem = crpa.Problem(wired_line(1), [(0, 1)], utility, lambda v: v.loads[0] == 0)
+    assert solved(problem).rates[0] == 0
+
+
+@pytest.mark.parametrize("method", ["auto", "cutting-plane", "reference"])
+def test_constraints_may_ask_for_flow_back_or_onward(method):
+    both_ways = wires(("a", "b", 10), ("b", "a", 10))
+    acknowledged = crpa.Problem(
+        both_ways, [("a", "b")], None, lambda v: v.loads[1] >= v.loads[0] / 10
+    )
+    assert solved(acknowledged, method).rates[0] == pytest.approx(9, rel=2e-4)
+    onward = crpa.Problem(wired_line(5, 5), [(0, {1, 2})], None, lambda v: v.loads[1] >= 1)
+    assert solved(onward, method).rates[0] == pytest.approx(5, rel=2e-4)
+
+
+@pytest.mark.parametrize(("spare", "share"), [(1, 0.6), (0, 0.5)])
+def test_the_share_that_can_be_met_heeds_the_constraints(spare, share):
+    network = wires(("a", "b", 100), ("a", "b", spare), ("c", "d", 9))
+    sessions = [crpa.Session("c", "d", min_rate=1), crpa.Session("a", "b", min_rate=10)]
+    with pytest.raises(crpa.InfeasibleError) as info:
+        crpa.solve(crpa.Problem(network, sessions, None, lambda v: v.loads[0] <= 5))
+    assert (info.value.share, info.value.sessions) == (pytest.approx(share, rel=1e-3), (1,))

@@ -209,3 +209,36 @@ def test_validate_notices_a_false_bound(monkeypatch):
     monkeypatch.setattr("crpa_model.analysis.validation.solve_quietly", flawed)
     validation = crpa.validate(small_mesh(8), methods=["reference", "auto"])
     assert not validation.ok and validation.agrees == {"reference": False, "auto": True}
+
+
+@pytest.mark.parametrize("method", ["auto", "reference"])
+@pytest.mark.parametrize(
+    ("utility", "rates"),
+    [
+        (lambda s: -cp.dotsort(-s, [3, 1]), [5e8, 5e8]),
+        (lambda s: cp.log_det(cp.diag(s)), [5e8, 5e8]),
+        (lambda s: -cp.sum(cp.inv_pos(s - np.array([6e8, 1e8]))), [7.5e8, 2.5e8]),
+        (lambda s: -cp.sum(cp.exp(-s / 1e7)), [5e8, 5e8]),
+        (lambda s: cp.sum(s**0.3), [5e8, 5e8]),
+    ],
+)
+def test_unusual_utilities_in_bits_per_second(method, utility, rates):
+    problem = crpa.Problem(wired_line(1e9), [(0, 1), (0, 1)], utility)
+    solution = solved(problem, method)
+    assert_allclose(solution.rates, rates, rtol=3e-2)
+    assert solution.upper_bound >= utility(cp.Constant(rates)).value
+
+
+@pytest.mark.parametrize("utility", [crpa.AlphaFair(50), lambda s: -cp.sum(cp.power(s, -49))])
+def test_a_utility_that_underflows_is_refused(utility):
+    with pytest.raises(crpa.InputError, match="floating point"):
+        crpa.solve(crpa.Problem(wired_line(1e8, 3e8), [(0, 1), (0, 2), (1, 2)], utility))
+
+
+def test_an_atom_that_cannot_be_rescaled_needs_small_arguments():
+    def softest(unit):
+        return crpa.Problem(wired_line(1e8), [(0, 1), (0, 1)], lambda s: -cp.log_sum_exp(-s / unit))
+
+    assert_allclose(solved(softest(1e7)).rates, 5e7, rtol=2e-2)
+    with pytest.raises(crpa.InputError, match="divide the rates"):
+        crpa.solve(softest(1))

@@ -75,6 +75,7 @@ def test_a_link_that_carries_nothing_is_no_path(network):
         ({"constraints": lambda v: [cp.square(v.rates[0]) >= 1]}, "constraint 0 is not convex"),
         ({"constraints": lambda v: [v.rates[9] >= 1]}, "raised IndexError"),
         ({"constraints": lambda v: [v.rates >= 0, True]}, "constraint 1 is a bool"),
+        ({"constraints": lambda v: cp.ExpCone(*v.rates)}, "write it with <="),
         ({"constraints": lambda v: [v.loads <= np.inf]}, "NaN or infinite"),
     ],
 )

@@ -161,3 +161,16 @@ def test_when_every_solver_fails_the_error_is_ours(monkeypatch):
         break_solver(monkeypatch, solver, lambda options: True)
     with pytest.raises(crpa.SolverError, match="no solver could solve"):
         crpa.solve(small_mesh(0, utility=cp.min))
+
+
+def test_ctrl_c_while_finishing_keeps_the_answer_and_stops_a_comparison(monkeypatch):
+    calls = []
+
+    def interrupted_once(*arguments):
+        calls.append(arguments)
+        return interrupt(None) if len(calls) % 2 else crpa.verify(*arguments)
+
+    monkeypatch.setattr("crpa_model.solvers.result.verify", interrupted_once)
+    assert solved(small_mesh(0)).notes == ("stopped by Ctrl-C",)
+    with pytest.raises(KeyboardInterrupt):
+        crpa.compare(small_mesh(0))

@@ -1,6 +1,7 @@
 import functools
 from dataclasses import replace
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from helpers import small_mesh, solved, wired_line
@@ -43,6 +44,10 @@ TAMPERINGS = {
     "wrong shape": ("schedule", with_covariances(lambda c: c[:2, :2])),
     "more time": ("time", lambda s: with_slots(s, lambda t: replace(t, share=1.0001 * t.share))),
     "negative time": ("time", lambda s: with_slots(s, lambda t: replace(t, share=-t.share))),
+    "two negatives": (
+        "rate",
+        lambda s: with_slots(s, lambda t: replace(t, share=-1e-9, rates=-1e9 * t.rates)),
+    ),
     "NaN time": ("time", lambda s: with_slots(s, lambda t: replace(t, share=np.nan))),
     "less time": ("capacity", lambda s: with_slots(s, lambda t: replace(t, share=0.99 * t.share))),
     "claimed rates": ("rate", lambda s: with_slots(s, lambda t: replace(t, rates=1.001 * t.rates))),
@@ -92,6 +97,7 @@ def test_demands_constraints_and_wires_are_checked():
         ({"sessions": [crpa.Session(0, 1, min_rate=4.1)]}, "below its min_rate"),
         ({"sessions": [crpa.Session(0, 1, max_rate=3.9)]}, "above its max_rate"),
         ({"constraints": lambda v: [v.rates >= 1, v.loads <= 3.9]}, "constraint 1"),
+        ({"constraints": lambda v: cp.inv_pos(2 - v.loads[0]) <= 1}, "constraint 0"),
         ({"network": wired_line(3.9)}, "link 0 (0 → 1) carries more"),
     ]:
         assert message in str(crpa.verify(replace(problem, **change), solution))

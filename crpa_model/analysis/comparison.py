@@ -18,7 +18,8 @@ from crpa_model.model.problem import (
 )
 from crpa_model.model.solution import Solution
 from crpa_model.model.text import format_table, rate_unit
-from crpa_model.solvers.driver import INTERRUPTED, solve
+from crpa_model.solvers.driver import solve
+from crpa_model.solvers.result import INTERRUPTED
 
 MOST_RATES_SHOWN = 8
 

@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from crpa_model.model.problem import scheme_name
-    from crpa_model.solvers.driver import INTERRUPTED
+    from crpa_model.solvers.result import INTERRUPTED
 
     running.check_outputs(args.scenario, args.out, args.tables, args.report)
     options = running.solve_options(args) | {"cuts": args.cuts, "step": args.step}

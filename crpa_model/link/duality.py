@@ -20,7 +20,9 @@ def broadcast_covariances(channels: Complexes, beams: Complexes) -> Complexes:
     # Interference is carried as a triangular square root R, with RᴴR = I + Σ…, from a QR
     # decomposition: the sum itself would lose half the digits at high SNR.
     earlier = np.tri(count, k=-1).repeat(m, axis=1)[:, :, None] * received.reshape(*batch, 1, -1, n)
-    whiteners = np.linalg.inv(stacked_root(np.broadcast_to(np.eye(n), (*batch, count, n, n)), earlier))
+    whiteners = np.linalg.inv(
+        stacked_root(np.broadcast_to(np.eye(n), (*batch, count, n, n)), earlier)
+    )
     whitened = channels @ whiteners
 
     identity = np.broadcast_to(np.eye(m), (*batch, m, m))

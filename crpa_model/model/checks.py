@@ -115,6 +115,16 @@ def unit_channel(channel: Complexes, power_over_noise: float, what: str) -> Comp
     return channel * (math.sqrt(power_over_noise) if snr >= MIN_SNR else 0.0)
 
 
+def representable(size: Any) -> Any:
+    """The size of a power of the rates, if floating point can work with it."""
+    if not np.all((size > 1e-250) & (size < 1e250)):
+        raise InputError(
+            "a power of the rates in the utility or a constraint is beyond the range of floating "
+            "point; lower its exponent (or alpha), divide the rates by a typical one, or use MaxMin"
+        )
+    return size
+
+
 def frozen(values: Any, dtype: type = np.float64) -> NDArray[Any]:
     """A read-only copy, as an array."""
     array: NDArray[Any] = np.array(values, dtype=dtype, order="C")

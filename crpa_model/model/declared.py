@@ -7,9 +7,12 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from crpa_model.model.checks import Floats
+from crpa_model.model.checks import Floats, representable
 from crpa_model.model.errors import CrpaError, InputError
 from crpa_model.model.utilities import Utility, power_terms
+
+# Their violation has a closed form; for other cones CVXPY would solve a problem to find it.
+_PLAIN_CONES = (cp.SOC, cp.PSD, cp.NonNeg, cp.Zero)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +40,8 @@ class Declared:
         )
         self.utility = _checked_utility(utility, self.variables.rates)
         self.constraints = _checked_constraints(constraints, self.variables)
+        self.domain = _domain(self.utility)
+        self._domains = [_domain(*item.args) for item in self.constraints]
         self.power_terms = power_terms(utility, sessions)
         used = {variable.id for item in self.constraints for variable in item.variables()}
         self.limits_links = bool(used - {self.variables.rates.id})
@@ -48,7 +53,7 @@ class Declared:
                 total = sum(_alpha_fair(rates, a, w) for a, w in self.power_terms.items())
             else:
                 self.variables.rates.save_value(rates)
-                total = np.asarray(self.utility.value).item()
+                total = np.asarray(self.utility.value).item() if _inside(self.domain) else -np.inf
         return -np.inf if np.isnan(total) else float(total)
 
     def slope(self, rates: Floats) -> float:
@@ -60,6 +65,9 @@ class Declared:
             with np.errstate(all="ignore"):
                 terms = self.power_terms.items()
                 slope = float(sum(w[w > 0] @ rates[w > 0] ** (1 - a) for a, w in terms))
+            counted = sum(self.power_terms.values()) > 0
+            if np.all(rates[counted] > 0) and np.any(counted):
+                return representable(slope)
             return slope if 0 < slope < np.inf else 1.0
         value, step = self.value(rates), 1e-6
         if not np.isfinite(value):
@@ -70,10 +78,6 @@ class Declared:
             if 1e-12 * abs(value) < loss < np.inf:
                 return slope if slope > 1e-2 * loss else loss
         return slope if 1e-6 * abs(value) < slope < np.inf else abs(value) or 1.0
-
-    def gap(self, rates: Floats, upper_bound: float) -> float:
-        """The share by which all `rates` could still rise, given a bound on the utility."""
-        return max(upper_bound - self.value(rates), 0.0) / self.slope(rates)
 
     def assign(self, rates: Floats, flows: Floats | None = None) -> None:
         """Give the placeholders values. Without `flows`, every link carries a typical rate."""
@@ -89,7 +93,8 @@ class Declared:
     def constraint_sizes(self, rates: Floats) -> list[Floats]:
         """How far each constraint's value moves when rates of this size change by their size.
 
-        It is the yardstick for a violation, whatever unit the constraint is written in.
+        It is the yardstick for a violation, whatever unit the constraint is written in. It is
+        never more than a limit that the constraint states.
         """
         rates = np.where(rates > 0, rates, rates.max() or 1.0)
         random = np.random.default_rng(0)
@@ -102,7 +107,10 @@ class Declared:
             with np.errstate(all="ignore"):
                 values.append([_difference(item) for item in self.constraints])
         sizes = [np.ptp(probes, axis=0) for probes in zip(*values, strict=True)]
-        return [np.where(np.isfinite(size) & (size > 0), size, 1.0) for size in sizes]
+        sizes = [np.where(np.isfinite(size) & (size > 0), size, 1.0) for size in sizes]
+        return [
+            np.minimum(size, _limit(c)) for size, c in zip(sizes, self.constraints, strict=True)
+        ]
 
     def violations(self, rates: Floats, flows: Floats | None) -> Floats:
         """Each constraint's worst violation, as a share of its size."""
@@ -112,12 +120,31 @@ class Declared:
         with np.errstate(all="ignore"):
             pairs = zip(self.constraints, sizes, strict=True)
             worst = np.array([np.max(item.residual / size) for item, size in pairs])
-        return np.where(np.isnan(worst), np.inf, worst)
+            inside = np.array([_inside(domain) for domain in self._domains], bool)
+        return np.where(inside & ~np.isnan(worst), worst, np.inf)
 
 
 def is_comparison(constraint: cp.Constraint) -> bool:
     """Whether a constraint was written with <=, >= or ==, and so has a single difference."""
     return isinstance(constraint, cp.constraints.Inequality | cp.constraints.Equality)
+
+
+def _domain(*expressions: cp.Expression) -> list[cp.Constraint]:
+    """Where the expressions are defined. CVXPY gives values outside too: inv_pos(−1) is −1."""
+    limits = [limit for expression in expressions for limit in expression.domain]
+    return [c for c in limits if is_comparison(c) and c.variables() and not c.expr.is_nonpos()]
+
+
+def _inside(domain: list[cp.Constraint]) -> bool:
+    return all(np.max(limit.residual) <= 0 for limit in domain)
+
+
+def _limit(constraint: cp.Constraint) -> Floats | float:
+    """The size of a comparison's constant side; infinite where there is none, or it is zero."""
+    for side in constraint.args if is_comparison(constraint) else ():
+        if not side.variables() and not hasattr(side.value, "nnz"):
+            return np.where(side.value == 0, np.inf, np.abs(side.value))
+    return np.inf
 
 
 def _difference(constraint: cp.Constraint) -> Floats:
@@ -192,6 +219,10 @@ def _checked_constraints(function: Any, variables: Variables) -> list[cp.Constra
     for index, item in enumerate(constraints):
         if not isinstance(item, cp.Constraint):
             raise InputError(f"constraint {index} is a {type(item).__name__}, not a constraint")
+        if not (is_comparison(item) or isinstance(item, _PLAIN_CONES)):
+            raise InputError(
+                f"constraint {index} is a {type(item).__name__}; write it with <=, >= or =="
+            )
         if not item.is_dcp():
             raise InputError(f"constraint {index} is not convex by CVXPY's rules: {item}")
         _check_leaves(item, vars(variables).values(), f"constraint {index}")

@@ -27,7 +27,7 @@ def split_into_routes(
     routes = []
     while left.outgoing[source]:
         path, nodes = [], [source]
-        while nodes[-1] not in destinations and left.outgoing[nodes[-1]]:
+        while left.outgoing[nodes[-1]]:
             path.append(max(left.outgoing[nodes[-1]], key=left.flow.__getitem__))
             nodes.append(ends[path[-1]][1])
         amount = left.remove(path)

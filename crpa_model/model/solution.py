@@ -57,7 +57,7 @@ class Solution(PlainData):
         prices: (L,) the marginal utility of each link's capacity (u).
         schedule: Each node's list of slots, empty if it is silent.
         duals: For each declared constraint, the utility gained per unit by which it is relaxed;
-            for `a == b`, per unit added to `b`.
+            for `a == b`, per unit added to `b` (Python reads `2 == x` as `x == 2`).
         history: Both bounds at each iteration.
         iterations: The number of iterations.
         seconds: The wall-clock time of the solve.

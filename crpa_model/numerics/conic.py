@@ -101,17 +101,28 @@ class Conic:
         answer = chain.invert(raw, inverse)
         if answer.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
             return answer, math.inf
-        if solver == "CLARABEL":
-            primal, dual, residual = raw.obj_val, raw.obj_val_dual, max(raw.r_prim, raw.r_dual)
-        elif solver == "SCS":
-            info = raw["info"]
-            primal, dual, residual = (
-                info["pobj"],
-                info["dobj"],
-                max(info["res_pri"], info["res_dual"]),
-            )
-        else:
-            primal, dual, residual = 0.0, 0.0, 1e-9
-        answer.attr["objective"] = primal
-        error = abs(primal - dual) / max(1.0, abs(primal)) + 10 * residual
+        answer.attr["objective"], error = _accuracy(solver, data, raw)
         return answer, error if math.isfinite(error) else math.inf
+
+
+def _accuracy(solver: str, data: dict[str, Any], raw: Any) -> tuple[float, float]:
+    """The solver's objective, and its relative error."""
+    if solver == "CLARABEL":
+        x, z, primal, dual, residual = raw.x, raw.z, raw.obj_val, raw.obj_val_dual, raw.r_prim
+    elif solver == "SCS":
+        info = raw["info"]
+        x, z, primal, dual, residual = (
+            raw["x"],
+            raw["y"],
+            info["pobj"],
+            info["dobj"],
+            info["res_pri"],
+        )
+    else:
+        return 0.0, 1e-8  # a vertex, from the simplex method
+    # A solver's own dual residual is relative, and looks small when some variable is huge. What
+    # moves the bound is each residual times its variable, which scaling has made about 1 or less.
+    x = np.asarray(x)
+    stationarity = data["A"].T @ np.asarray(z) + data["c"] + (data["P"] @ x if "P" in data else 0)
+    drift = np.abs(stationarity) @ np.abs(x) + np.abs(stationarity).max()
+    return primal, (abs(primal - dual) + 3 * drift) / max(1.0, abs(primal)) + 10 * residual

@@ -15,11 +15,14 @@ from cvxpy.atoms.geo_mean import GeoMean
 from cvxpy.atoms.pnorm import Pnorm
 from cvxpy.atoms.quad_form import QuadForm
 
-from crpa_model.model.checks import Floats
+from crpa_model.model.checks import Floats, representable
+from crpa_model.model.errors import InputError
 
 # f(c·x) = c·f(x), entry by entry or as a whole.
 _ENTRYWISE = (atoms.abs, atoms.minimum, atoms.maximum, atoms.rel_entr, atoms.kl_div)
-_WHOLE = (atoms.min, atoms.max, atoms.sum_largest, atoms.norm1, atoms.norm_inf, Pnorm, GeoMean)
+_ORDERED = (atoms.min, atoms.max, atoms.sum_largest, atoms.dotsort, atoms.cummax)
+_SPECTRAL = (atoms.lambda_max, atoms.sigma_max, atoms.normNuc)
+_WHOLE = (*_ORDERED, *_SPECTRAL, atoms.norm1, atoms.norm_inf, Pnorm, GeoMean)
 _PLAIN_EXPONENTS = (-2, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3, 4)
 
 
@@ -27,7 +30,7 @@ def rescale(expression: cp.Expression, substitutes: Mapping[int, cp.Expression])
     """An equal expression in the `substitutes` for its variables (by id).
 
     The variables must hold typical values, which set the scale of each atom's arguments. An atom
-    with no rule here is left as it is.
+    with no rule here is left as it is, or refused if its arguments are large.
     """
     if isinstance(expression, cp.Variable):
         return substitutes[expression.id]
@@ -47,18 +50,21 @@ def rescale(expression: cp.Expression, substitutes: Mapping[int, cp.Expression])
             # must be on the function that is evaluated, so only plain fractions stay that way.
             size, exponent = _size(expression.args[0]), float(expression.p.value)
             power = cp.power(args[0] / size, exponent, approx=exponent in _PLAIN_EXPONENTS)
-            return cp.multiply(size**exponent, power)
+            return cp.multiply(representable(size**exponent), power)
         if isinstance(expression, atoms.log1p):  # before log, its base class
             size = 1 + _size(expression.args[0])
             return np.log(size) + cp.log((1 + args[0]) / size)
         if isinstance(expression, atoms.log):
             size = _size(expression.args[0])
             return np.log(size) + cp.log(args[0] / size)
+        if isinstance(expression, atoms.log_det):
+            size = _positive(np.abs(np.diag(expression.args[0].value)), 1.0)
+            return np.log(size).sum() + cp.log_det(args[0] / np.sqrt(np.outer(size, size)))
         if isinstance(expression, atoms.entr):
             size = _size(expression.args[0])
             return cp.multiply(size, cp.entr(args[0] / size)) - cp.multiply(np.log(size), args[0])
         if isinstance(expression, atoms.exp):
-            shift = np.clip(np.nan_to_num(expression.args[0].value), -30, 700)
+            shift = np.clip(np.nan_to_num(expression.args[0].value), -600, 600)
             return cp.multiply(np.exp(shift), cp.exp(args[0] - shift))
         if isinstance(expression, atoms.quad_over_lin):
             top, bottom = (_mean(_size(arg)) for arg in expression.args)
@@ -69,6 +75,14 @@ def rescale(expression: cp.Expression, substitutes: Mapping[int, cp.Expression])
         if isinstance(expression, atoms.huber):
             size = _mean(_size(expression.args[0]))
             return size**2 * cp.huber(args[0] / size, expression.M.value / size)
+        if (
+            not expression.is_atom_affine()
+            and (size := max(_size(a).max() for a in _varying(expression))) > 1e4
+        ):
+            raise InputError(
+                f"{type(expression).__name__} is applied to numbers as large as {size:.0e}, where "
+                "a conic solver's bound cannot be trusted; divide the rates by a typical one first"
+            )
     return expression.copy(args)
 
 

@@ -7,6 +7,7 @@ from scipy import sparse
 from crpa_model.model.checks import Floats, Ints
 from crpa_model.model.declared import is_comparison
 from crpa_model.numerics.rescale import rescale
+from crpa_model.routing.graph import DUST
 from crpa_model.routing.layer import NetworkLayer
 
 
@@ -59,8 +60,8 @@ class Formulation:
         self.layer.declared.assign(self.typical)
         return [
             self._rescaled(each, np.abs(each.expr.value) + self.typical.max())
-            for each in self.layer.declared.utility.domain
-            if is_comparison(each) and each.variables() and each.is_dcp()
+            for each in self.layer.declared.domain
+            if each.is_dcp()
         ]
 
     def rate_values(self) -> Floats:
@@ -68,8 +69,9 @@ class Formulation:
         return np.clip(self.rates.value, self.layer.lower, self.layer.upper)
 
     def flow_values(self) -> Floats:
-        """The (L, F) flows of the last solve."""
-        return np.maximum(self._flows.value, 0.0)
+        """The (L, F) flows of the last solve, without the solver's dust."""
+        self._scaled_flows.save_value(self._scaled_flows.value * (self._scaled_flows.value > DUST))
+        return self._flows.value
 
     def duals(self, worth: float) -> tuple[Floats, ...]:
         """The declared constraints' duals, if a unit of the objective was `worth` this much."""
@@ -93,17 +95,18 @@ class Formulation:
         return constraints
 
     def _add_flows(self, span: float) -> None:
-        """One variable for each session and link, but none back into the source or onward
-        from a destination.
+        """One variable for each session and link. Flow back into the source or onward from a
+        destination is left out, unless a constraint on links might ask for it.
         """
         graph, count = self.layer.graph, self.layer.sessions
         is_target = np.zeros((graph.nodes, count), bool)
         for session, targets in enumerate(graph.targets):
             is_target[targets, session] = True
         allowed = ~is_target[graph.tails] & (graph.heads[:, None] != graph.sources)
+        allowed |= self.layer.declared.limits_links
         links, sessions = np.nonzero(allowed & graph.usable[:, None])
         sizes = np.minimum(span * self.layer.capacities[links], self.typical[sessions])
-        variable = cp.Variable(len(links), nonneg=True)
+        self._scaled_flows = variable = cp.Variable(len(links), nonneg=True)
 
         def gather(rows: Ints, height: int, values: Floats) -> sparse.csr_array:
             entries = values, (rows, np.arange(len(values)))
@@ -115,6 +118,8 @@ class Formulation:
         supply = gather(np.array(graph.sources) * count + np.arange(count), height, np.ones(count))
         rows = np.flatnonzero(~is_target.ravel() & (np.diff(net_out.indptr) > 0))
         self.constraints.append(net_out[rows] @ variable == supply[rows] @ self.scaled_rates)
+        if self.layer.declared.limits_links:
+            self.constraints.append(net_out[np.flatnonzero(is_target)] @ variable <= 0)
 
         shape = len(graph.tails), count
         self.loads = gather(links, shape[0], sizes) @ variable

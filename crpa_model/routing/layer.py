@@ -3,6 +3,7 @@
 import numpy as np
 
 from crpa_model.model.checks import Floats
+from crpa_model.model.errors import InputError
 from crpa_model.model.problem import Problem
 from crpa_model.model.routes import without_cycles
 from crpa_model.numerics.columns import Columns
@@ -34,6 +35,13 @@ class NetworkLayer:
         self.upper = np.array(
             [np.inf if s.max_rate is None else s.max_rate for s in problem.sessions]
         )
+        if len(
+            absurd := np.flatnonzero(graph.usable & ~(abs(np.log10(capacities + 1e-300)) < 100))
+        ):
+            raise InputError(
+                f"link {absurd[0]} has a capacity of {capacities[absurd[0]]:g} bit/s, outside the "
+                "range 1e-100 to 1e100; check its units"
+            )
         self.lengths = np.divide(1, capacities, out=np.zeros_like(capacities), where=graph.usable)
         self.first_paths, lengths = graph.cheapest(self.lengths)
         self.first_rates = 1 / lengths

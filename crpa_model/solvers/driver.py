@@ -4,26 +4,24 @@ import math
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from crpa_model.model.errors import LimitWarning, SolverError
-from crpa_model.model.problem import Problem, check_problem, scheme_name
+from crpa_model.model.errors import InfeasibleError, LimitWarning, SolverError
+from crpa_model.model.problem import Problem, check_problem
 from crpa_model.model.solution import Progress, Solution
 from crpa_model.numerics.conic import OutOfTime
 from crpa_model.solvers.column_generation import auto
 from crpa_model.solvers.cutting_plane import cutting_plane
 from crpa_model.solvers.options import Options, checked_options
 from crpa_model.solvers.reference import check_size, reference
+from crpa_model.solvers.result import INTERRUPTED, certified
 from crpa_model.solvers.search import Search
+from crpa_model.solvers.shortfall import explained
 from crpa_model.solvers.start import start
 from crpa_model.solvers.subgradient import subgradient
 from crpa_model.solvers.warm_start import first_guess
-from crpa_model.verification import verify
-
-INTERRUPTED = "stopped by Ctrl-C"
 
 
 def solve(
@@ -101,7 +99,10 @@ def _run(problem: Problem, method: str, tol: float, **given: Any) -> Solution:
     if options.method == "reference":
         check_size(problem)
     search = Search(problem, options.tol, options.threads)
-    start(search)
+    try:
+        start(search)
+    except InfeasibleError as error:
+        raise explained(error, problem, solve_quietly) from None
     history: list[Progress] = []
     try:
         reason = _iterate(search, options, history, began)
@@ -114,10 +115,10 @@ def _run(problem: Problem, method: str, tol: float, **given: Any) -> Solution:
             raise
         reason = f"stopped because {error}"
     search.conic.deadline = math.inf
-    if search.dual.bound == math.inf:  # at prices of zero, only the ceilings on rates count
-        free = np.zeros(search.link.links)
-        search.prove(free, search.choose(free), 0.0)
-    return _certified(search, options, history, reason, began)
+    try:
+        return certified(search, options, history, reason, began)
+    except KeyboardInterrupt:  # the work is done, so only a second Ctrl-C throws it away
+        return certified(search, options, history, INTERRUPTED, began)
 
 
 def _iterate(search: Search, options: Options, history: list[Progress], began: float) -> str:
@@ -154,45 +155,3 @@ def _steps(search: Search, options: Options) -> Iterator[None]:
     if options.method == "subgradient":
         return subgradient(search, prices, options.step)
     return auto(search, pool, prices)
-
-
-def _certified(
-    search: Search, options: Options, history: list[Progress], reason: str, began: float
-) -> Solution:
-    """The best point as a `Solution`, once `verify` accepts it."""
-    problem, primal, dual, network = search.problem, search.primal, search.dual, search.network
-    scheme = scheme_name(problem.scheme)
-    if primal.utility > dual.bound + 1e-5 * primal.slope + 1e-12 * abs(dual.bound):
-        raise SolverError(
-            f"a feasible point ({primal.utility:.7g}) beats the bound ({dual.bound:.7g}). If "
-            f"scheme {scheme} is your own, its best_slots falls short of the true maximum"
-        )
-    flows, optimal = network.flows(primal.plan.paths), search.gap <= options.tol
-    solution = Solution(
-        status="optimal" if optimal else "limit",
-        rates=primal.rates,
-        flows=flows,
-        utility=primal.utility,
-        upper_bound=max(dual.bound, primal.utility),
-        gap=search.gap,
-        prices=network.graph.price_unusable(dual.prices),
-        schedule=search.link.schedule(primal.plan.slots, flows.sum(axis=1)),
-        duals=dual.duals,
-        history=tuple(history),
-        iterations=len(history),
-        seconds=0.0,
-        method=options.method,
-        scheme=scheme,
-        tol=options.tol,
-        sessions=problem.sessions,
-        links=tuple((link.tx, link.rx) for link in problem.network.links),
-        unit="bit/s/Hz" if set(search.link.bandwidths.tolist()) == {1} else "bit/s",
-        notes=(*([] if optimal else [reason]), *search.conic.notes),
-    )
-    if not (report := verify(problem, solution)).ok:
-        raise SolverError(
-            f"the answer under scheme {scheme} does not verify: {report.violations[0]}. Either "
-            "the scheme's slot_rates disagrees with its best_slots, or an SNR is too high for "
-            "double precision"
-        )
-    return replace(solution, seconds=time.perf_counter() - began)

@@ -1,6 +1,7 @@
 """The state that every method shares: the best feasible point and the best bound so far."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,8 @@ class Search:
     Attributes:
         anchor: A plan that meets all demands in less than the full time, and the time it needs.
             Mixing it in repairs a plan for which slowing down would break a demand.
+        interior: A plan well inside the constraints. A trace of it repairs a solver's rounding.
+        guess: Positive rates of a plausible size, for want of better.
         arcs: Whether CVXPY models have a flow on each link. Only constraints on links need it,
             and where those are mere upper limits, tolls on paths serve far faster.
         closed_form: If set, it answers prices in place of the CVXPY subproblem.
@@ -55,6 +58,9 @@ class Search:
         self.network = NetworkLayer(problem, self.link.capacities)
         self.dual = Dual(math.inf, np.zeros(self.link.links), ())
         self.anchor: tuple[Plan, float] | None = None
+        self.interior: Plan | None = None
+        guess = np.maximum(self.network.first_rates, self.network.lower)
+        self.guess = np.where(self.network.upper > 0, np.minimum(guess, self.network.upper), guess)
         self.arcs = self.network.declared.limits_links
         self.closed_form: AlphaFairSessions | None = None
         self._subproblem: Subproblem | None = None
@@ -76,9 +82,7 @@ class Search:
 
     def typical_rates(self) -> Floats:
         """Positive rates of about the optimal size, by which CVXPY problems are scaled."""
-        network = self.network
-        guess = np.maximum(network.first_rates, network.lower)
-        guess = np.where(network.upper > 0, np.minimum(guess, network.upper), guess)
+        guess = self.guess
         if not self.started:
             return guess
         rates = self.primal.rates
@@ -94,21 +98,28 @@ class Search:
 
     def offer(self, plan: Plan) -> bool:
         """Make the plan feasible, keep it if it is the best so far, and say whether it could be."""
+        declared = self.network.declared
+        for candidate in self._repairs(plan):
+            rates = self.network.rates(candidate.paths)
+            if (
+                self.network.allows(candidate.paths)
+                and (utility := declared.value(rates)) > -math.inf
+            ):
+                if not self.started or utility > self.primal.utility:
+                    self.primal = Primal(candidate, rates, utility, declared.slope(rates))
+                return True
+        return False
+
+    def _repairs(self, plan: Plan) -> Iterator[Plan]:
+        """Plans that fit the capacities, ever further from the given one."""
         plan, times = cover(plan, self.link)
-        feasible = trim(plan, times, self.link)
-        if not self.network.allows(feasible.paths):
-            if self.anchor is None or not self.anchor[1] < 1 < times.max():
-                return False
-            anchor, time = self.anchor
-            mixed = mixture([plan, anchor], [1 - time, times.max() - 1])
-            feasible = trim(*cover(mixed, self.link), self.link)
-            if not self.network.allows(feasible.paths):
-                return False
-        declared, rates = self.network.declared, self.network.rates(feasible.paths)
-        utility = declared.value(rates)
-        if utility > (self.primal.utility if self.started else -math.inf):
-            self.primal = Primal(feasible, rates, utility, declared.slope(rates))
-        return utility > -math.inf
+        yield trim(plan, times, self.link)
+        if self.anchor is not None and self.anchor[1] < 1 < times.max():
+            plan = mixture([plan, self.anchor[0]], [1 - self.anchor[1], times.max() - 1])
+            yield trim(*cover(plan, self.link), self.link)
+        if self.interior is not None:
+            for share in (1e-7, 1e-6, 1e-5):
+                yield trim(*cover(mixture([plan, self.interior], [1, share]), self.link), self.link)
 
     def evaluate(self, prices: Floats, tolls: Floats | None = None) -> Plan:
         """Both layers' best answer to these prices, which also proves a bound."""

@@ -6,7 +6,8 @@ from crpa_model.model.checks import Floats
 from crpa_model.model.errors import SolverError
 from crpa_model.numerics.conic import NoFeasiblePoint
 from crpa_model.routing.layer import SLACK
-from crpa_model.solvers.demands import STARVED, feed, find_anchor, refuse_starvation
+from crpa_model.solvers.demands import find_anchor
+from crpa_model.solvers.interior import STARVED, feed, find_interior
 from crpa_model.solvers.master import Master
 from crpa_model.solvers.plan import Plan, cover, trim
 from crpa_model.solvers.pool import grown, solo_slots
@@ -33,7 +34,7 @@ def start(search: Search) -> None:
         return
     pool = find_anchor(search, grown(Plan(paths, no_slots), every_link), every_link)
     pool = grown(pool, Plan(paths, no_slots), every_link)
-    refuse_starvation(search, pool)
+    find_interior(search, pool)
     _offer_best(search, pool)
     if not search.started:
         raise SolverError(
@@ -43,6 +44,8 @@ def start(search: Search) -> None:
 
 
 def _offer_best(search: Search, pool: Plan) -> None:
+    if search.interior is not None:
+        search.offer(search.interior)
     for _ in range(2):  # the second solve is scaled by the rates of the first
         master = Master(search, pool)
         search.offer(master.solve(master.model.utility, [master.times <= search.time_allowed])[0])
@@ -66,7 +69,8 @@ def _start_on_paths(search: Search, pool: Plan) -> bool:
             master, fed, prices = feed(search, pool, time=0.5)
             if master.model.scaled_rates.value.min() >= STARVED:
                 if network.allows(fed.paths):
-                    search.anchor = cover(fed, search.link)[0], 0.5 + SLACK
+                    search.interior = cover(fed, search.link)[0]
+                    search.anchor = search.interior, 0.5 + SLACK
                     _offer_best(search, pool)
                 break
             tolls = master.tolls()

@@ -24,6 +24,8 @@ def first_guess(search: Search, earlier: Solution | None) -> tuple[Plan, Floats]
         raise InputError("warm_start is of another topology: its links differ from the problem's")
     if ends != [(s.source, s.destinations) for s in earlier.sessions]:
         raise InputError("warm_start is of another topology: its sessions' ends differ")
+    if not np.isfinite([*earlier.prices, *earlier.rates, earlier.flows.sum()]).all():
+        raise InputError("warm_start holds a NaN or infinite price, rate or flow")
 
     paths = network.graph.decompose(earlier.flows * network.graph.usable[:, None])
     # The earlier utility may have been another, so prices are scaled to what rates are worth now.

@@ -84,4 +84,8 @@ def _check_slot(
         f"{where} claims more for link {slot.links[int(excess.argmax())]} than its covariances give"
     )
     yield Finding("rate", excess.max(), text)
-    capacities[list(slot.links)] += slot.share * node.bandwidth * np.minimum(claimed, achieved)
+    yield Finding(
+        "rate", -claimed.min() / (np.abs(claimed).max() or 1.0), f"{where} has a negative one"
+    )
+    delivered = max(slot.share, 0.0) * np.minimum(claimed, achieved).clip(min=0.0)
+    capacities[list(slot.links)] += node.bandwidth * delivered
