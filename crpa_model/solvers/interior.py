@@ -14,9 +14,9 @@ STARVED = 1e-4  # a rate this small a share of its guess is looked at again, on 
 
 
 def feed(search: Search, pool: Plan, time: float) -> tuple[Master, Plan, Floats]:
-    """Give each session some of its guess. The logarithm's offset lets a rate be zero."""
+    """Give each session some of its guess, by a stepped logarithm that is finite at zero."""
     master = Master(search, pool)
-    fed = cp.sum(cp.log(cp.minimum(master.model.scaled_rates, 1) + STARVED))
+    fed = sum(cp.sum(cp.minimum(master.model.scaled_rates / step, 1)) for step in (1, 3e-2, 1e-3))
     return master, *master.solve(fed, [master.times <= time, *master.model.domain()])
 
 
