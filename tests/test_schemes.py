@@ -56,11 +56,13 @@ def test_two_orthogonal_receivers(scheme, rate):
     assert_allclose(solved(problem, tol=1e-7).rates, rate, rtol=1e-3)
 
 
-def test_an_idle_link_keeps_its_equal_slot():
-    problem = crpa.Problem(star(np.ones((4, 1, 1)), power=3), [(0, 1)], scheme="tdm-equal")
-    solution = solved(problem)
-    assert solution.rates[0] == pytest.approx(2 / 4, rel=1e-4)
-    assert [slot.share for slot in solution.schedule[0]] == [pytest.approx(1 / 4, rel=1e-4)]
+@pytest.mark.parametrize("method", ["auto", "reference"])
+def test_slots_stay_equal_whatever_the_traffic(method):
+    sessions = [(0, 1), crpa.Session(0, 2, max_rate=0.1)]
+    problem = crpa.Problem(star(np.ones((4, 1, 1)), power=3), sessions, scheme="tdm-equal")
+    solution = solved(problem, method)
+    assert_allclose(solution.rates, [2 / 4, 0.1], rtol=2e-4)
+    assert [slot.share for slot in solution.schedule[0]] == [1 / 4, 1 / 4]
 
 
 def test_splitting_the_band_gives_the_weak_link_more_than_its_share_of_power():

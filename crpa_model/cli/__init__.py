@@ -4,7 +4,7 @@ These modules import NumPy and the rest only inside `run`, which keeps `--help` 
 """
 
 import argparse
-import importlib.util
+import importlib
 import os
 import sys
 import warnings
@@ -21,7 +21,7 @@ COMMANDS = {
     "sweep": "run or resume a study over a grid of parameters",
     "paper": "repeat the experiment of Liu and Hou",
 }
-EXIT_STATUS = "exit status: 0 done, 1 failed, 2 bad input, 3 demands cannot be met, 130 Ctrl-C"
+EXIT_STATUS = "Exit status: 0 done, 1 failed, 2 bad input, 3 demands cannot be met, 130 Ctrl-C"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -37,9 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return int(args.run(args))
     except CrpaError as error:
         _complain(f"error: {error}")
-        return (
-            2 if isinstance(error, InputError) else 3 if isinstance(error, InfeasibleError) else 1
-        )
+        return {InputError: 2, InfeasibleError: 3}.get(type(error), 1)
     except KeyboardInterrupt:
         _complain("interrupted")
         return 130
@@ -52,13 +50,11 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="crpa",
         description="Certified joint routing and power allocation for MIMO mesh networks.",
-        epilog=f"Try: crpa solve munich. {EXIT_STATUS.capitalize()}.",
+        epilog=f"Try: crpa solve munich. {EXIT_STATUS}.",
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="print the version and exit")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
-        if not importlib.util.find_spec(f"{__name__}.{name}_command"):
-            continue
         module = importlib.import_module(f"{__name__}.{name}_command")
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         module.add_arguments(command)

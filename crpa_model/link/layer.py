@@ -83,6 +83,8 @@ class LinkLayer:
         useful = columns.worth(1.0 * (loads > 0)) * columns.weights > 0
         columns = columns.select(useful & (columns.owners < self._radio_owners)).merged()
         columns = fewest(columns, loads > 0, self.owner_of)
+        # Spare time is handed out too, so that a node's shares sum to 1 whatever the method.
+        columns = columns.weighted(columns.weights / columns.per_owner(self.owners)[columns.owners])
         row_of = np.zeros(self.links, np.int64)
         row_of[self.rows] = np.arange(len(self.rows))
         rows = row_of[columns.links]

@@ -20,7 +20,7 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
-_announcement = ["crpa: compiling the kernels. This happens once, and takes up to 20 seconds."]
+_announcement = ["crpa: compiling the kernels. This happens once, and takes about 20 seconds."]
 
 
 def inner(function: Function) -> Function:
