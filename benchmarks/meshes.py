@@ -8,8 +8,9 @@ import numpy as np
 
 import crpa_model as crpa
 
-# nodes, sessions, seed, antennas
-GENERATED = [(15, 3, seed, 2) for seed in range(4)]
+# Nodes, sessions, seed and antennas.
+# Seeds 1 and 3 have a node with so many links that the baseline's subsets take many minutes.
+GENERATED = [(15, 3, seed, 2) for seed in (0, 2, 4, 5)]
 GENERATED += [(50, 10, 0, 2), (100, 20, 0, 4), (300, 30, 0, 2), (1000, 50, 0, 2)]
 
 

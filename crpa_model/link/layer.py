@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from crpa_model.link.answers import answers_for
-from crpa_model.link.caratheodory import fewest
 from crpa_model.link.radios import radios_of
 from crpa_model.link.scheme import Scheme
+from crpa_model.link.shortening import fewest, thinned
 from crpa_model.model.checks import Floats
 from crpa_model.model.network import Network
 from crpa_model.model.slot import Slot
@@ -82,9 +82,7 @@ class LinkLayer:
         """The slots, in watts, that give `loads` the capacity which the weighted columns do."""
         useful = columns.worth(1.0 * (loads > 0)) * columns.weights > 0
         columns = columns.select(useful & (columns.owners < self._radio_owners)).merged()
-        columns = fewest(columns, loads > 0, self.owner_of)
-        # Spare time is handed out too, so that a node's shares sum to 1 whatever the method.
-        columns = columns.weighted(columns.weights / columns.per_owner(self.owners)[columns.owners])
+        columns = fewest(thinned(columns, loads, self.owner_of), loads > 0, self.owner_of)
         row_of = np.zeros(self.links, np.int64)
         row_of[self.rows] = np.arange(len(self.rows))
         rows = row_of[columns.links]

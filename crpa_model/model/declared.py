@@ -40,9 +40,9 @@ class Declared:
         )
         self.utility = _checked_utility(utility, self.variables.rates)
         self.constraints = _checked_constraints(constraints, self.variables)
-        self.domain = _domain(self.utility)
         self._domains = [_domain(*item.args) for item in self.constraints]
         self.power_terms = power_terms(utility, sessions)
+        self.domain = _domain(self.utility) if self.power_terms is None else []
         used = {variable.id for item in self.constraints for variable in item.variables()}
         self.limits_links = bool(used - {self.variables.rates.id})
 

@@ -29,21 +29,35 @@ def augmented_lagrangian(
         answer = search.evaluate(search.tie_broken(prices))
         yield
         waited, mark = (0, search.gap) if search.gap < 0.8 * mark else (waited + 1, mark)
-        on_paths = np.concatenate([pool.paths.links, answer.paths.links])
-        pool = grown(pool, answer, solo_slots(on_paths, search.link))
-        pool, prices = _improve(search, pool, prices, table, sessions.alpha)
+        penalties = _penalties(search, prices, pool.paths.per_link(search.link.links))
+        paths = _with_runners_up(search, answer.paths, prices, penalties)
+        on_paths = np.concatenate([pool.paths.links, paths.links])
+        pool = grown(pool, Plan(paths, answer.slots), solo_slots(on_paths, search.link))
+        pool, prices = _improve(search, pool, prices, penalties, table, sessions.alpha)
         search.offer(pool)
         pool = pruned(pool, prices)
     return pool
 
 
+def _with_runners_up(search: Search, paths: Columns, prices: Floats, penalties: Floats) -> Columns:
+    """The paths, and those that would be cheapest once some traffic had moved onto them.
+
+    In a large mesh a session ends up with dozens of paths, too many to find one a round.
+    """
+    found, prices = [paths], search.tie_broken(prices)
+    trial = 0.25 * np.sqrt(min(search.gap, 0.3)) * search.primal.rates
+    for _ in range(min(3, len(prices) // 300)):
+        prices = prices + penalties * found[-1].weighted(trial).per_link(len(prices))
+        found.append(search.network.graph.cheapest(prices)[0])
+    return Columns.join(*found)
+
+
 def _improve(
-    search: Search, pool: Plan, prices: Floats, table: Floats, alpha: float
+    search: Search, pool: Plan, prices: Floats, penalties: Floats, table: Floats, alpha: float
 ) -> tuple[Plan, Floats]:
     """Sweep, and return the average of the iterates, which circle around the solution."""
     link = search.link
     loads, offered = (part.per_link(link.links) for part in pool)
-    penalties = _penalties(search, prices, loads)
     pressures = prices + penalties * (loads - offered)
     market = Market(prices.copy(), penalties, pressures, np.zeros(link.links))
     paths, slots = _laid_out(pool.paths, len(table), 1.0), _laid_out(pool.slots, link.owners, -1.0)
@@ -61,7 +75,7 @@ def _penalties(search: Search, prices: Floats, loads: Floats) -> Floats:
     """ρ for each link: a typical price of it over a typical load, so that units cancel."""
     link = search.link
     capacities = np.where(link.capacities > 0, link.capacities, 1.0)
-    typical_prices = prices + 0.5 * search.primal.slope / link.owners / capacities
+    typical_prices = prices + search.primal.slope / link.owners / capacities
     typical_loads = np.minimum(capacities, np.maximum(loads, np.median(search.typical_rates())))
     return 0.3 * typical_prices / typical_loads
 

@@ -9,7 +9,7 @@ from crpa_model.solvers.plan import Plan
 
 # Idle columns kept for each one in use. They hold up the prices of links that nobody uses;
 # without them the same paths are found, priced out and forgotten, round after round.
-SPARE_PATHS, SPARE_SLOTS = 4.0, 0.2
+SPARE_PATHS, SPARE_SLOTS = 3.0, 0.2
 
 
 def grown(pool: Plan, *fresh: Plan) -> Plan:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from crpa_model.link.caratheodory import fewest
+from crpa_model.link.shortening import fewest
 from crpa_model.model.checks import Floats
 from crpa_model.solvers.plan import Plan, mixture
 from crpa_model.solvers.search import Search

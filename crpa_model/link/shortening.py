@@ -1,11 +1,28 @@
-"""Shortening a schedule without changing what it delivers."""
+"""Shortening a schedule so that it still carries its loads."""
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import nnls
 
-from crpa_model.model.checks import Ints
-from crpa_model.numerics.columns import Columns
+from crpa_model.model.checks import Floats, Ints
+from crpa_model.numerics.columns import Columns, sum_by
+
+
+def thinned(columns: Columns, loads: Floats, owner_of: Ints) -> Columns:
+    """Each owner's time all handed out, and without its briefest columns where the rest suffice."""
+    owners = int(owner_of.max()) + 1
+
+    def filling(weights: Floats) -> Floats:
+        return weights / sum_by(columns.owners, weights, owners)[columns.owners]
+
+    weights = shares = filling(columns.weights)
+    longest = np.zeros(owners)
+    np.maximum.at(longest, columns.owners, shares)
+    for least in (1e-4, 1e-2, 0.1, 0.3, 1.0):
+        trial = filling(shares * (shares >= least * longest[columns.owners]))
+        lacking = columns.weighted(trial).per_link(len(loads)) < loads
+        weights = np.where(sum_by(owner_of, 1.0 * lacking, owners)[columns.owners], weights, trial)
+    return columns.weighted(weights).select(weights > 0)
 
 
 def fewest(columns: Columns, counted: NDArray[np.bool_], owner_of: Ints) -> Columns:
