@@ -77,6 +77,23 @@ def test_a_tampered_solution_is_rejected(name):
     assert any(violation.startswith(f"{kind}:") for violation in verdict.violations)
 
 
+@pytest.mark.parametrize("scheme", ["dpc", "tdm", "fdm"])
+@pytest.mark.parametrize("factor", [0.99, 1e300])
+def test_one_faulty_slot_among_many_is_named(scheme, factor, monkeypatch):
+    monkeypatch.setattr("crpa_model.verification.schedule.AT_ONCE", 3)
+    problem = replace(crpa.random_problem(10, seed=1), scheme=scheme)
+    solution = solved(problem)
+    places = [(node, i) for node, slots in solution.schedule.items() for i in range(len(slots))]
+    assert len(places) > 6
+    for node, index in places:
+        slots = list(solution.schedule[node])
+        changed = [factor * covariance for covariance in slots[index].covariances]
+        slots[index] = replace(slots[index], covariances=changed)
+        tampered = replace(solution, schedule={**solution.schedule, node: slots})
+        named = [text for text in crpa.verify(problem, tampered).violations if " slot " in text]
+        assert named and all(f"slot {index} of node {node} " in text for text in named)
+
+
 @pytest.mark.parametrize(
     ("solved_as", "checked_as", "message"),
     [

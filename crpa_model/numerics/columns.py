@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import operator
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,7 +51,9 @@ class Columns:
     @classmethod
     def join(cls, *parts: Columns) -> Columns:
         """All the parts' columns, in order."""
-        return cls(*(np.concatenate([getattr(p, name) for p in parts]) for name in cls.__slots__))
+        if len(parts) == 1:
+            return parts[0]
+        return cls(*map(np.concatenate, zip(*map(_FIELDS, parts), strict=True)))
 
     def __len__(self) -> int:
         return len(self.owners)
@@ -68,9 +71,9 @@ class Columns:
 
     def select(self, keep: NDArray[np.bool_]) -> Columns:
         """The columns where `keep` is true."""
-        if keep.all():
+        if np.count_nonzero(keep) == len(keep):
             return self
-        entries = np.flatnonzero(keep.repeat(self.sizes))
+        entries = keep.repeat(self.sizes).nonzero()[0]
         return Columns(
             self.owners[keep],
             self.sizes[keep],
@@ -122,6 +125,9 @@ class Columns:
         keep[firsts] = True
         weights = sum_by(firsts[leads.cumsum() - 1], self.weights[order], len(self))
         return self.weighted(weights).select(keep)
+
+
+_FIELDS = operator.attrgetter(*Columns.__slots__)
 
 
 @functools.cache

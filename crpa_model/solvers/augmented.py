@@ -1,5 +1,6 @@
 """The fast master: the method of multipliers over a pool of paths and slots."""
 
+import statistics
 from collections.abc import Generator
 
 import numpy as np
@@ -10,9 +11,12 @@ from crpa_model.routing.alpha_fair import AlphaFairSessions
 from crpa_model.solvers.plan import Plan
 from crpa_model.solvers.pool import grown, pruned, solo_slots
 from crpa_model.solvers.search import Search
-from crpa_model.solvers.sweeps import Market, Pool, sweep
+from crpa_model.solvers.sweeps import Market, Pool, average_sweeps
 
-SETTLING, AVERAGED = 2, 6  # calls of `sweep` in a round: the first are left out of the average
+# Sweeps in a round. On a small pool they cost less than the rest of the round does, so
+# more of them pay for themselves in fewer rounds.
+FEWEST_SWEEPS, MOST_SWEEPS, ENTRIES_SWEPT = 8, 24, 20_000
+KEPT = 100  # columns of each kind that are never worth pruning
 PATIENCE = 40  # rounds in which the gap must fall by a fifth
 
 
@@ -35,7 +39,7 @@ def augmented_lagrangian(
         pool = grown(pool, Plan(paths, answer.slots), solo_slots(on_paths, search.link))
         pool, prices = _improve(search, pool, prices, penalties, table, sessions.alpha)
         search.offer(pool)
-        pool = pruned(pool, prices)
+        pool = pruned(pool, prices, KEPT)
     return pool
 
 
@@ -55,19 +59,16 @@ def _with_runners_up(search: Search, paths: Columns, prices: Floats, penalties: 
 def _improve(
     search: Search, pool: Plan, prices: Floats, penalties: Floats, table: Floats, alpha: float
 ) -> tuple[Plan, Floats]:
-    """Sweep, and return the average of the iterates, which circle around the solution."""
+    """Better weights for the pool, and better prices."""
     link = search.link
     loads, offered = (part.per_link(link.links) for part in pool)
     pressures = prices + penalties * (loads - offered)
     market = Market(prices.copy(), penalties, pressures, np.zeros(link.links))
     paths, slots = _laid_out(pool.paths, len(table), 1.0), _laid_out(pool.slots, link.owners, -1.0)
-    state = paths.weights, slots.weights, market.multipliers
-    means = [np.zeros_like(part) for part in state]
-    for turn in range(SETTLING + AVERAGED):
-        sweep(paths, slots, market, table, alpha)
-        if turn >= SETTLING:
-            for mean, part in zip(means, state, strict=True):
-                mean += part / AVERAGED
+    affordable = ENTRIES_SWEPT // (len(paths.links) + len(slots.links))
+    sweeps = min(max(affordable, FEWEST_SWEEPS), MOST_SWEEPS)
+    means = np.zeros(len(pool.paths)), np.zeros(len(pool.slots)), np.zeros(link.links)
+    average_sweeps(paths, slots, market, table, alpha, sweeps, means)
     return Plan(pool.paths.weighted(means[0]), pool.slots.weighted(means[1])), means[2]
 
 
@@ -76,7 +77,8 @@ def _penalties(search: Search, prices: Floats, loads: Floats) -> Floats:
     link = search.link
     capacities = np.where(link.capacities > 0, link.capacities, 1.0)
     typical_prices = prices + search.primal.slope / link.owners / capacities
-    typical_loads = np.minimum(capacities, np.maximum(loads, np.median(search.typical_rates())))
+    typical_rate = statistics.median(search.typical_rates().tolist())
+    typical_loads = np.minimum(capacities, np.maximum(loads, typical_rate))
     return 0.3 * typical_prices / typical_loads
 
 

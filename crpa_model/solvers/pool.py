@@ -32,16 +32,16 @@ def solo_slots(links: Ints, link: LinkLayer) -> Plan:
 def pruned(pool: Plan, prices: Floats, least: int = 0) -> Plan:
     """The pool without its least promising idle columns, but with `least` of each kind."""
     return Plan(
-        _most_promising(pool.paths, pool.paths.worth(prices), SPARE_PATHS, least),
-        _most_promising(pool.slots, -pool.slots.worth(prices), SPARE_SLOTS, least),
+        _most_promising(pool.paths, prices, SPARE_PATHS, least),
+        _most_promising(pool.slots, -prices, SPARE_SLOTS, least),
     )
 
 
-def _most_promising(columns: Columns, costs: Floats, spare: float, least: int) -> Columns:
+def _most_promising(columns: Columns, prices: Floats, spare: float, least: int) -> Columns:
     kept = max(int((1 + spare) * np.count_nonzero(columns.weights)), least, 1)
     if kept >= len(columns):
         return columns
-    owners = int(columns.owners.max()) + 1
+    owners, costs = int(columns.owners.max()) + 1, columns.worth(prices)
     spent = sum_by(columns.owners, costs * columns.weights, owners)
     with np.errstate(all="ignore"):
         usual = (spent / columns.per_owner(owners))[columns.owners]

@@ -31,7 +31,31 @@ class Market(NamedTuple):
 
 
 @entry
-def sweep(paths: Pool, slots: Pool, market: Market, sessions: Floats, alpha: float) -> None:
+def average_sweeps(
+    paths: Pool,
+    slots: Pool,
+    market: Market,
+    sessions: Floats,
+    alpha: float,
+    count: int,
+    means: tuple[Floats, Floats, Floats],
+) -> None:
+    """Sweep `count` times, and add the mean weights of both pools and multipliers to `means`.
+
+    The iterates circle around the solution. The first quarter of them only settle.
+    """
+    settling = count // 4
+    for turn in range(count):
+        _sweep(paths, slots, market, sessions, alpha)
+        if turn >= settling:
+            state = paths.weights, slots.weights, market.multipliers
+            for part in range(3):
+                for at in range(len(state[part])):
+                    means[part][at] += state[part][at] / (count - settling)
+
+
+@inner
+def _sweep(paths: Pool, slots: Pool, market: Market, sessions: Floats, alpha: float) -> None:
     """Improve the weights of both pools, and then the multipliers, four times over.
 
     A row of `sessions` holds the weight of s^−α in the marginal utility, its constant part, and

@@ -1,24 +1,27 @@
-"""The link layer's checks: time, power, and the rates that the covariances achieve."""
+"""The checks of each node's schedule: its slots are well formed, and fit into its time."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
 from crpa_model.link.radios import radios_of
-from crpa_model.link.scheme import Scheme
 from crpa_model.link.schemes import EqualSlots, resolve
 from crpa_model.model.checks import Floats
-from crpa_model.model.network import Node
 from crpa_model.model.problem import Problem
 from crpa_model.model.slot import Radio, Slot
 from crpa_model.model.solution import Solution
 from crpa_model.verification.finding import Finding
+from crpa_model.verification.slots import Placed, check_slots
+
+AT_ONCE = 64  # slots: enough to spread the cost of a NumPy call, and little memory
 
 
 def check_schedule(problem: Problem, solution: Solution, capacities: Floats) -> Iterator[Finding]:
     """Check every node's slots, and add the rates that they achieve to `capacities`."""
     scheme, nodes = resolve(problem.scheme), problem.network.nodes
     radios = {radio.node: (radio, own) for radio, own in radios_of(problem.network)}
+    alike = defaultdict(list)
     for label, slots in solution.schedule.items():
         if not slots:
             continue
@@ -37,10 +40,14 @@ def check_schedule(problem: Problem, solution: Solution, capacities: Floats) -> 
             elif slot.links:
                 local = [places[link] for link in slot.links]
                 times[local] += slot.share
-                yield from _check_slot(scheme, radio, nodes[label], slot, local, where, capacities)
+                placed = Placed(slot, radio, nodes[label], local, where)
+                alike[len(local), len(slot.covariances[0])].append(placed)
         if isinstance(scheme, EqualSlots):
             text = f"link {own[times.argmax()]} has more than its equal share of node {label!r}"
             yield Finding("time", times.max() * len(own) - 1, text)
+    for group in alike.values():
+        for first in range(0, len(group), AT_ONCE):
+            yield from check_slots(scheme, group[first : first + AT_ONCE], capacities)
 
 
 def _malformed(slot: Slot, places: dict[int, int], radio: Radio) -> str | None:
@@ -52,40 +59,3 @@ def _malformed(slot: Slot, places: dict[int, int], radio: Radio) -> str | None:
     if any(c.shape != (antennas, antennas) or not np.isfinite(c).all() for c in slot.covariances):
         return f"has a covariance that is not a finite {antennas} × {antennas} matrix"
     return None
-
-
-def _check_slot(
-    scheme: Scheme,
-    radio: Radio,
-    node: Node,
-    slot: Slot,
-    local: list[int],
-    where: str,
-    capacities: Floats,
-) -> Iterator[Finding]:
-    watts = np.array(slot.covariances)
-    unit = watts / node.power if node.power else np.where(watts == 0, 0.0, 2 + 0j)
-    yield Finding("power", np.einsum("kii", unit).real.sum() - 1, f"{where} exceeds the power")
-    if not np.isfinite(unit).all():
-        return
-    skew = np.abs(unit - unit.conj().swapaxes(1, 2)).max()
-    negative = max(skew, -np.linalg.eigvalsh(unit).min())
-    yield Finding("covariance", negative, f"{where} has one that is not positive semidefinite")
-    claimed = slot.rates / node.bandwidth
-    try:
-        achieved = scheme.slot_rates(
-            radio, Slot(slot.share, local, list(unit), claimed, slot.bands)
-        )
-        excess = (claimed - achieved) / (np.abs(claimed).max() or 1.0)
-    except Exception as error:  # the scheme may be a user's
-        yield Finding("schedule", np.inf, f"{where} is not allowed: {error}")
-        return
-    text = (
-        f"{where} claims more for link {slot.links[int(excess.argmax())]} than its covariances give"
-    )
-    yield Finding("rate", excess.max(), text)
-    yield Finding(
-        "rate", -claimed.min() / (np.abs(claimed).max() or 1.0), f"{where} has a negative one"
-    )
-    delivered = max(slot.share, 0.0) * np.minimum(claimed, achieved).clip(min=0.0)
-    capacities[list(slot.links)] += node.bandwidth * delivered

@@ -69,12 +69,12 @@ class DirtyPaperAnswers(Answers):
         return Columns.join(*parts), bound * top / LN2
 
     def columns(self, rows: Ints, rates: Floats, beams: Complexes) -> Columns:
-        """A column for each run of rows from one radio, which are in encoding order."""
+        """A column for each radio, from rows that come radio by radio and in encoding order."""
         details = self._no_beams(len(rows))
         details[:, : beams.shape[1], : beams.shape[2]] = beams
-        owners = self.owners[rows]
-        firsts = np.flatnonzero(np.diff(owners, prepend=-1))
-        return Columns.of(owners[firsts], np.diff(firsts, append=len(rows)), rows, rates, details)
+        sizes = np.bincount(self.owners[rows])
+        owners = sizes.nonzero()[0]
+        return Columns.of(owners, sizes[owners], rows, rates, details)
 
     def slots(self, columns: Columns) -> list[Sequence[Slot]]:
         starts = columns.starts

@@ -23,4 +23,4 @@ class DirtyPaper(Scheme):
         return [Slot(1.0, links, covariances, best.rates[np.array(links, int)])]
 
     def slot_rates(self, radio: Radio, slot: Slot) -> Floats:
-        return formulas.dirty_paper_rates(radio, slot)
+        return formulas.dirty_paper_rates(*formulas.arrays_of(radio, slot))

@@ -51,7 +51,7 @@ class FrequencyDivision(Scheme):
         return [shared if better else modes.slot(alone)]
 
     def slot_rates(self, radio: Radio, slot: Slot) -> Floats:
-        return formulas.split_band_rates(radio, slot)
+        return formulas.split_band_rates(*formulas.arrays_of(radio, slot), slot.bands)
 
     def region(self, radio: Radio, rates: cp.Expression) -> list[cp.Constraint]:
         modes = modes_of(radio)

@@ -46,7 +46,7 @@ class TimeDivision(Scheme):
     def slot_rates(self, radio: Radio, slot: Slot) -> Floats:
         if len(slot.links) > 1:
             raise ValueError("time division serves one link at a time")
-        return formulas.linear_rates(radio, slot)
+        return formulas.linear_rates(*formulas.arrays_of(radio, slot))
 
     def region(self, radio: Radio, rates: cp.Expression) -> list[cp.Constraint]:
         shares = cp.Variable(rates.size, nonneg=True)

@@ -51,7 +51,7 @@ class ZeroForcing(Scheme):
                 leak = np.vdot(channel, channel @ sent).real
                 if leak > 1e-9 * np.vdot(channel, channel).real:
                     raise ValueError("zero-forcing must send nothing to the slot's other receivers")
-        return formulas.linear_rates(radio, slot)
+        return formulas.linear_rates(*formulas.arrays_of(radio, slot))
 
     def region(self, radio: Radio, rates: cp.Expression) -> list[cp.Constraint]:
         table = _sets_of(radio)

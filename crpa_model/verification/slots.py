@@ -1,0 +1,77 @@
+"""The checks of what slots send: power, and the rates that the covariances achieve."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from crpa_model.link import formulas
+from crpa_model.link.scheme import Scheme
+from crpa_model.link.schemes import DirtyPaper, EqualSlots, TimeDivision
+from crpa_model.link.water_filling import padded
+from crpa_model.model.checks import Complexes, Floats
+from crpa_model.model.network import Node
+from crpa_model.model.slot import Radio, Slot
+from crpa_model.verification.finding import Finding
+
+
+class Placed(NamedTuple):
+    """A well-formed slot, its sender, its links as the radio counts them, and what to call it."""
+
+    slot: Slot
+    radio: Radio
+    node: Node
+    local: list[int]
+    where: str
+
+
+def check_slots(scheme: Scheme, alike: list[Placed], capacities: Floats) -> Iterator[Finding]:
+    """Check slots with equal numbers of links and antennas, and add their rates to `capacities`."""
+    watts = np.array([each.slot.covariances for each in alike])
+    powers = np.array([each.node.power for each in alike])[:, None, None, None]
+    unit = np.where(powers > 0, watts / powers, 2.0 * (watts != 0))
+    spent = np.einsum("skii->s", unit).real
+    finite = np.isfinite(unit).all(axis=(1, 2, 3))
+    unit[~finite], spent[~finite] = 0.0, np.inf
+    skew = np.abs(unit - unit.conj().swapaxes(2, 3)).max(axis=(1, 2, 3))
+    negative = np.maximum(skew, -np.linalg.eigvalsh(unit).min(axis=(1, 2)))
+
+    bandwidths = np.array([[each.node.bandwidth] for each in alike])
+    claimed = np.array([each.slot.rates for each in alike]) / bandwidths
+    achieved, refusals = _achieved(scheme, alike, unit, claimed)
+    yield from refusals
+    sizes = np.abs(claimed).max(axis=1, keepdims=True)
+    sizes[sizes == 0] = 1.0
+    excess = (claimed - achieved) / sizes
+    worst, lowest = excess.argmax(axis=1), (claimed / sizes).min(axis=1)
+    for i, (slot, *_, where) in enumerate(alike):
+        yield Finding("power", spent[i] - 1, f"{where} exceeds the power")
+        text = f"{where} has one that is not positive semidefinite"
+        yield Finding("covariance", negative[i], text)
+        text = f"{where} claims more for link {slot.links[worst[i]]} than its covariances give"
+        yield Finding("rate", excess[i, worst[i]], text)
+        yield Finding("rate", -lowest[i], f"{where} has a negative one")
+    shares = np.array([[max(each.slot.share, 0.0)] for each in alike])
+    delivered = bandwidths * shares * np.minimum(claimed, achieved).clip(min=0.0)
+    np.add.at(capacities, np.array([each.slot.links for each in alike]), delivered)
+
+
+def _achieved(
+    scheme: Scheme, alike: list[Placed], unit: Complexes, claimed: Floats
+) -> tuple[Floats, list[Finding]]:
+    """Each slot's rates by the scheme's formula, and the slots that the scheme does not allow."""
+    alone = unit.shape[1] == 1 and type(scheme) in (TimeDivision, EqualSlots)
+    if alone or type(scheme) is DirtyPaper:  # one formula, which takes all the slots in one call
+        channels = padded([each.radio.channels[link] for each in alike for link in each.local])
+        with suppress(np.linalg.LinAlgError):
+            stacked = channels.reshape(*claimed.shape, *channels.shape[1:])
+            return formulas.dirty_paper_rates(stacked, unit), []
+    achieved, refusals = np.zeros_like(claimed), []
+    for i, (slot, radio, _, local, where) in enumerate(alike):
+        try:
+            scaled = Slot(slot.share, local, list(unit[i]), claimed[i], slot.bands)
+            achieved[i] = scheme.slot_rates(radio, scaled)
+        except Exception as error:  # the scheme may be a user's
+            refusals.append(Finding("schedule", np.inf, f"{where} is not allowed: {error}"))
+    return achieved, refusals
