@@ -18,8 +18,10 @@ def time_against_size(times: dict[float, dict[str, dict[int, float]]], path: Pat
         for method, seconds in methods.items():
             ax.loglog(list(seconds), list(seconds.values()), **STYLES[method], label=method)
         new_axes(ax).set(xlabel="nodes", ylabel="seconds", title=f"to a gap of {gap:g}")
+        ax.set_xticks(list(methods["auto"]), map(str, methods["auto"]))
+        ax.set_xticks([], minor=True)
         ax.grid(alpha=0.3)
-        ax.legend()
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right", frameon=False)
     figure.savefig(path, dpi=110)
 
 

@@ -105,7 +105,10 @@ def against_baseline(all_meshes: list[meshes.Mesh]) -> None:
         theirs = baseline.mesh(mesh.problem)
         others = theirs.seconds, theirs.solver_seconds, reference
         cells = [f"{duration(seconds)}, {seconds / ours:.0f}×" for seconds in others]
-        rows.append([mesh.name, duration(ours), *cells, f"{theirs.value - solution.utility:+.0e}"])
+        difference = f"{theirs.value - solution.utility:+.0e}"
+        if np.isnan(theirs.value):
+            cells[:2], difference = [f"fails after {duration(theirs.seconds)}", ""], ""
+        rows.append([mesh.name, duration(ours), *cells, difference])
     header = ["mesh", "auto", "baseline", "its solver alone", "our reference", "baseline − auto"]
     show("Against CVXPY alone, gap 1e-4", header, rows)
 
