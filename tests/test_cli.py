@@ -1,3 +1,4 @@
+import argparse
 import json
 import subprocess
 import sys
@@ -6,7 +7,7 @@ import numpy as np
 import pytest
 
 import crpa_model as crpa
-from crpa_model.cli import main
+from crpa_model.cli import main, solve_command
 
 SCENARIO = """
 version = 1
@@ -106,3 +107,24 @@ def test_help_imports_nothing_heavy():
     result = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "solve" in result.stdout and "argparse" in result.stderr
     assert "numpy" not in result.stderr
+
+
+def test_a_named_utility_keeps_the_scenarios_weights(run, tmp_path):
+    text = SCENARIO.replace("min_rate_mbps = %s}", 'weight = 3}, {from = "a", to = "b"}')
+    (tmp_path / "s.toml").write_text(text)
+    for utility, expected in [("max-min", [7.5e6, 2.5e6]), ("max-min:weights=1,1", [5e6, 5e6])]:
+        out = run(f"solve s.toml --json --utility {utility}")[1]
+        assert json.loads(out)["rates"] == pytest.approx(expected, rel=1e-3)
+
+
+def test_files_are_saved_when_the_reader_has_left(run, tmp_path, monkeypatch):
+    def closed(*_):
+        raise BrokenPipeError
+
+    monkeypatch.setattr("crpa_model.cli.running.print_json", closed)
+    (tmp_path / "s.toml").write_text(SCENARIO % 1)
+    args = argparse.ArgumentParser()
+    solve_command.add_arguments(args)
+    with pytest.raises(BrokenPipeError):
+        solve_command.run(args.parse_args(["s.toml", "--json", "--out", "r.json"]))
+    assert crpa.io.load_solution("r.json").status == "optimal"

@@ -173,3 +173,12 @@ def test_utilities_add_and_scale():
     )
     with pytest.raises(crpa.InputError, match="negative"):
         -1 * crpa.Throughput()
+
+
+def test_routes_are_found_by_a_sessions_name():
+    sessions = [(0, 1), crpa.Session(0, 2, name="video"), (0, 1)]
+    solution = crpa.solve(crpa.Problem(wired_line(4, 4), sessions))
+    assert [route.links for route in solution.routes("video")] == [(0, 1)]
+    for name, message in [("vidoe", "did you mean 'video'"), ("0 → 1", "several sessions")]:
+        with pytest.raises(crpa.InputError, match=message):
+            solution.routes(name)

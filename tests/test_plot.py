@@ -72,3 +72,16 @@ def test_the_report_is_self_contained_and_names_stay_text(tmp_path):
     parser.feed(path.read_text(encoding="utf-8"))
     assert HOSTILE in text and not {"script", "link", "a"} & {tag for tag, _ in tags}
     assert [given["src"][:15] for tag, given in tags if tag == "img"] == ["data:image/png;"] * 4
+
+
+def test_a_node_without_a_position_leaves_the_others_in_place():
+    network = crpa.Network()
+    for label, position in enumerate([(0, 0), (100, 0), (0, 50), None, None]):
+        network.add_node(label, position=position)
+    for tx, rx in [(0, 1), (1, 2), (1, 3)]:
+        network.add_wired_link(tx, rx, 1)
+    ax = crpa.plot.mesh(crpa.Problem(network, [(0, 3)]))
+    points = ax.collections[1].get_offsets()
+    assert points[:3].tolist() == [[0, 0], [100, 0], [0, 50]]
+    assert np.linalg.norm(points[3] - points[1]) == pytest.approx(10)
+    assert "2 of the nodes" in ax.get_xlabel()

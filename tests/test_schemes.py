@@ -154,3 +154,36 @@ def test_a_faulty_scheme_is_caught(fault, error, message):
 
     with pytest.raises(error, match=message):
         crpa.solve(small_mesh(0, scheme=Faulty()))
+
+
+def test_a_scheme_that_claims_too_little_gets_no_certificate():
+    class Nats(crpa.Scheme):
+        def best_slots(self, radio, prices):
+            return [crpa.Slot(1, [0], [np.eye(1)], [np.log(2)])]
+
+        def slot_rates(self, radio, slot):
+            return np.log2(1 + slot.covariances[0][0].real)
+
+    network = crpa.Network()
+    network.add_node(0), network.add_node(1), network.add_link(0, 1, [[1]])
+    with pytest.raises(crpa.InputError, match=r"0\.307 bit/s/Hz more than best_slots claims"):
+        crpa.solve(crpa.Problem(network, [(0, 1)], scheme=Nats()))
+
+
+def test_a_comparison_says_when_the_gain_does_not_rank_schemes():
+    for weights, warned in [(None, False), ([2, 2, 2], False), ([10, 1, 1], True)]:
+        problem = replace(crpa.random_problem(6), utility=crpa.ProportionalFair(weights))
+        assert ("Rank the schemes by utility" in str(crpa.compare(problem, "tdm"))) == warned
+
+
+def test_a_failed_scheme_keeps_its_cause_in_a_comparison():
+    problem = crpa.random_problem(6)
+    demands = 0.99 * crpa.solve(problem).rates
+    problem = replace(problem, constraints=lambda v: [v.rates >= demands])
+    comparison = crpa.compare(problem, ["dpc", "tdm-equal"])
+    assert "tdm-equal" not in comparison
+    with pytest.raises(KeyError, match="no solution: infeasible"):
+        comparison["tdm-equal"]
+    with pytest.raises(crpa.InputError, match="no solution: infeasible"):
+        comparison.gain("dpc", over="tdm-equal")
+    assert "tdm-equal: no solution" in crpa.plot.schemes(comparison).get_legend_handles_labels()[1]

@@ -18,10 +18,15 @@ from crpa_model.model.problem import (
 )
 from crpa_model.model.solution import Solution
 from crpa_model.model.text import format_table, rate_unit
+from crpa_model.model.utilities import power_terms
 from crpa_model.solvers.driver import solve
 from crpa_model.solvers.result import INTERRUPTED
 
 MOST_RATES_SHOWN = 8
+OTHER_UTILITY = (
+    "Rank the schemes by utility: the gain compares geometric-mean rates, "
+    "which this utility may not maximise."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +37,13 @@ class Comparison(Mapping[str, Solution]):
         solutions: The solution under each scheme.
         baseline: The scheme that gains are measured against.
         failures: By scheme, why it has no solution, such as demands that it cannot meet.
+        notes: What to keep in mind when reading the gains.
     """
 
     solutions: Mapping[str, Solution]
     baseline: str
     failures: Mapping[str, str]
+    notes: tuple[str, ...] = ()
 
     def gain(self, scheme: str, over: str | None = None) -> float:
         """The ratio of two schemes' geometric-mean rates; by default, over the baseline.
@@ -55,9 +62,16 @@ class Comparison(Mapping[str, Solution]):
         return float(rates.mean() ** 2 / (rates**2).mean()) if rates.any() else 1.0
 
     def _rates(self, scheme: str) -> Floats:
+        if isinstance(scheme, str) and scheme in self.failures:
+            raise InputError(self._absence(scheme))
         return self.solutions[checks.choice(scheme, self.solutions, "scheme")].rates
 
+    def _absence(self, scheme: str) -> str:
+        return f"{scheme} has no solution: {self.failures[scheme]}"
+
     def __getitem__(self, scheme: str) -> Solution:
+        if scheme in self.failures:
+            raise KeyError(self._absence(scheme))
         return self.solutions[scheme]
 
     def __iter__(self) -> Iterator[str]:
@@ -78,7 +92,8 @@ class Comparison(Mapping[str, Solution]):
             rows.append([name, each.status, *figures, "  ".join(rates)])
         header = ["scheme", "status", "utility", f"gain over {self.baseline}", "Jain's index"]
         table = format_table([*header, f"rates ({unit})"], rows)
-        return "\n".join([table, *(f"{name}: {why}" for name, why in self.failures.items())])
+        failed = (f"{name}: {why}" for name, why in self.failures.items())
+        return "\n".join([table, *failed, *self.notes])
 
 
 def compare(
@@ -123,7 +138,13 @@ def compare(
         for name, error in errors.items()
     }
     usual = "tdm" if "tdm" in solutions else list(solutions)[-1]
-    return Comparison(solutions, baseline or usual, failures)
+    notes = () if _maximises_geometric_mean(problem) else (OTHER_UTILITY,)
+    return Comparison(solutions, baseline or usual, failures, notes)
+
+
+def _maximises_geometric_mean(problem: Problem) -> bool:
+    terms = power_terms(problem.utility, len(problem.sessions)) or {}
+    return list(terms) == [1.0] and not np.ptp(terms[1.0])
 
 
 def geometric_mean(rates: Floats) -> float:

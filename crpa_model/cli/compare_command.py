@@ -34,6 +34,10 @@ def run(args: argparse.Namespace) -> int:
         ]
         options = running.solve_options(args) | {"callback": progress}
         comparison = crpa.compare(problem, schemes, baseline=args.baseline, **options)
+    if args.report:  # first, as printing fails if the reader has left
+        first = next(iter(comparison))
+        shown = replace(problem, scheme=named_schemes(schemes or first)[first])
+        crpa.plot.write_report(shown, comparison[first], args.report, comparison)
     if args.json:
         solutions = {
             name: running.summary(solution)
@@ -41,11 +45,7 @@ def run(args: argparse.Namespace) -> int:
             for name, solution in comparison.items()
         }
         document = {"baseline": comparison.baseline, "failures": comparison.failures}
-        running.print_json(document | {"schemes": solutions})
+        running.print_json(document | {"notes": comparison.notes, "schemes": solutions})
     else:
         print(comparison)
-    if args.report:
-        first = next(iter(comparison))
-        shown = replace(problem, scheme=named_schemes(schemes or first)[first])
-        crpa.plot.write_report(shown, comparison[first], args.report, comparison)
     return 0

@@ -44,7 +44,7 @@ def problem_from(args: argparse.Namespace) -> Problem:
         problem = load_scenario(args.scenario)
     changes = {}
     if args.utility is not None:
-        changes["utility"] = utility_from(args.utility)
+        changes["utility"] = utility_from(args.utility, getattr(problem.utility, "weights", None))
     if getattr(args, "scheme", None) is not None:
         changes["scheme"] = scheme_from(args.scheme)
     return dataclasses.replace(problem, **changes) if changes else problem
@@ -63,8 +63,11 @@ def scheme_from(text: str) -> Any:
     return found
 
 
-def utility_from(text: str) -> Any:
-    """`file.py:function`, or `name[:parameter]…`, where a parameter is `[key=]number[,number…]`."""
+def utility_from(text: str, weights: Any = None) -> Any:
+    """`file.py:function`, or `name[:parameter]…`, where a parameter is `[key=]number[,number…]`.
+
+    A built-in utility gets the sessions' `weights`, unless the text gives others.
+    """
     from crpa_model.model import checks
     from crpa_model.model.utilities import BUILT_IN
 
@@ -73,7 +76,7 @@ def utility_from(text: str) -> Any:
     name, *parameters = text.split(":")
     kind: Any = BUILT_IN[checks.choice(name, BUILT_IN, "utility")]
     known = [field for field in dataclasses.fields(kind) if field.init]
-    keys, given = [field.name for field in known], {}
+    keys, given = [field.name for field in known], {"weights": weights}
     if len(parameters) > len(keys):
         raise InputError(f"--utility {text}: {name} takes only {', '.join(keys)}")
     for usual_key, parameter in zip(keys, parameters, strict=False):

@@ -1,5 +1,7 @@
 """`crpa solve`."""
 
+from __future__ import annotations
+
 import argparse
 
 import crpa_model as crpa
@@ -19,7 +21,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from crpa_model.model.problem import scheme_name
     from crpa_model.solvers.result import INTERRUPTED
 
     running.check_outputs(args.scenario, args.out, args.tables, args.report)
@@ -29,20 +30,30 @@ def run(args: argparse.Namespace) -> int:
         earlier = crpa.io.load_solution(args.warm_start) if args.warm_start else None
         solution = crpa.solve(problem, **options, warm_start=earlier, callback=progress)
         verdict = crpa.verify(problem, solution)
-    if args.json:
-        running.print_json(running.summary(solution) | {"verified": verdict.ok})
-    else:
-        print(f"{solution}\n\n{verdict}")
+    interrupted = INTERRUPTED in solution.notes
+    try:
+        if args.json:
+            running.print_json(running.summary(solution) | {"verified": verdict.ok})
+        else:
+            print(f"{solution}\n\n{verdict}")
+    finally:  # a reader that leaves early, such as `head`, must not cost the files
+        _save(args, problem, solution, compare=not interrupted)
+    return 130 if interrupted else 0
+
+
+def _save(
+    args: argparse.Namespace, problem: crpa.Problem, solution: crpa.Solution, compare: bool
+) -> None:
+    from crpa_model.model.problem import scheme_name
+
     if args.out:
         crpa.io.save_solution(solution, args.out)
     if args.tables:
         crpa.io.export_tables(solution, args.tables)
-    interrupted = INTERRUPTED in solution.notes
     if args.report:
         # The schemes that are quick at any size; `crpa compare --report` shows them all.
         schemes = {scheme_name(each): each for each in ("dpc", "tdm", "tdm-equal", problem.scheme)}
         with running.working() as progress:
             options = {"tol": args.tol, "time_limit": args.time_limit, "callback": progress}
-            comparison = None if interrupted else crpa.compare(problem, schemes.values(), **options)
+            comparison = crpa.compare(problem, schemes.values(), **options) if compare else None
         crpa.plot.write_report(problem, solution, args.report, comparison)
-    return 130 if interrupted else 0

@@ -70,11 +70,22 @@ def _directions(entry: Section) -> Iterator[tuple[str, str]]:
 
 
 def _listed(entries: list[Section], sites: Sites) -> list[Hop]:
-    return [
-        Hop(entry.get(tx, sites.find), entry.get(rx, sites.find), entry)
-        for entry in entries
-        for tx, rx in _directions(entry)
-    ]
+    hops, two_way = [], set()
+    for entry in entries:
+        ends = {key: entry.get(key, sites.find) for key in ("from", "to")}
+        if ends["from"] is ends["to"]:
+            raise entry.error(f"the link leads from node {ends['to'].name!r} to itself")
+        own = [Hop(ends[tx], ends[rx], entry) for tx, rx in _directions(entry)]
+        if len(own) == 2:
+            if (ends["to"], ends["from"], _is_wired(entry)) in two_way:
+                raise entry.error(
+                    f"the link {ends['from'].name!r} – {ends['to'].name!r} is listed already, the "
+                    "other way round, and a link runs both ways. Remove one, or give both one_way "
+                    "= true; for parallel links, list their ends in the same order"
+                )
+            two_way.add((ends["from"], ends["to"], _is_wired(entry)))
+        hops += own
+    return hops
 
 
 def _antenna_gain_db(hop: Hop) -> float:
@@ -92,6 +103,13 @@ def _modelled_hops(section: Section, sites: Sites, hops: list[Hop]) -> list[Hop]
         listed = {(hop.tx, hop.rx) for hop in hops if not _is_wired(hop.origin)}
         near = _in_range(section, sites, model.range_m)
         hops = hops + [Hop(*ends, section) for ends in near if ends not in listed]
+        linked = {site for hop in hops for site in (hop.tx, hop.rx)}
+        if lost := [site for site in sites if not site.position and site not in linked]:
+            raise section.error(
+                f"node {lost[0].name!r} has no position, so range_m cannot link it; give it one, "
+                "list its links, or remove it",
+                "range_m",
+            )
     radio_hops = [hop for hop in hops if not _is_wired(hop.origin)]
     entries = sum(hop.tx.radio.antennas * hop.rx.radio.antennas for hop in radio_hops)
     limits.CHANNEL_ENTRIES.check(entries, section.file)

@@ -79,6 +79,21 @@ def checked_slots(scheme: Scheme, radio: Radio, prices: Floats) -> tuple[Slot, .
     return slots
 
 
+def check_nothing_unclaimed(scheme: Scheme, radio: Radio) -> None:
+    """Refuse a scheme whose slots achieve more than it says, since its bound would be too low."""
+    for slot in checked_slots(scheme, radio, np.ones(len(radio.channels))):
+        try:
+            unclaimed = np.max(scheme.slot_rates(radio, slot) - slot.rates, initial=0.0)
+        except Exception:  # `verify` reports it, if such a slot is ever used
+            continue
+        if unclaimed > 1e-4 * slot.rates.max(initial=0.0) + 1e-9:
+            raise InputError(
+                f"the methods of {scheme_name(scheme)} disagree: at node {radio.node!r}, "
+                f"slot_rates gives {unclaimed:.3g} bit/s/Hz more than best_slots claims. "
+                "Both must give the same rates, in bits"
+            )
+
+
 def mean_rates(slots: Sequence[Slot], links: int) -> Floats:
     """Each link's rate, averaged over the slots by their shares."""
     rates = np.zeros(links)

@@ -9,7 +9,7 @@ import numpy as np
 
 from crpa_model.model.checks import Floats, representable
 from crpa_model.model.errors import CrpaError, InputError
-from crpa_model.model.utilities import Utility, power_terms
+from crpa_model.model.utilities import BUILT_IN, Utility, power_terms
 
 # Their violation has a closed form; for other cones CVXPY would solve a problem to find it.
 _PLAIN_CONES = (cp.SOC, cp.PSD, cp.NonNeg, cp.Zero)
@@ -162,15 +162,19 @@ def _call(function: Any, argument: Any, what: str) -> Any:
     if isinstance(function, type) and issubclass(function, Utility):
         raise InputError(f"the {what} must be an instance: write {function.__name__}()")
     if not callable(function):
-        raise InputError(f"the {what} must be a function, not {function!r}")
+        kind = BUILT_IN.get(function) if isinstance(function, str) else None
+        hint = f"; write {kind.__name__}(…)" if kind else ""
+        raise InputError(f"the {what} must be a function, not {function!r}{hint}")
     try:
         return function(argument)
     except CrpaError:
         raise
     except Exception as error:
+        fields = vars(argument) if isinstance(argument, Variables) else {"rates": argument}
+        given = ", ".join(f"{name} of shape {each.shape}" for name, each in fields.items())
         raise InputError(
             f"the {what} raised {type(error).__name__}: {' '.join(str(error).split())} "
-            "(it is given CVXPY variables, so write it with CVXPY's functions)"
+            f"(it is given {given}, in CVXPY, so it may use only CVXPY's functions)"
         ) from error
 
 

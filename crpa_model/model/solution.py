@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crpa_model.model.checks import Floats, frozen
+from crpa_model.model.checks import Floats, choice, frozen
+from crpa_model.model.errors import InputError
 from crpa_model.model.routes import Route, split_into_routes
 from crpa_model.model.session import Session
 from crpa_model.model.slot import PlainData, Slot
@@ -104,8 +105,13 @@ class Solution(PlainData):
         """(L,) the total flow on each link."""
         return self.flows.sum(axis=1)
 
-    def routes(self, session: int) -> list[Route]:
-        """The paths of the session with this index, largest first."""
+    def routes(self, session: int | str) -> list[Route]:
+        """The paths of the session with this index or name, largest first."""
+        if isinstance(session, str):
+            labels = [each.label for each in self.sessions]
+            if labels.count(choice(session, labels, "session")) > 1:
+                raise InputError(f"several sessions are called {session!r}; give an index")
+            session = labels.index(session)
         own = self.sessions[session]
         dust = 1e-12 * self.rates[session]
         return split_into_routes(

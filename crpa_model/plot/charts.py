@@ -74,6 +74,8 @@ def schemes(comparison: Comparison, ax: Axes | None = None) -> Axes:
             )
         else:
             ax.plot(places + 1, np.sort(rates), **style, ms=3, label=label)
+    for name in comparison.failures:
+        ax.plot([], [], linestyle="", label=f"{literal(name)}: no solution")
     if len(places) <= MOST_BARS:
         labels = [literal(session.label, 16) for session in base.sessions]
         slant = 25 if sum(map(len, labels)) > 50 else 0

@@ -23,7 +23,7 @@ MOST_NAMED = 40  # nodes
 def mesh(problem: Problem, solution: Solution | None = None, ax: Axes | None = None) -> Axes:
     """Nodes and links; with a solution, also flows as wide as they are large, and bottlenecks.
 
-    If some node has no position, all are laid out by their links.
+    A node with no position goes near its neighbours. If most have none, all are laid out by links.
     """
     check_problem(problem)
     network, ax = problem.network, new_axes(ax)
@@ -52,7 +52,9 @@ def mesh(problem: Problem, solution: Solution | None = None, ax: Axes | None = N
     ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
     ax.set_aspect("equal", adjustable="datalim")
     if mapped:
-        ax.set(xlabel="x (m)", ylabel="y (m)")
+        guessed = sum(node.position is None for node in network.nodes.values())
+        remark = f"; the places of {guessed} of the nodes are made up" if guessed else ""
+        ax.set(xlabel="x (m)" + remark, ylabel="y (m)")
     else:
         ax.set(xticks=[], yticks=[], xlabel="laid out by links, not to scale")
         ax.spines[:].set_visible(False)
@@ -61,8 +63,9 @@ def mesh(problem: Problem, solution: Solution | None = None, ax: Axes | None = N
 
 def _positions(network: Network) -> tuple[dict[Hashable, Floats], bool]:
     given = {label: node.position for label, node in network.nodes.items()}
-    if None not in given.values():
-        return {label: np.array(place)[:2] for label, place in given.items()}, True
+    known = {label: np.array(place)[:2] for label, place in given.items() if place is not None}
+    if 2 * len(known) > len(given):
+        return _completed(known, network), True
     number = {label: index for index, label in enumerate(given)}
     graph = nx.empty_graph(len(given))
     graph.add_edges_from((number[link.tx], number[link.rx]) for link in network.links)
@@ -71,6 +74,22 @@ def _positions(network: Network) -> tuple[dict[Hashable, Floats], bool]:
     else:
         layout = nx.spring_layout(graph, seed=0)
     return {label: layout[index] for label, index in number.items()}, False
+
+
+def _completed(known: dict[Hashable, Floats], network: Network) -> dict[Hashable, Floats]:
+    """The known places, and for each other node one that is a step away from its neighbours'."""
+    places, points = dict(known), np.array(list(known.values()))
+    step, middle = 0.1 * (np.ptp(points, axis=0).max() or 1.0), points.mean(axis=0)
+    graph = nx.Graph((link.tx, link.rx) for link in network.links)
+    graph.add_nodes_from(network.nodes)
+    outward = [label for layer in nx.bfs_layers(graph, list(known)) for label in layer]
+    rank = {label: index for index, label in enumerate(outward)}
+    missing = [label for label in network.nodes if label not in known]
+    for turn, label in enumerate(sorted(missing, key=lambda label: rank.get(label, len(rank)))):
+        near = [places[other] for other in graph[label] if other in places] or [middle]
+        angle = 4.0 + 2.4 * turn  # the golden angle, so that no two coincide
+        places[label] = np.mean(near, axis=0) + step * np.array([np.cos(angle), np.sin(angle)])
+    return places
 
 
 def _draw_flows(ax: Axes, solution: Solution, ends: Floats, widest: float) -> list[Line2D]:

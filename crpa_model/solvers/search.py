@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crpa_model.link.layer import LinkLayer
+from crpa_model.link.scheme import check_nothing_unclaimed
 from crpa_model.link.schemes import resolve
 from crpa_model.model.checks import Floats
 from crpa_model.model.problem import Problem
@@ -55,6 +56,8 @@ class Search:
     def __init__(self, problem: Problem, tol: float, threads: int) -> None:
         self.problem, self.tol, self.conic = problem, tol, Conic()
         self.link = LinkLayer(problem.network, resolve(problem.scheme), threads)
+        for radio in () if isinstance(problem.scheme, str) else self.link.answers.radios:
+            check_nothing_unclaimed(problem.scheme, radio)
         self.network = NetworkLayer(problem, self.link.capacities)
         self.dual = Dual(math.inf, np.zeros(self.link.links), ())
         self.anchor: tuple[Plan, float] | None = None

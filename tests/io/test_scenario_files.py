@@ -174,3 +174,19 @@ class TestChannelFile:
     def test_mistakes(self, load, more, message):
         with pytest.raises(crpa.InputError, match=message):
             load(PAIR + self.FILE + more)
+
+
+def test_a_link_listed_both_ways_is_not_doubled(load):
+    def with_link(link):
+        return load(PAIR.replace('to = "b"}]\nsessions', f'to = "b"}}, {link}]\nsessions'))
+
+    with pytest.raises(crpa.InputError, match=r"line 3.*the other way round"):
+        with_link('{from = "b", to = "a"}')
+    assert len(with_link('{from = "a", to = "b"}').network.links) == 4
+    assert len(with_link('{from = "b", to = "a", capacity_mbps = 1}').network.links) == 4
+
+
+def test_a_node_without_a_position_does_not_drop_out_of_range(load):
+    text = PAIR.replace("nodes = [", 'nodes = [{name = "c"}, ') + "propagation.range_m = 60"
+    with pytest.raises(crpa.InputError, match="node 'c' has no position"):
+        load(text)

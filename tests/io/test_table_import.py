@@ -3,9 +3,10 @@ import unicodedata
 
 import openpyxl
 import pytest
-from io_samples import SITES, ends, imported, positions, workbook
+from io_samples import SITES, ends, imported, positions, workbook, write
 
 from crpa_model import InputError, Session
+from crpa_model.io import import_scenario
 
 CLEAN = {"007": (0.5, 0), "NA": (120.25, 1040.5), "Müller": (-60, 1280.75)}
 GERMAN = SITES.replace(",", ";").replace(".", ",")
@@ -146,3 +147,8 @@ def test_optional_columns(tmp_path):
 def test_a_bad_session_is_named(tmp_path, sessions, message):
     with pytest.raises(InputError, match=f"sessions.csv, {message}"):
         imported(tmp_path, SITES, links="from,to\n007,NA\n", sessions=sessions)
+
+
+def test_names_that_give_way_to_ids_are_reported(tmp_path):
+    table = write(tmp_path / "sites.csv", "ID,Name,X,Y\n1,Mill,0,0\n2,Farm,50,0\n")
+    assert "1 (Mill)" in str(import_scenario(table, tmp_path / "s.toml"))

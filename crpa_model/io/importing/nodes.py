@@ -50,6 +50,9 @@ def clean_nodes(records: list[Record], notes: Notes) -> tuple[dict[str, Entry], 
     labels = {
         name: tidy_name(str(record.fields.get("name", name))) for name, record in first.items()
     }
+    for name, label in labels.items():
+        if label not in ("", name):
+            notes.add("named nodes by their ID, and not by their name", f"{name} ({label})")
     uses = Counter(labels.values())
     aliases = {label: name for name, label in labels.items() if uses[label] == 1}
     return nodes, aliases | {name: name for name in nodes}
