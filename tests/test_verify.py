@@ -107,6 +107,11 @@ def test_each_scheme_has_its_own_rules(solved_as, checked_as, message):
     assert message in str(crpa.verify(case(checked_as)[0], case(solved_as)[1]))
 
 
+def test_a_refused_slot_is_not_also_blamed_for_its_rates():
+    violations = crpa.verify(case("tdm")[0], case("dpc")[1]).violations
+    assert violations and not any(text.startswith("rate:") for text in violations)
+
+
 def test_demands_constraints_and_wires_are_checked():
     problem = crpa.Problem(wired_line(4), [(0, 1)])
     solution = solved(problem)

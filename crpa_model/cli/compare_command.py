@@ -1,10 +1,16 @@
 """`crpa compare`."""
 
+from __future__ import annotations
+
 import argparse
+from typing import TYPE_CHECKING
 
 import crpa_model as crpa
 from crpa_model.cli import running
 from crpa_model.cli.problem_arguments import SCHEME_HELP, add_problem, problem_from, scheme_from
+
+if TYPE_CHECKING:
+    from crpa_model.analysis.comparison import Comparison
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,11 +40,18 @@ def run(args: argparse.Namespace) -> int:
         ]
         options = running.solve_options(args) | {"callback": progress}
         comparison = crpa.compare(problem, schemes, baseline=args.baseline, **options)
-    if args.report:  # first, as printing fails if the reader has left
-        first = next(iter(comparison))
-        shown = replace(problem, scheme=named_schemes(schemes or first)[first])
-        crpa.plot.write_report(shown, comparison[first], args.report, comparison)
-    if args.json:
+    try:
+        _show(comparison, args.json)
+    finally:  # a reader that leaves early, such as `head`, must not cost the report
+        if args.report:
+            first = next(iter(comparison))
+            shown = replace(problem, scheme=named_schemes(schemes or first)[first])
+            crpa.plot.write_report(shown, comparison[first], args.report, comparison)
+    return 0
+
+
+def _show(comparison: Comparison, as_json: bool) -> None:
+    if as_json:
         solutions = {
             name: running.summary(solution)
             | {"gain": comparison.gain(name), "fairness": comparison.fairness(name)}
@@ -48,4 +61,3 @@ def run(args: argparse.Namespace) -> int:
         running.print_json(document | {"notes": comparison.notes, "schemes": solutions})
     else:
         print(comparison)
-    return 0

@@ -43,8 +43,6 @@ def build_network(document: Section) -> tuple[Network, Sites]:
     else:
         sites = Sites(document)
         hops = _modelled_hops(document.section("propagation"), sites, _listed(entries, sites))
-    if not hops:
-        raise document.error("there is no link; add [[links]], or a longer propagation.range_m")
     limits.LINKS.check(len(hops), document.file)
     network = Network()
     for site in sites:
@@ -56,7 +54,22 @@ def build_network(document: Section) -> tuple[Network, Sites]:
                 network.add_wired_link(tx.name, rx.name, capacity * 1e6)
             else:
                 network.add_link(tx.name, rx.name, channel, rx.radio.noise(tx.radio))
+    _check_none_left_out(document.section("propagation"), sites, hops)
+    if not hops:
+        raise document.error("there is no link; add [[links]], or a longer propagation.range_m")
     return network, sites
+
+
+def _check_none_left_out(propagation: Section, sites: Sites, hops: list[Hop]) -> None:
+    if "range_m" not in propagation:
+        return
+    linked = {site for hop in hops for site in (hop.tx, hop.rx)}
+    if lost := [site for site in sites if not site.position and site not in linked]:
+        raise propagation.error(
+            f"node {lost[0].name!r} has no position, so range_m cannot link it; give it one, "
+            "list its links, or remove it",
+            "range_m",
+        )
 
 
 def _is_wired(entry: Section) -> bool:
@@ -73,8 +86,6 @@ def _listed(entries: list[Section], sites: Sites) -> list[Hop]:
     hops, two_way = [], set()
     for entry in entries:
         ends = {key: entry.get(key, sites.find) for key in ("from", "to")}
-        if ends["from"] is ends["to"]:
-            raise entry.error(f"the link leads from node {ends['to'].name!r} to itself")
         own = [Hop(ends[tx], ends[rx], entry) for tx, rx in _directions(entry)]
         if len(own) == 2:
             if (ends["to"], ends["from"], _is_wired(entry)) in two_way:
@@ -103,13 +114,6 @@ def _modelled_hops(section: Section, sites: Sites, hops: list[Hop]) -> list[Hop]
         listed = {(hop.tx, hop.rx) for hop in hops if not _is_wired(hop.origin)}
         near = _in_range(section, sites, model.range_m)
         hops = hops + [Hop(*ends, section) for ends in near if ends not in listed]
-        linked = {site for hop in hops for site in (hop.tx, hop.rx)}
-        if lost := [site for site in sites if not site.position and site not in linked]:
-            raise section.error(
-                f"node {lost[0].name!r} has no position, so range_m cannot link it; give it one, "
-                "list its links, or remove it",
-                "range_m",
-            )
     radio_hops = [hop for hop in hops if not _is_wired(hop.origin)]
     entries = sum(hop.tx.radio.antennas * hop.rx.radio.antennas for hop in radio_hops)
     limits.CHANNEL_ENTRIES.check(entries, section.file)

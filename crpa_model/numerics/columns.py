@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import operator
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,7 +52,7 @@ class Columns:
         """All the parts' columns, in order."""
         if len(parts) == 1:
             return parts[0]
-        return cls(*map(np.concatenate, zip(*map(_FIELDS, parts), strict=True)))
+        return cls(*(np.concatenate([getattr(p, name) for p in parts]) for name in cls.__slots__))
 
     def __len__(self) -> int:
         return len(self.owners)
@@ -125,9 +124,6 @@ class Columns:
         keep[firsts] = True
         weights = sum_by(firsts[leads.cumsum() - 1], self.weights[order], len(self))
         return self.weighted(weights).select(keep)
-
-
-_FIELDS = operator.attrgetter(*Columns.__slots__)
 
 
 @functools.cache

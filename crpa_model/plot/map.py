@@ -23,7 +23,7 @@ MOST_NAMED = 40  # nodes
 def mesh(problem: Problem, solution: Solution | None = None, ax: Axes | None = None) -> Axes:
     """Nodes and links; with a solution, also flows as wide as they are large, and bottlenecks.
 
-    A node with no position goes near its neighbours. If most have none, all are laid out by links.
+    If most nodes have a position, the others go near their neighbours; else links lay all out.
     """
     check_problem(problem)
     network, ax = problem.network, new_axes(ax)
@@ -64,6 +64,8 @@ def mesh(problem: Problem, solution: Solution | None = None, ax: Axes | None = N
 def _positions(network: Network) -> tuple[dict[Hashable, Floats], bool]:
     given = {label: node.position for label, node in network.nodes.items()}
     known = {label: np.array(place)[:2] for label, place in given.items() if place is not None}
+    if len(known) == len(given):
+        return known, True
     if 2 * len(known) > len(given):
         return _completed(known, network), True
     number = {label: index for index, label in enumerate(given)}

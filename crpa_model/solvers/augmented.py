@@ -77,7 +77,7 @@ def _penalties(search: Search, prices: Floats, loads: Floats) -> Floats:
     link = search.link
     capacities = np.where(link.capacities > 0, link.capacities, 1.0)
     typical_prices = prices + search.primal.slope / link.owners / capacities
-    typical_rate = statistics.median(search.typical_rates().tolist())
+    typical_rate = statistics.median(search.typical_rates().tolist())  # NumPy's is slower here
     typical_loads = np.minimum(capacities, np.maximum(loads, typical_rate))
     return 0.3 * typical_prices / typical_loads
 

@@ -40,15 +40,19 @@ def check_slots(scheme: Scheme, alike: list[Placed], capacities: Floats) -> Iter
     bandwidths = np.array([[each.node.bandwidth] for each in alike])
     claimed = np.array([each.slot.rates for each in alike]) / bandwidths
     achieved, refusals = _achieved(scheme, alike, unit, claimed)
-    yield from refusals
     sizes = np.abs(claimed).max(axis=1, keepdims=True)
     sizes[sizes == 0] = 1.0
     excess = (claimed - achieved) / sizes
     worst, lowest = excess.argmax(axis=1), (claimed / sizes).min(axis=1)
     for i, (slot, *_, where) in enumerate(alike):
         yield Finding("power", spent[i] - 1, f"{where} exceeds the power")
+        if not finite[i]:
+            continue
         text = f"{where} has one that is not positive semidefinite"
         yield Finding("covariance", negative[i], text)
+        if i in refusals:
+            yield Finding("schedule", np.inf, f"{where} is not allowed: {refusals[i]}")
+            continue
         text = f"{where} claims more for link {slot.links[worst[i]]} than its covariances give"
         yield Finding("rate", excess[i, worst[i]], text)
         yield Finding("rate", -lowest[i], f"{where} has a negative one")
@@ -59,19 +63,19 @@ def check_slots(scheme: Scheme, alike: list[Placed], capacities: Floats) -> Iter
 
 def _achieved(
     scheme: Scheme, alike: list[Placed], unit: Complexes, claimed: Floats
-) -> tuple[Floats, list[Finding]]:
-    """Each slot's rates by the scheme's formula, and the slots that the scheme does not allow."""
+) -> tuple[Floats, dict[int, str]]:
+    """Each slot's rates by the scheme's formula, and why it does not allow some of them."""
     alone = unit.shape[1] == 1 and type(scheme) in (TimeDivision, EqualSlots)
     if alone or type(scheme) is DirtyPaper:  # one formula, which takes all the slots in one call
         channels = padded([each.radio.channels[link] for each in alike for link in each.local])
         with suppress(np.linalg.LinAlgError):
             stacked = channels.reshape(*claimed.shape, *channels.shape[1:])
-            return formulas.dirty_paper_rates(stacked, unit), []
-    achieved, refusals = np.zeros_like(claimed), []
-    for i, (slot, radio, _, local, where) in enumerate(alike):
+            return formulas.dirty_paper_rates(stacked, unit), {}
+    achieved, refusals = np.zeros_like(claimed), {}
+    for i, (slot, radio, _, local, _) in enumerate(alike):
         try:
             scaled = Slot(slot.share, local, list(unit[i]), claimed[i], slot.bands)
             achieved[i] = scheme.slot_rates(radio, scaled)
         except Exception as error:  # the scheme may be a user's
-            refusals.append(Finding("schedule", np.inf, f"{where} is not allowed: {error}"))
+            refusals[i] = str(error)
     return achieved, refusals
