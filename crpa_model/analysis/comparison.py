@@ -17,7 +17,7 @@ from crpa_model.model.problem import (
     scheme_name,
 )
 from crpa_model.model.solution import Solution
-from crpa_model.model.text import format_table, rate_unit
+from crpa_model.model.text import format_table, printable, rate_unit
 from crpa_model.model.utilities import power_terms
 from crpa_model.solvers.driver import solve
 from crpa_model.solvers.result import INTERRUPTED
@@ -81,6 +81,9 @@ class Comparison(Mapping[str, Solution]):
         return len(self.solutions)
 
     def __str__(self) -> str:
+        return printable(self._text())
+
+    def _text(self) -> str:
         base = self.solutions[self.baseline]
         divisor, unit = rate_unit(base.rates.mean(), base.unit)
         rows = []

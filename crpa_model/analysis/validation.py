@@ -9,7 +9,7 @@ from crpa_model.model import checks
 from crpa_model.model.errors import InputError, SolverError
 from crpa_model.model.problem import Problem
 from crpa_model.model.solution import Progress, Solution
-from crpa_model.model.text import format_table
+from crpa_model.model.text import format_table, printable
 from crpa_model.solvers.driver import solve_quietly
 from crpa_model.verification import verify
 
@@ -54,7 +54,8 @@ class Validation:
         ]
         header = ["method", "status", "utility", "upper bound", "gap", "to reference"]
         table = format_table([*header, "iterations", "seconds", "verified and agrees"], rows)
-        return "\n".join([table, *(f"{name}: {why}" for name, why in self.failures.items())])
+        failed = (f"{name}: {why}" for name, why in self.failures.items())
+        return printable("\n".join([table, *failed]))
 
 
 def validate(

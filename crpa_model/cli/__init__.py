@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Sequence
 
 from crpa_model.model.errors import CrpaError, InfeasibleError, InputError, LimitWarning
+from crpa_model.model.text import READABLY
 
 COMMANDS = {
     "solve": "find the best routes and powers for an example or a scenario file",
@@ -26,10 +27,10 @@ EXIT_STATUS = "Exit status: 0 done, 1 failed, 2 bad input, 3 demands cannot be m
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
-    parser = _parser()
-    args = parser.parse_args(argv)
-    if hasattr(sys.stdout, "reconfigure"):  # arrows and users' names survive a legacy code page
-        sys.stdout.reconfigure(errors="backslashreplace")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # arrows and users' names survive a legacy code page
+            stream.reconfigure(errors=READABLY)
+    args = _parser().parse_args(argv)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", LimitWarning)

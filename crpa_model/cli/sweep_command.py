@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import crpa_model as crpa
 
 if TYPE_CHECKING:
-    from crpa_model.study.results import Results
+    from crpa_model.study.report.results import Results
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +41,7 @@ def finish(results: Results, text: str) -> int:
 
 
 def run(args: argparse.Namespace) -> int:
-    from crpa_model.study.study_file import read_study
+    from crpa_model.study.design.study_file import read_study
 
     overrides = {key: value for key in ("draws", "seed") if (value := vars(args)[key]) is not None}
     results = crpa.sweep(**read_study(args.study, **overrides), **running_options(args))

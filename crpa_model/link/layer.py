@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from crpa_model.link.answers import answers_for
+from crpa_model.link.one_by_one import OneByOne
 from crpa_model.link.radios import radios_of
 from crpa_model.link.scheme import Scheme
+from crpa_model.link.schemes import senders_of
 from crpa_model.link.shortening import fewest, thinned
 from crpa_model.model.checks import Floats
 from crpa_model.model.network import Network
@@ -25,7 +26,7 @@ class LinkLayer:
         owners: The number of owners.
         owner_of: (L,) each link's owner.
         capacities: (L,) each link's rate if its owner serves it alone (C).
-        rows: The radio links, in the order in which `answers` numbers them.
+        rows: The radio links, in the order in which `senders` numbers them.
         bandwidths: The bandwidth of each of those.
         wires: The wired links.
     """
@@ -33,20 +34,21 @@ class LinkLayer:
     def __init__(self, network: Network, scheme: Scheme, threads: int) -> None:
         radios, links = radios_of(network), network.links
         self._network = network
-        self.answers = answers_for(scheme, [radio for radio, _ in radios], threads)
+        kind = senders_of(scheme) if radios else OneByOne
+        self.senders = kind(scheme, [radio for radio, _ in radios], threads)
         self.rows = np.array([link for _, own in radios for link in own], np.int64)
         bandwidths = np.array([network.nodes[radio.node].bandwidth for radio, _ in radios])
-        self.bandwidths = bandwidths[self.answers.radio_of]
+        self.bandwidths = bandwidths[self.senders.radio_of]
         self.wires = np.flatnonzero([link.channel is None for link in links])
 
-        self._radio_owners = int(self.answers.owners.max(initial=-1)) + 1
+        self._radio_owners = int(self.senders.owners.max(initial=-1)) + 1
         self.links, self.owners = len(links), self._radio_owners + len(self.wires)
         self._order = np.concatenate([self.rows, self.wires])
         self.owner_of = np.zeros(self.links, np.int64)
-        self.owner_of[self.rows] = self.answers.owners
+        self.owner_of[self.rows] = self.senders.owners
         self.owner_of[self.wires] = np.arange(self._radio_owners, self.owners)
 
-        solo, rates = self.answers.solo()
+        solo, rates = self.senders.solo()
         self.capacities = np.array([link.capacity or 0.0 for link in links])
         self.capacities[self.rows] = rates * self.bandwidths
         self._wired = Columns.of(
@@ -68,9 +70,12 @@ class LinkLayer:
 
         The bound exceeds the columns' worth by at most `rtol` of it, plus `atol`.
         """
-        weights = prices[self.rows] * self.bandwidths
-        columns, bound = self.answers.respond(weights, rtol, atol / self.owners)
+        columns, bound = self.senders.respond(self.by_row(prices), rtol, atol / self.owners)
         return self.with_wires(columns), bound + float(prices[self.wires] @ self._wired.amounts)
+
+    def by_row(self, prices: Floats) -> Floats:
+        """Link prices as `senders` takes them: for each row, and per bit/s/Hz."""
+        return prices[self.rows] * self.bandwidths
 
     def with_wires(self, columns: Columns) -> Columns:
         """Radios' columns in the user's numbers and units, followed by the wires'."""
@@ -90,12 +95,12 @@ class LinkLayer:
 
         nodes = self._network.nodes
         schedule: dict[Hashable, list[Slot]] = {label: [] for label in nodes}
-        radios = self.answers.radio_of[rows[columns.starts[:-1]]]
+        radios = self.senders.radio_of[rows[columns.starts[:-1]]]
         for radio, weight, slots in zip(
-            radios, unit.weights, self.answers.slots(unit), strict=True
+            radios, unit.weights, self.senders.slots(unit), strict=True
         ):
-            label = self.answers.radios[radio].node
-            node, links = nodes[label], self.rows[self.answers.starts[radio] :]
+            label = self.senders.radios[radio].node
+            node, links = nodes[label], self.rows[self.senders.starts[radio] :]
             schedule[label] += [
                 Slot(
                     weight * slot.share,

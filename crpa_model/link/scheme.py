@@ -5,17 +5,15 @@ from __future__ import annotations
 import functools
 import weakref
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
+import cvxpy as cp
 import numpy as np
 
 from crpa_model.model.checks import Floats
 from crpa_model.model.errors import CrpaError, InputError
 from crpa_model.model.problem import scheme_name
 from crpa_model.model.slot import Radio, Slot
-
-if TYPE_CHECKING:
-    import cvxpy as cp
 
 Result = TypeVar("Result")
 
@@ -77,6 +75,20 @@ def checked_slots(scheme: Scheme, radio: Radio, prices: Floats) -> tuple[Slot, .
         if not (slot.share >= 0 and (slot.rates >= 0).all() and np.isfinite(slot.rates).all()):
             raise InputError(f"{what} gave a share or a rate that is negative or not finite")
     return slots
+
+
+def checked_region(scheme: Scheme, radio: Radio, rates: cp.Expression) -> list[cp.Constraint]:
+    """`scheme.region`, with any fault in it reported as the scheme's."""
+    what = f"the region of scheme {scheme_name(scheme)}"
+    try:
+        constraints = list(scheme.region(radio, rates))
+    except CrpaError:
+        raise
+    except Exception as error:
+        raise InputError(f"{what} raised {type(error).__name__}: {error}") from error
+    if not all(isinstance(c, cp.Constraint) and c.is_dcp() for c in constraints):
+        raise InputError(f"{what} must be a list of convex CVXPY constraints")
+    return constraints
 
 
 def check_nothing_unclaimed(scheme: Scheme, radio: Radio) -> None:

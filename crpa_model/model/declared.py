@@ -8,6 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from crpa_model.model.checks import Floats, representable
+from crpa_model.model.cvxpy_private import hold
 from crpa_model.model.errors import CrpaError, InputError
 from crpa_model.model.utilities import BUILT_IN, Utility, power_terms
 
@@ -52,7 +53,7 @@ class Declared:
             if self.power_terms is not None:
                 total = sum(_alpha_fair(rates, a, w) for a, w in self.power_terms.items())
             else:
-                self.variables.rates.save_value(rates)
+                hold(self.variables.rates, rates)
                 total = np.asarray(self.utility.value).item() if _inside(self.domain) else -np.inf
         return -np.inf if np.isnan(total) else float(total)
 
@@ -81,14 +82,12 @@ class Declared:
 
     def assign(self, rates: Floats, flows: Floats | None = None) -> None:
         """Give the placeholders values. Without `flows`, every link carries a typical rate."""
-        self.variables.rates.save_value(rates)
+        hold(self.variables.rates, rates)
         if self.limits_links:
             shape = self.variables.flows.shape
             loads = np.full(shape[0], rates.mean()) if flows is None else flows.sum(axis=1)
-            self.variables.loads.save_value(loads)
-            self.variables.flows.save_value(
-                np.broadcast_to(rates, shape) if flows is None else flows
-            )
+            hold(self.variables.loads, loads)
+            hold(self.variables.flows, np.broadcast_to(rates, shape) if flows is None else flows)
 
     def constraint_sizes(self, rates: Floats) -> list[Floats]:
         """How far each constraint's value moves when rates of this size change by their size.
@@ -103,7 +102,7 @@ class Declared:
             self.assign(rates)
             for variable in vars(self.variables).values():
                 if variable.value is not None:
-                    variable.save_value(variable.value * random.uniform(0.5, 1.5, variable.shape))
+                    hold(variable, variable.value * random.uniform(0.5, 1.5, variable.shape))
             with np.errstate(all="ignore"):
                 values.append([_difference(item) for item in self.constraints])
         sizes = [np.ptp(probes, axis=0) for probes in zip(*values, strict=True)]

@@ -11,7 +11,7 @@ from crpa_model.model.errors import InputError
 from crpa_model.model.routes import Route, split_into_routes
 from crpa_model.model.session import Session
 from crpa_model.model.slot import PlainData, Slot
-from crpa_model.model.text import format_path, format_rate, format_table
+from crpa_model.model.text import format_path, format_rate, format_table, printable
 
 
 class Progress(NamedTuple):
@@ -139,7 +139,7 @@ class Solution(PlainData):
             self._bottleneck_table(),
             "\n".join(f"note: {note}" for note in self.notes),
         ]
-        return "\n\n".join(part for part in parts if part)
+        return printable("\n\n".join(part for part in parts if part))
 
     def _session_table(self, most_sessions: int = 50, most_routes: int = 3) -> str:
         rows = []
@@ -154,7 +154,7 @@ class Solution(PlainData):
             rows.extend(["", "", line] for line in lines[1:])
         if len(self.sessions) > most_sessions:
             rows.append([f"and {len(self.sessions) - most_sessions} more", "", ""])
-        return format_table(["session", "rate", "routes"], rows)
+        return format_table(["session", "rate", "routes"], rows, printable)
 
     def _bottleneck_table(self) -> str:
         loads = self.loads
@@ -167,4 +167,5 @@ class Solution(PlainData):
             ]
             for link in self.bottlenecks()
         ]
-        return format_table(["bottleneck", "load", f"price per {unit}"], rows) if rows else ""
+        header = ["bottleneck", "load", f"price per {unit}"]
+        return format_table(header, rows, printable) if rows else ""

@@ -1,6 +1,29 @@
 """Plain-text tables and rates, shared by every printed report."""
 
-from collections.abc import Sequence
+import codecs
+import sys
+from collections.abc import Callable, Sequence
+
+READABLY = "crpa_model.readably"  # an error handler for encodings that lack some characters
+_PLAIN = {"→": "->", "×": "x", "…": "...", "−": "-", "–": "-", "∞": "inf", "²": "^2", "³": "^3"}
+_PLAIN |= {"α": "alpha", "β": "beta", "Σ": "sum of", "·": "*", "≤": "<=", "≥": ">="}
+
+
+def _spelt_out(error: UnicodeError) -> tuple[str, int]:
+    """Our own symbols in plain ASCII. Others, as in users' names, are escaped and so not lost."""
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    lacking = error.object[error.start : error.end]
+    return "".join(_PLAIN.get(symbol) or ascii(symbol)[1:-1] for symbol in lacking), error.end
+
+
+codecs.register_error(READABLY, _spelt_out)
+
+
+def printable(text: str) -> str:
+    """The text in characters that standard output has, which on Windows may be few."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, READABLY).decode(encoding)
 
 
 def rate_unit(rate: float, unit: str) -> tuple[float, str]:
@@ -26,8 +49,10 @@ def format_path(nodes: Sequence[object]) -> str:
     return " → ".join(names)
 
 
-def format_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """Left-aligned columns under a header."""
-    lines = [header, *rows]
+def format_table(
+    header: Sequence[str], rows: Sequence[Sequence[str]], spell: Callable[[str], str] = str
+) -> str:
+    """Left-aligned columns under a header, each cell as `spell` writes it."""
+    lines = [list(map(spell, line)) for line in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)

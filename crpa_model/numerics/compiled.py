@@ -1,8 +1,12 @@
-"""The one way in which the package compiles a function with Numba."""
+"""The one way in which the package compiles a function with Numba.
+
+Every use of Numba beyond what its manual promises is here, and is left out where it is gone.
+"""
 
 import sys
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -10,22 +14,28 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+
+def _if_known(**options: bool) -> dict[str, Any]:
+    """Those of the undocumented options that this Numba has. All of them only save time."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
 # `nogil` lets nodes run on an ordinary thread pool; Numba's own can abort when two threads enter.
+_PUBLIC = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 # Without its runtime (`_nrt`), Numba allocates nothing and counts no references to arrays. For
 # matrices this small the counting would cost as much as the arithmetic, and double the compile.
-_OPTIONS = {
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": {"contract"},
-    "no_cfunc_wrapper": True,
-    "_nrt": False,
-}
+_OPTIONS = _PUBLIC | _if_known(_nrt=False, no_cfunc_wrapper=True)
 _announcement = ["crpa: compiling the kernels. This happens once, and takes about 20 seconds."]
 
 
 def inner(function: Function) -> Function:
     """Compile a function that only compiled code calls. Python reaches it as `.py_func`."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    options = _OPTIONS | _if_known(no_cpython_wrapper=True)
+    return cast(Function, numba.njit(**options)(function))
 
 
 def entry(function: Function) -> Function:
@@ -39,7 +49,7 @@ def entry(function: Function) -> Function:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache is writable
         compiled = numba.njit(**_OPTIONS)(function)
-    if not numba.config.DISABLE_JIT:
+    with suppress(AttributeError):  # also under NUMBA_DISABLE_JIT
         compiled._compiler.compile = _announced(compiled._compiler.compile)
     return cast(Function, compiled)
 

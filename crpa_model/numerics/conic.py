@@ -8,6 +8,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from crpa_model.model.cvxpy_private import UnsupportedCvxpy, answer_of, fill_in
 from crpa_model.model.errors import SolverError
 
 _TIGHT = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}
@@ -55,7 +56,7 @@ class Conic:
                 break  # a usable answer is not worth the wait for a slower solver
             try:
                 answer, error = self._attempt(problem, solver, options)
-            except (OutOfTime, KeyboardInterrupt, SystemExit):
+            except (OutOfTime, UnsupportedCvxpy, KeyboardInterrupt, SystemExit):
                 raise
             except BaseException as failure:  # a panic in Clarabel's Rust is no Exception
                 failures.append(f"{solver}: {failure}")
@@ -80,7 +81,7 @@ class Conic:
             if (note := f"{first} had trouble with {what} and {remedy}") not in self.notes:
                 self.notes.append(note)
         with np.errstate(all="ignore"):  # a variable may lie a rounding outside a domain
-            problem.unpack(answer)
+            fill_in(problem, answer)
         margin = error * max(1.0, abs(answer.attr["objective"]))
         return answer.opt_val + (margin if isinstance(problem.objective, cp.Maximize) else -margin)
 
@@ -98,7 +99,7 @@ class Conic:
             raise KeyboardInterrupt
         if time.perf_counter() > self.deadline:
             raise OutOfTime
-        answer = chain.invert(raw, inverse)
+        answer = answer_of(chain, raw, inverse)
         if answer.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
             return answer, math.inf
         answer.attr["objective"], error = _accuracy(solver, data, raw)

@@ -9,20 +9,16 @@ from collections.abc import Mapping
 
 import cvxpy as cp
 import numpy as np
-from cvxpy import atoms
-from cvxpy.atoms.elementwise.power import Power
-from cvxpy.atoms.geo_mean import GeoMean
-from cvxpy.atoms.pnorm import Pnorm
-from cvxpy.atoms.quad_form import QuadForm
 
 from crpa_model.model.checks import Floats, representable
+from crpa_model.model.cvxpy_private import atom_name, exponent, is_affine_atom, rebuilt, threshold
 from crpa_model.model.errors import InputError
 
 # f(c·x) = c·f(x), entry by entry or as a whole.
-_ENTRYWISE = (atoms.abs, atoms.minimum, atoms.maximum, atoms.rel_entr, atoms.kl_div)
-_ORDERED = (atoms.min, atoms.max, atoms.sum_largest, atoms.dotsort, atoms.cummax)
-_SPECTRAL = (atoms.lambda_max, atoms.sigma_max, atoms.normNuc)
-_WHOLE = (*_ORDERED, *_SPECTRAL, atoms.norm1, atoms.norm_inf, Pnorm, GeoMean)
+_ENTRYWISE = ("abs", "minimum", "maximum", "rel_entr", "kl_div")
+_ORDERED = ("min", "max", "sum_largest", "dotsort", "cummax")
+_SPECTRAL = ("lambda_max", "sigma_max", "normNuc")
+_WHOLE = (*_ORDERED, *_SPECTRAL, "norm1", "norm_inf", "pnorm", "geo_mean")
 _PLAIN_EXPONENTS = (-2, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3, 4)
 
 
@@ -37,53 +33,54 @@ def rescale(expression: cp.Expression, substitutes: Mapping[int, cp.Expression])
     if not expression.variables():
         return cp.Constant(expression.value)
     args = [rescale(arg, substitutes) for arg in expression.args]
+    name = atom_name(expression)
     with np.errstate(all="ignore"):
-        if isinstance(expression, _ENTRYWISE):
+        if name in _ENTRYWISE:
             size = _positive(np.abs(expression.value), _size(*expression.args))
             size = np.maximum(size, 1e-3 * np.minimum(_size(*_varying(expression)), 1e300))
-            return cp.multiply(size, expression.copy([arg / size for arg in args]))
-        if isinstance(expression, _WHOLE):
+            return cp.multiply(size, rebuilt(expression, [arg / size for arg in args]))
+        if name in _WHOLE:
             size = _mean(_size(expression.args[0]))
-            return size * expression.copy([args[0] / size, *args[1:]])
-        if isinstance(expression, Power):
+            return size * rebuilt(expression, [args[0] / size, *args[1:]])
+        if name == "power":
             # By default CVXPY evaluates a power exactly but solves with a nearby fraction. A bound
             # must be on the function that is evaluated, so only plain fractions stay that way.
-            size, exponent = _size(expression.args[0]), float(expression.p.value)
-            power = cp.power(args[0] / size, exponent, approx=exponent in _PLAIN_EXPONENTS)
-            return cp.multiply(representable(size**exponent), power)
-        if isinstance(expression, atoms.log1p):  # before log, its base class
+            size, p = _size(expression.args[0]), exponent(expression)
+            power = cp.power(args[0] / size, p, approx=p in _PLAIN_EXPONENTS)
+            return cp.multiply(representable(size**p), power)
+        if name == "log1p":
             size = 1 + _size(expression.args[0])
             return np.log(size) + cp.log((1 + args[0]) / size)
-        if isinstance(expression, atoms.log):
+        if name == "log":
             size = _size(expression.args[0])
             return np.log(size) + cp.log(args[0] / size)
-        if isinstance(expression, atoms.log_det):
+        if name == "log_det":
             size = _positive(np.abs(np.diag(expression.args[0].value)), 1.0)
             return np.log(size).sum() + cp.log_det(args[0] / np.sqrt(np.outer(size, size)))
-        if isinstance(expression, atoms.entr):
+        if name == "entr":
             size = _size(expression.args[0])
             return cp.multiply(size, cp.entr(args[0] / size)) - cp.multiply(np.log(size), args[0])
-        if isinstance(expression, atoms.exp):
+        if name == "exp":
             shift = np.clip(np.nan_to_num(expression.args[0].value), -600, 600)
             return cp.multiply(np.exp(shift), cp.exp(args[0] - shift))
-        if isinstance(expression, atoms.quad_over_lin):
+        if name == "quad_over_lin":
             top, bottom = (_mean(_size(arg)) for arg in expression.args)
-            return top**2 / bottom * expression.copy([args[0] / top, args[1] / bottom])
-        if isinstance(expression, QuadForm):
+            return top**2 / bottom * rebuilt(expression, [args[0] / top, args[1] / bottom])
+        if name == "quad_form":
             size = _mean(_size(expression.args[0]))
-            return size**2 * expression.copy([args[0] / size, args[1]])
-        if isinstance(expression, atoms.huber):
+            return size**2 * rebuilt(expression, [args[0] / size, args[1]])
+        if name == "huber":
             size = _mean(_size(expression.args[0]))
-            return size**2 * cp.huber(args[0] / size, expression.M.value / size)
+            return size**2 * cp.huber(args[0] / size, threshold(expression) / size)
         if (
-            not expression.is_atom_affine()
+            not is_affine_atom(expression)
             and (size := max(_size(a).max() for a in _varying(expression))) > 1e4
         ):
             raise InputError(
                 f"{type(expression).__name__} is applied to numbers as large as {size:.0e}, where "
                 "a conic solver's bound cannot be trusted; divide the rates by a typical one first"
             )
-    return expression.copy(args)
+    return rebuilt(expression, args)
 
 
 def _varying(expression: cp.Expression) -> list[cp.Expression]:
@@ -99,7 +96,7 @@ def _size(*expressions: cp.Expression) -> Floats:
 def _magnitude(expression: cp.Expression) -> Floats:
     """|value|, except that a sum whose terms nearly cancel keeps a thousandth of their size."""
     size = np.abs(expression.value)
-    if isinstance(expression, atoms.affine.add_expr.AddExpression):
+    if atom_name(expression) == "add":
         return np.fmax(size, 1e-3 * sum(_magnitude(arg) for arg in expression.args))
     return size
 

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 from crpa_model.analysis.comparison import Comparison
 from crpa_model.analysis.region import capacity_region
-from crpa_model.io.export import Cell, Table, solution_tables
 from crpa_model.io.files import FileName, write_atomically
+from crpa_model.io.results.tables import Cell, Table, solution_tables
 from crpa_model.link.radios import radios_of
 from crpa_model.model.problem import SCHEME_NAMES, Problem
 from crpa_model.model.solution import Solution
@@ -55,7 +55,7 @@ def write_report(
     ]
     if comparison is not None:
         parts.append(_picture("Schemes compared", lambda ax: schemes(comparison, ax)))
-        parts.append(f"<pre>{escape(str(comparison))}</pre>")
+        parts.append(f"<pre>{escape(comparison._text())}</pre>")
     parts.append(_region_picture(problem, solution))
     parts.append(_picture("Both bounds by iteration", lambda ax: convergence(solution, ax)))
     for name in ("links", "slots"):

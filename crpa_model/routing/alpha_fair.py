@@ -32,7 +32,7 @@ class AlphaFairSessions:
         alpha, weights = curved.popitem() if curved else (1.0, none)
         return cls(layer, alpha, weights, linear)
 
-    def respond(self, prices: Floats) -> Choice:
+    def respond(self, prices: Floats, tolls: Floats | None = None) -> Choice:
         """Each session raises its rate until the marginal utility meets its path's price."""
         layer = self.layer
         paths, costs = layer.graph.cheapest(prices)

@@ -5,10 +5,13 @@ import numpy as np
 from scipy import sparse
 
 from crpa_model.model.checks import Floats, Ints
+from crpa_model.model.cvxpy_private import hold, rebuilt
 from crpa_model.model.declared import is_comparison
 from crpa_model.numerics.rescale import rescale
 from crpa_model.routing.graph import DUST
 from crpa_model.routing.layer import NetworkLayer
+
+DRIFT = 5  # the factor by which rates may leave their scale before a solver loses digits
 
 
 class Formulation:
@@ -31,7 +34,7 @@ class Formulation:
     """
 
     def __init__(self, layer: NetworkLayer, typical: Floats, arcs: bool, span: float = 1.0) -> None:
-        self.layer, self.typical, self.arcs = layer, typical, arcs
+        self.layer, self.typical, self.arcs, self.span = layer, typical, arcs, span
         self.scaled_rates = cp.Variable(layer.sessions, nonneg=True)
         self.rates = cp.multiply(typical, self.scaled_rates)
         self.watched: cp.Variable | None = None
@@ -53,7 +56,10 @@ class Formulation:
     def suits(self, typical: Floats) -> bool:
         """Whether the scaling is still good for rates of this size."""
         drift = np.abs(np.log(typical / self.typical)).max()
-        return drift < np.log(5) and 0.2 < self.layer.declared.slope(typical) / self.slope < 5
+        return (
+            drift < np.log(DRIFT)
+            and 1 / DRIFT < self.layer.declared.slope(typical) / self.slope < DRIFT
+        )
 
     def domain(self) -> list[cp.Constraint]:
         """The constraints under which the utility is defined."""
@@ -70,7 +76,7 @@ class Formulation:
 
     def flow_values(self) -> Floats:
         """The (L, F) flows of the last solve, without the solver's dust."""
-        self._scaled_flows.save_value(self._scaled_flows.value * (self._scaled_flows.value > DUST))
+        hold(self._scaled_flows, self._scaled_flows.value * (self._scaled_flows.value > DUST))
         return self._flows.value
 
     def duals(self, worth: float) -> tuple[Floats, ...]:
@@ -155,4 +161,6 @@ class Formulation:
                 else difference <= 0
             )
         # A cone holds just the same when all its arguments shrink alike.
-        return constraint.copy([rescale(arg, self._substitutes) / size for arg in constraint.args])
+        return rebuilt(
+            constraint, [rescale(arg, self._substitutes) / size for arg in constraint.args]
+        )

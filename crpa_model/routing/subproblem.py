@@ -6,6 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from crpa_model.model.checks import Floats
+from crpa_model.model.cvxpy_private import hold
 from crpa_model.numerics.columns import Columns
 from crpa_model.numerics.conic import Conic
 from crpa_model.routing.formulation import Formulation
@@ -63,10 +64,10 @@ class Subproblem:
         model, graph = self.model, self.model.layer.graph
         if model.watched is not None:
             tolls = np.zeros(model.watched.size) if tolls is None else tolls
-            self._tolls.save_value(tolls * model.watched_sizes / self._worth)
+            hold(self._tolls, tolls * model.watched_sizes / self._worth)
             prices = model.layer.watched.tolled(prices, tolls)
         paths, costs = (None, prices) if model.arcs else graph.cheapest(prices)
-        self._costs.save_value(costs * self._sizes / self._worth)
+        hold(self._costs, costs * self._sizes / self._worth)
         bound = self._worth * self._conic.solve(self._problem, "the network-layer subproblem")
         if paths is None:
             paths = model.layer.routed(model.flow_values())

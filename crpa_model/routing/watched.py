@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.index import index, special_index
 from scipy import sparse
 
 from crpa_model.model.checks import Floats, Ints
+from crpa_model.model.cvxpy_private import atom_name, rebuilt
 from crpa_model.model.declared import Declared
 from crpa_model.numerics.columns import Columns, sum_by
 
@@ -64,8 +65,9 @@ class Watched:
 def _picked(item: Any, variable: Any) -> Iterator[int]:
     if item is variable:
         yield from range(variable.size)
-    elif isinstance(item, index | special_index) and item.args[0] is variable:
-        yield from np.ravel(item.numeric([np.arange(variable.size).reshape(variable.shape)]))
+    elif atom_name(item) == "index" and item.args[0] is variable:
+        numbers = cp.Constant(np.arange(variable.size).reshape(variable.shape))
+        yield from np.ravel(rebuilt(item, [numbers]).value)
     else:
         for argument in item.args:
             yield from _picked(argument, variable)

@@ -12,16 +12,19 @@ from crpa_model.model.errors import InfeasibleError, LimitWarning, SolverError
 from crpa_model.model.problem import Problem, check_problem
 from crpa_model.model.solution import Progress, Solution
 from crpa_model.numerics.conic import OutOfTime
-from crpa_model.solvers.column_generation import auto
-from crpa_model.solvers.cutting_plane import cutting_plane
+from crpa_model.solvers.layers import Layers
+from crpa_model.solvers.methods.auto.choice import auto
+from crpa_model.solvers.methods.cutting_plane import cutting_plane
+from crpa_model.solvers.methods.reference.monolith import check_size, reference
+from crpa_model.solvers.methods.subgradient import subgradient
 from crpa_model.solvers.options import Options, checked_options
-from crpa_model.solvers.reference import check_size, reference
 from crpa_model.solvers.result import INTERRUPTED, certified
 from crpa_model.solvers.search import Search
-from crpa_model.solvers.shortfall import explained
-from crpa_model.solvers.start import start
-from crpa_model.solvers.subgradient import subgradient
-from crpa_model.solvers.warm_start import first_guess
+from crpa_model.solvers.start.first_point import first_point
+from crpa_model.solvers.start.shortfall import explained
+from crpa_model.solvers.start.warm_start import first_guess
+
+STALLED, PROGRESS = 100, 0.99  # a gap that so many iterations do not cut to this share is final
 
 
 def solve(
@@ -98,9 +101,8 @@ def _run(problem: Problem, method: str, tol: float, **given: Any) -> Solution:
     began = time.perf_counter()
     if options.method == "reference":
         check_size(problem)
-    search = Search(problem, options.tol, options.threads)
     try:
-        start(search)
+        search = Search(first_point(Layers.of(problem, options.threads)), options.tol)
     except InfeasibleError as error:
         raise explained(error, problem, solve_quietly) from None
     history: list[Progress] = []
@@ -141,7 +143,7 @@ def _iterate(search: Search, options: Options, history: list[Progress], began: f
             return "stopped by max_iterations"
         if time.perf_counter() > deadline:
             raise OutOfTime
-        if not patient and len(history) > 100 and search.gap > 0.99 * history[-100].gap:
+        if not patient and len(history) > STALLED and search.gap > PROGRESS * history[-STALLED].gap:
             break
     return "stopped because rounding keeps the gap from closing"
 

@@ -5,9 +5,10 @@ import numpy as np
 from scipy import sparse
 
 from crpa_model.model.checks import Floats
+from crpa_model.routing.formulation import Formulation
 from crpa_model.routing.graph import DUST
+from crpa_model.solvers.layers import Layers
 from crpa_model.solvers.plan import Plan
-from crpa_model.solvers.search import Search
 
 
 class Master:
@@ -17,13 +18,12 @@ class Master:
 
     Attributes:
         model: The sessions.
-        times: Each owner's total time, in units of `span`, which the caller must limit.
+        times: Each owner's total time, in units of the model's `span`, which the caller must limit.
     """
 
-    def __init__(self, search: Search, pool: Plan, span: float = 1.0) -> None:
-        self._search, self._pool, self._span = search, pool, span
-        self.model = model = search.formulation(span=span)
-        link, (paths, slots) = search.link, pool
+    def __init__(self, layers: Layers, model: Formulation, pool: Plan) -> None:
+        self._layers, self.model, self._pool, span = layers, model, pool, model.span
+        link, (paths, slots) = layers.link, pool
         self._constraints = list(model.constraints)
         if model.arcs:
             loads = model.loads
@@ -32,15 +32,15 @@ class Master:
             self._scaled_flows = cp.Variable(len(paths), nonneg=True)
             self._flows = cp.multiply(sizes, self._scaled_flows)
             loads = paths.matrix(link.links) @ self._flows
-            rates = paths.ownership(search.network.sessions) @ self._flows
+            rates = paths.ownership(layers.network.sessions) @ self._flows
             self._constraints.append(rates / model.typical == model.scaled_rates)
             if model.watched is not None:
-                carried = search.network.watched.matrix(paths) @ self._flows
+                carried = layers.network.watched.matrix(paths) @ self._flows
                 self._within = carried / model.watched_sizes <= model.watched
                 self._constraints.append(self._within)
         self._shares = cp.Variable(len(slots), nonneg=True)
         self.times = slots.ownership(link.owners) @ self._shares
-        self._rows = sparse.diags_array(search.network.lengths, format="csr")[link.capacities > 0]
+        self._rows = sparse.diags_array(layers.network.lengths, format="csr")[link.capacities > 0]
         self._capacity = self._rows @ (loads / span - slots.matrix(link.links) @ self._shares) <= 0
 
     def solve(self, gain: cp.Expression, limits: list[cp.Constraint]) -> tuple[Plan, Floats]:
@@ -48,13 +48,15 @@ class Master:
         link's capacity.
         """
         problem = cp.Problem(cp.Maximize(gain), [self._capacity, *self._constraints, *limits])
-        self._search.conic.solve(problem, "the master problem")
+        self._layers.conic.solve(problem, "the master problem")
         paths, slots = self._pool
         if self.model.arcs:
-            paths = self._search.network.routed(self.model.flow_values())
+            paths = self._layers.network.routed(self.model.flow_values())
         else:
             paths = paths.weighted(self._flows.value * (self._scaled_flows.value > 10 * DUST))
-        slots = slots.weighted(self._span * self._shares.value * (self._shares.value > 10 * DUST))
+        slots = slots.weighted(
+            self.model.span * self._shares.value * (self._shares.value > 10 * DUST)
+        )
         return Plan(paths, slots), self._rows.T @ np.maximum(self._capacity.dual_value, 0.0)
 
     def tolls(self) -> Floats:

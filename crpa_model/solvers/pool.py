@@ -10,6 +10,7 @@ from crpa_model.solvers.plan import Plan
 # Idle columns kept for each one in use. They hold up the prices of links that nobody uses;
 # without them the same paths are found, priced out and forgotten, round after round.
 SPARE_PATHS, SPARE_SLOTS = 3.0, 0.2
+KEPT_FOR_CVXPY = 300  # with fewer columns of each kind, a CVXPY master is hardly any faster
 
 
 def grown(pool: Plan, *fresh: Plan) -> Plan:

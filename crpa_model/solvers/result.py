@@ -10,6 +10,7 @@ from crpa_model.model.errors import SolverError
 from crpa_model.model.problem import scheme_name
 from crpa_model.model.solution import Progress, Solution
 from crpa_model.solvers.options import Options
+from crpa_model.solvers.pricing import in_cvxpy
 from crpa_model.solvers.search import Search
 from crpa_model.verification import verify
 
@@ -22,9 +23,10 @@ def certified(
     """The best point as a `Solution`, once `verify` accepts it."""
     if search.dual.bound == math.inf:  # at prices of zero, only the ceilings on rates count
         free = np.zeros(search.link.links)
-        search.prove(free, search.choose(free), 0.0)
-    problem, primal, dual, network = search.problem, search.primal, search.dual, search.network
-    scheme, own = scheme_name(problem.scheme), not isinstance(problem.scheme, str)
+        search.prove(free, in_cvxpy(search, search.network.declared.limits_links)(free, None), 0.0)
+    problem, network = search.layers.problem, search.network
+    primal, dual = search.primal, search.dual
+    scheme, own = scheme_name(problem.scheme), not search.link.senders.built_in
     if primal.utility > dual.bound + 1e-5 * primal.slope + 1e-12 * abs(dual.bound):
         cause = f"best_slots of {scheme} is not the best" if own else "the problem is badly scaled"
         raise SolverError(

@@ -15,14 +15,14 @@ from crpa_model.model.text import format_table
 from crpa_model.plot import convergence
 from crpa_model.plot.style import scheme_style
 from crpa_model.solvers.driver import solve_quietly
-from crpa_model.study.design import checked_study
-from crpa_model.study.figures import draw_distribution, new_figure, save
-from crpa_model.study.folder import locked_folder
-from crpa_model.study.intervals import ratio_interval
-from crpa_model.study.results import FILES, Results
+from crpa_model.study.design.cases import checked_study
+from crpa_model.study.folder.manifest import locked_folder
+from crpa_model.study.report.figures import draw_distribution, new_figure, save
+from crpa_model.study.report.intervals import ratio_interval
+from crpa_model.study.report.results import FILES, Results
+from crpa_model.study.report.samples import Sample, samples_at
+from crpa_model.study.report.tables import write_csv
 from crpa_model.study.run import check_workers, complete, report
-from crpa_model.study.samples import Sample, samples_at
-from crpa_model.study.tables import write_csv
 
 SCHEMES = ("dpc", "tdm", "tdm-equal")
 GAPS = (1e-2, 1e-3, 1e-4)
@@ -74,7 +74,7 @@ def repeat_paper(
             f"One mesh, random_problem(seed={seed})",
             _convergence(folder.path, seed, max_iterations),
             f"{draws} meshes",
-            str(results),
+            results._text(),
             _gains(folder.path, *samples_at(journal, 0, None)),
         ]
         text = "\n\n".join(parts)

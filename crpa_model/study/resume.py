@@ -1,15 +1,21 @@
 """Before a study goes on: is `make_problem` still the one that made the finished cases?"""
 
+import functools
 from collections.abc import Iterator
 
-from crpa_model.study.design import Case
-from crpa_model.study.folder import different_study
-from crpa_model.study.journal import Journal
-from crpa_model.study.pool import Pool
-from crpa_model.study.tasks import identify_case
+from crpa_model.model.errors import InputError
+from crpa_model.study.design.cases import Case
+from crpa_model.study.design.fingerprint import BY_VALUES
+from crpa_model.study.folder.journal import Journal
+from crpa_model.study.folder.manifest import different_study
+from crpa_model.study.folder.record import Record
+from crpa_model.study.workers.runner import Runner
+from crpa_model.study.workers.tasks import identify_case, solve_case
+
+ROUNDING = 1e-7  # the share by which a conic solver may make two true intervals miss each other
 
 
-def check_same_problems(journal: Journal, recipe: str, pool: Pool) -> None:
+def check_same_problems(journal: Journal, recipe: str, runner: Runner) -> None:
     """Make finished draws again, without solving them, and refuse if any comes out different.
 
     All draws made by other code are tried. Of those made by this `recipe`, one at each point is,
@@ -24,19 +30,40 @@ def check_same_problems(journal: Journal, recipe: str, pool: Pool) -> None:
             same_problem = case[:2] == last[:2] and not study.passed_on
             due = record.recipe != recipe or case.point != last.point
             if record.problem and due and not same_problem:
-                expected[case], last = record.problem, case
+                expected[case], last = record, case
                 yield case
 
-    for found in pool.run(identify_case, doubtful()):
-        if found.problem != expected.pop(found.case):
-            draw = study.describe(found.case)
-            raise different_study(
-                journal.path.parent,
-                f"its {draw} cannot be made now ({found.error})"
-                if found.error
-                else f"its {draw} was another problem than is made now. Either the problem's "
-                "description has changed, or some of its randomness does not come from the seed",
-            )
+    older = {}
+    for found in runner.run(identify_case, doubtful()):
+        kept = expected.pop(found.case)
+        if found.problem.startswith(BY_VALUES) and not kept.problem.startswith(BY_VALUES):
+            older[found.case] = kept
+        elif found.problem != kept.problem:
+            raise _another_problem(journal, found)
+    _check_first_format(journal, older, runner)
+
+
+def _check_first_format(journal: Journal, older: dict[Case, Record], runner: Runner) -> None:
+    """Format 1 hashed CVXPY's internals. Where those differ now, solving again tells instead."""
+    identified = runner.run(functools.partial(identify_case, first_format=True), older)
+    unsure = [found.case for found in identified if found.problem != older[found.case].problem]
+    for found in runner.run(solve_case, unsure):
+        kept = older[found.case]
+        rounding = ROUNDING * abs(kept.utility)
+        apart = max(found.utility - kept.upper_bound, kept.utility - found.upper_bound) > rounding
+        if apart or (kept.status != "error" and len(found.rates) != len(kept.rates)):
+            raise _another_problem(journal, found)
+
+
+def _another_problem(journal: Journal, found: Record) -> InputError:
+    draw = journal.study.describe(found.case)
+    return different_study(
+        journal.path.parent,
+        f"its {draw} was another problem than is made now. Either the problem's description has "
+        "changed, or some of its randomness does not come from the seed"
+        if found.problem
+        else f"its {draw} cannot be made now ({found.error})",
+    )
 
 
 def reopen_failures(journal: Journal, recipe: str, retry: bool) -> None:

@@ -11,16 +11,16 @@ from crpa_model.model import checks
 from crpa_model.model.errors import InputError
 from crpa_model.model.problem import Problem
 from crpa_model.solvers.options import available_cores
-from crpa_model.study.design import Study, checked_study
-from crpa_model.study.folder import Folder, locked_folder
-from crpa_model.study.journal import Journal
-from crpa_model.study.local import LocalWorkers
-from crpa_model.study.parcel import Parcel
-from crpa_model.study.pool import Pool
+from crpa_model.study.design.cases import Study, checked_study
+from crpa_model.study.folder.journal import Journal
+from crpa_model.study.folder.manifest import Folder, locked_folder
 from crpa_model.study.progress import progress_bar
-from crpa_model.study.results import FILES, Results, write_pictures, write_tables
+from crpa_model.study.report.results import FILES, Results, write_pictures, write_tables
 from crpa_model.study.resume import check_same_problems, reopen_failures
-from crpa_model.study.tasks import solve_case
+from crpa_model.study.workers.local import LocalWorkers
+from crpa_model.study.workers.parcel import Parcel
+from crpa_model.study.workers.runner import Runner
+from crpa_model.study.workers.tasks import solve_case
 
 
 def sweep(
@@ -97,11 +97,11 @@ def complete(
     study, journal = folder.study, folder.journal(draws)
     parcel = Parcel(study)
     reopen_failures(journal, parcel.recipe, retry)
-    with closing(_pool(parcel, workers, client, study.size(draws))) as pool:
-        check_same_problems(journal, parcel.recipe, pool)
-        folder.claim(pool.prepare() if len(journal) < study.size(draws) else ())
+    with closing(_runner(parcel, workers, client, study.size(draws))) as runner:
+        check_same_problems(journal, parcel.recipe, runner)
+        folder.claim(runner.prepare() if len(journal) < study.size(draws) else ())
         try:
-            _solve_missing(journal, pool, parcel.recipe, progress)
+            _solve_missing(journal, runner, parcel.recipe, progress)
         except KeyboardInterrupt:
             if journal:
                 write_tables(Results(journal, baseline))
@@ -134,21 +134,21 @@ def _checked_baseline(study: Study, baseline: str | None) -> str | None:
     return usual if baseline is None else checks.choice(baseline, names, "baseline")
 
 
-def _pool(parcel: Parcel, workers: int | None, client: Any, cases: int) -> Pool:
+def _runner(parcel: Parcel, workers: int | None, client: Any, cases: int) -> Runner:
     if client is not None:
-        from crpa_model.study.cluster import DaskWorkers  # Dask is an extra
+        from crpa_model.study.workers.cluster import DaskWorkers  # Dask is an extra
 
         return DaskWorkers(parcel, client)
     if workers == 1:
-        return Pool(parcel.study)
+        return Runner(parcel.study)
     return LocalWorkers(parcel, min(workers or available_cores(), cases))
 
 
-def _solve_missing(journal: Journal, pool: Pool, recipe: str, progress: bool | None) -> None:
+def _solve_missing(journal: Journal, runner: Runner, recipe: str, progress: bool | None) -> None:
     study = journal.study
     missing, failed = (case for case in study.cases(journal.draws) if case not in journal), 0
     with progress_bar(len(journal), study.size(journal.draws), progress) as bar:
-        for record in pool.run(solve_case, missing):
+        for record in runner.run(solve_case, missing):
             journal.add(replace(record, recipe=recipe))
             if record.error:
                 failed += 1

@@ -9,6 +9,7 @@ from crpa_model.model import checks
 from crpa_model.model.errors import InputError
 from crpa_model.model.problem import Problem, check_problem
 from crpa_model.model.solution import Solution
+from crpa_model.model.text import printable
 from crpa_model.verification.finding import Finding
 from crpa_model.verification.schedule import check_schedule
 from crpa_model.verification.traffic import check_capacity, check_claims, check_traffic
@@ -38,7 +39,7 @@ class Verification:
         if self.ok:
             return f"verified: no residual above {max(self.residuals.values()):.0e}"
         rest = [f"and {len(self.violations) - 20} more"] if len(self.violations) > 20 else []
-        return "\n  ".join(["not verified:", *self.violations[:20], *rest])
+        return printable("\n  ".join(["not verified:", *self.violations[:20], *rest]))
 
 
 def verify(problem: Problem, solution: Solution, tol: float = 1e-6) -> Verification:

@@ -12,7 +12,7 @@ from io_samples import imported, save_v73, write
 
 from crpa_model import InputError
 from crpa_model.io import import_scenario, limits, load_scenario, load_solution, read_channels
-from crpa_model.io.matlab import read_variable
+from crpa_model.io.channels.matlab import read_variable
 
 GRID = "name,x,y\n" + "".join(f"n{i},{i % 40},{i // 40}\n" for i in range(800))
 MANY_ANTENNAS = """version = 1

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from crpa_model.io import limits, scenario
+from crpa_model.io import limits
 from crpa_model.io.files import FileName, as_path, blaming, reading, write_atomically
 from crpa_model.io.importing import columns, traffic
 from crpa_model.io.importing.links import LinkRules
@@ -14,8 +14,9 @@ from crpa_model.io.importing.notes import Notes
 from crpa_model.io.importing.sources import Reader
 from crpa_model.io.importing.summary import Imported
 from crpa_model.io.importing.writer import holds_own_work, scenario_text
+from crpa_model.io.scenario import problem as scenario
+from crpa_model.io.scenario.settings import CHECKS, Propagation, RadioSettings
 from crpa_model.io.section import Section, string, whole
-from crpa_model.io.settings import CHECKS, Propagation, RadioSettings
 from crpa_model.model.errors import InputError
 
 

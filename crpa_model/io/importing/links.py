@@ -9,10 +9,10 @@ import numpy as np
 
 from crpa_model.io import limits
 from crpa_model.io.files import blaming
-from crpa_model.io.geometry import connecting_range, in_space, pairs_within
 from crpa_model.io.importing.nodes import Entry
 from crpa_model.io.importing.notes import Notes
 from crpa_model.io.importing.records import Record
+from crpa_model.io.scenario.geometry import connecting_range, in_space, pairs_within
 
 RADIO = re.compile(r"wi-?fi|wireless|radio|wlan|802\.?11|[mg]hz|^$")
 NOT_RADIO = re.compile(r"other|vpn|tunnel|wire|ether|fib[er]{2}|cable|copper|dsl|\blan\b")

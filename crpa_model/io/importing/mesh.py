@@ -19,8 +19,8 @@ from crpa_model.io.importing.links import (
 from crpa_model.io.importing.nodes import clean_nodes
 from crpa_model.io.importing.notes import Notes
 from crpa_model.io.importing.records import Record, Survey, tidy_name
-from crpa_model.io.scenario_nodes import unknown_node
-from crpa_model.io.settings import NEAREST_M
+from crpa_model.io.scenario.nodes import unknown_node
+from crpa_model.io.scenario.settings import NEAREST_M
 from crpa_model.model.errors import InputError
 
 USUAL_SNR_DB = 20.0

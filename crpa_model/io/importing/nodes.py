@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from crpa_model.io import limits
-from crpa_model.io.geometry import east_north
 from crpa_model.io.importing.notes import Notes
 from crpa_model.io.importing.records import Record, tidy_name
-from crpa_model.io.settings import RadioSettings
+from crpa_model.io.scenario.geometry import east_north
+from crpa_model.io.scenario.settings import RadioSettings
 
 Entry: TypeAlias = dict[str, Any]  # one of a scenario's [[nodes]], [[links]] or [[sessions]]
 

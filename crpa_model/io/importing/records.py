@@ -11,8 +11,8 @@ from crpa_model.io.files import blaming
 from crpa_model.io.importing.columns import Columns
 from crpa_model.io.importing.notes import Notes
 from crpa_model.io.importing.spelling import parse_degrees, parse_number
+from crpa_model.io.scenario.settings import CHECKS, coordinate
 from crpa_model.io.section import between
-from crpa_model.io.settings import CHECKS, coordinate
 from crpa_model.model.errors import InputError
 
 NO_VALUE = {"", "-", "–", "na", "n/a", "#n/a", "null", "none"}

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from crpa_model.io.settings import Propagation, RadioSettings
+from crpa_model.io.scenario.settings import Propagation, RadioSettings
 from crpa_model.model.problem import Problem
+from crpa_model.model.text import printable
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,7 @@ class Imported:
             *self._snr_spread(),
             *(f"- {note}" for note in self.notes),
         ]
-        return "\n".join(lines)
+        return printable("\n".join(lines))
 
     def _snr_spread(self) -> list[str]:
         nodes = self.problem.network.nodes

@@ -8,8 +8,8 @@ from crpa_model.io.importing.mesh import Mesh
 from crpa_model.io.importing.nodes import Entry
 from crpa_model.io.importing.notes import Notes
 from crpa_model.io.importing.records import Record, tidy_name
-from crpa_model.io.scenario import SESSION_NUMBERS
-from crpa_model.io.scenario_nodes import unknown_node
+from crpa_model.io.scenario.nodes import unknown_node
+from crpa_model.io.scenario.problem import SESSION_NUMBERS
 from crpa_model.model.errors import InputError
 
 USUAL_SESSIONS = 3

@@ -5,18 +5,24 @@ import numpy as np
 from scipy import sparse
 
 from crpa_model.link import formulas
-from crpa_model.link.perspective import mode_rates
+from crpa_model.link.one_by_one import OneByOne
 from crpa_model.link.scheme import Scheme
+from crpa_model.link.schemes.perspective import mode_rates
 from crpa_model.link.schemes.tdm import Modes, modes_of
 from crpa_model.link.water_filling import bits, covariance
 from crpa_model.model.checks import Floats, Ints
 from crpa_model.model.slot import Radio, Slot
 
 
+class FrequencyDivisionSenders(OneByOne):
+    modelled_by_matrices = False
+
+
 class FrequencyDivision(Scheme):
     """A link with a share b of the band has the rate b·log₂ det(I + HΓHᴴ/b)."""
 
     name = "fdm"
+    _senders = FrequencyDivisionSenders
 
     def best_slots(self, radio: Radio, prices: Floats) -> list[Slot]:
         """At a given price of power, the whole band goes to the link that profits most from it.

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from crpa_model.link import formulas
-from crpa_model.link.perspective import mode_rates
+from crpa_model.link.one_by_one import OneByOne
 from crpa_model.link.scheme import Scheme, once_per_radio
+from crpa_model.link.schemes.perspective import mode_rates
 from crpa_model.link.schemes.tdm import modes_of
 from crpa_model.link.water_filling import LN2, covariance, padded, water_fill
 from crpa_model.model.checks import Complexes, Floats, Ints
@@ -26,6 +27,7 @@ class ZeroForcing(Scheme):
     """
 
     name = "zf"
+    _senders = OneByOne
 
     def best_slots(self, radio: Radio, prices: Floats) -> list[Slot]:
         table = _sets_of(radio)

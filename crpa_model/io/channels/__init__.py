@@ -1,0 +1,1 @@
+"""Channel arrays from other tools. `matrices.py` is the way in."""

@@ -1,0 +1,117 @@
+"""A program that copies one variable of a MATLAB file to standard output, for `arrays.py`.
+
+The output is a series of .npy arrays: the shape of the cell array (empty for a plain array),
+then each cell. With exit status 2, it is the message of an `InputError`.
+"""
+
+import io
+import math
+import sys
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crpa_model.io import limits
+from crpa_model.io.channels.arrays import choose_variable
+from crpa_model.model.errors import InputError
+
+HDF5_MAGIC = b"\x89HDF"  # after the 512 bytes of MATLAB's own header
+
+
+def read_variable(path: str, variable: str | None = None) -> NDArray[Any]:
+    """A variable, or a field of a struct if written as "name.field"."""
+    with open(path, "rb") as file:
+        is_hdf5 = file.read(516).endswith(HDF5_MAGIC)
+    name, *fields = [None] if variable is None else variable.split(".")
+    return (_read_v73 if is_hdf5 else _read_v5)(path, name, fields)
+
+
+def _read_v5(path: str, name: str | None, fields: list[Any]) -> NDArray[Any]:
+    from scipy.io import loadmat, whosmat
+
+    listed = {entry[0]: entry for entry in whosmat(path, appendmat=False)}
+    name, shape, kind = listed[choose_variable(name, listed)]
+    limits.ARRAY_BYTES.check(math.prod(shape) * (4 if kind == "single" else 8))
+    value = np.asarray(loadmat(path, appendmat=False, variable_names=[name])[name])
+    while value.dtype.names or fields:
+        field = _choose_field(fields, value.dtype.names or ())
+        # A field of a struct array reads as a cell array.
+        value = np.asarray(value[field].item()) if value.size == 1 else value[field]
+    return value
+
+
+def _read_v73(path: str, name: str | None, fields: list[Any]) -> NDArray[Any]:
+    import h5py
+
+    unpacked = 0
+
+    def child(group: Any, key: str) -> Any:
+        if not isinstance(group.get(key, getlink=True), h5py.HardLink):
+            raise InputError(f"{key} points to another place, which MATLAB never writes")
+        return group[key]
+
+    def values(dataset: Any) -> NDArray[Any]:
+        nonlocal unpacked
+        if not isinstance(dataset, h5py.Dataset) or dataset.attrs.get("MATLAB_class") == b"char":
+            raise InputError("the variable must hold numbers, or cells of numbers")
+        if dataset.external or dataset.is_virtual:
+            raise InputError("the variable is stored in another file, which MATLAB never does")
+        if dataset.attrs.get("MATLAB_empty"):
+            return np.zeros((0, 0))
+        unpacked += dataset.nbytes
+        limits.ARRAY_BYTES.check(unpacked)
+        array = np.asarray(dataset).T  # MATLAB stores columns first
+        return array["real"] + 1j * array["imag"] if array.dtype.names else array
+
+    with h5py.File(path, "r") as file:
+        item = child(file, choose_variable(name, [key for key in file if key[0] != "#"]))
+        while isinstance(item, h5py.Group) or fields:
+            item = child(item, _choose_field(fields, item if isinstance(item, h5py.Group) else ()))
+        array = values(item)
+        if array.dtype == object:
+            limits.LINKS.check(array.size)
+            for index in np.ndindex(array.shape):
+                array[index] = values(file[array[index]])
+        return array
+
+
+def _choose_field(fields: list[str], known: Any) -> str:
+    """Take the next of the `fields` asked for, which must be among those `known`."""
+    if fields and fields[0] in known:
+        return fields.pop(0)
+    if not len(known):
+        raise InputError("the variable has no fields")
+    raise InputError(f"the variable is a struct; add one of .{', .'.join(known)} to its name")
+
+
+def _as_npy_series(array: NDArray[Any]) -> memoryview:
+    is_cell = array.dtype == object
+    if is_cell:
+        limits.LINKS.check(array.size)
+    parts = [np.asarray(cell) for cell in array.flat] if is_cell else [array]
+    if any(part.dtype.kind not in "iufc" for part in parts):
+        raise InputError("the variable must hold numbers, or cells of numbers")
+    limits.ARRAY_BYTES.check(sum(part.nbytes for part in parts))
+    stream = io.BytesIO()
+    for part in [np.array(array.shape if is_cell else (), dtype=int), *parts]:
+        np.save(stream, part, allow_pickle=False)
+    return stream.getbuffer()
+
+
+def _cap_memory() -> None:
+    """A cell's size is not known until it is unpacked, so the system has to stop a huge one."""
+    with suppress(ImportError, ValueError):  # Windows; or a lower cap is set already
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_DATA, (4 * limits.ARRAY_BYTES.most,) * 2)
+
+
+if __name__ == "__main__":
+    _cap_memory()
+    try:
+        sys.stdout.buffer.write(_as_npy_series(read_variable(*sys.argv[1:])))
+    except InputError as error:
+        sys.stdout.buffer.write(str(error).encode(errors="replace"))
+        raise SystemExit(2) from None

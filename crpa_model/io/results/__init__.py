@@ -1,0 +1,1 @@
+"""A solution on disk: saved whole, or exported as tables."""

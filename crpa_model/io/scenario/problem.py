@@ -1,0 +1,100 @@
+"""The scenario file: a whole problem in TOML, in the field's units."""
+
+from typing import Any
+
+from crpa_model.io import limits
+from crpa_model.io.documents import read_toml
+from crpa_model.io.files import FileName
+from crpa_model.io.scenario.network import build_network
+from crpa_model.io.scenario.nodes import Sites
+from crpa_model.io.scenario.settings import setting
+from crpa_model.io.section import Section, between, boolean, list_of, one_of, string
+from crpa_model.model.errors import InputError
+from crpa_model.model.problem import SCHEME_NAMES, Problem
+from crpa_model.model.session import Session
+from crpa_model.model.utilities import BUILT_IN, Utility
+
+VERSION = 1
+KEYS = ("version", "scheme", "utility", "radio", "propagation", "channels")
+LISTS = ("nodes", "links", "sessions")
+SESSION_NUMBERS = ("min_rate_mbps", "max_rate_mbps", "demand_mbps", "weight")
+
+
+def load_scenario(path: FileName) -> Problem:
+    """Read a scenario file. The same file always gives the same problem."""
+    return build_problem(read_toml(path))
+
+
+def build_problem(document: Section) -> Problem:
+    """The problem in a parsed scenario. A channel file is looked for beside `document.file`."""
+    if "version" in document:  # a newer format may have other keys
+        document.check_version(VERSION)
+    document.allow(KEYS + LISTS)
+    document.check_version(VERSION)
+    scheme = document.get("scheme", one_of(SCHEME_NAMES), "dpc")
+    entries = document.sections("sessions", limit=limits.SESSIONS)
+    network, sites = build_network(document)
+    limits.FLOWS.check(len(network.links) * len(entries), document.file)
+    sessions = _sessions(document, entries, sites)
+    utility = _utility(document, entries)
+    try:
+        return Problem(network, sessions, utility, scheme=scheme)
+    except InputError as error:
+        blamed = (e for i, e in enumerate(entries) if str(error).startswith(f"session {i} "))
+        raise next(blamed, document).error(str(error)) from None
+
+
+def _sessions(document: Section, entries: list[Section], sites: Sites) -> list[Session]:
+    if not entries:
+        raise document.error("the scenario has no [[sessions]]")
+    gateways = frozenset(site.name for site in sites if site.gateway)
+    sessions, destinations = [], 0
+    for entry in entries:
+        entry.allow(["from", "to", "to_gateway", "name", *SESSION_NUMBERS])
+        source, destination = (
+            entry.get("from", sites.find).name,
+            _destination(entry, sites, gateways),
+        )
+        destinations += len(destination) if isinstance(destination, frozenset) else 1
+        limits.DESTINATIONS.check(destinations, document.file)
+        name = entry.get("name", string, None)
+        least = setting(entry, "min_rate_mbps", 0.0) * 1e6
+        most = setting(entry, "max_rate_mbps", float("inf")) * 1e6
+        with entry.blame():
+            sessions.append(Session(source, destination, name=name, min_rate=least, max_rate=most))
+    return sessions
+
+
+def _destination(entry: Section, sites: Sites, gateways: frozenset[Any]) -> Any:
+    if entry.get("to_gateway", boolean, False):
+        if "to" in entry:
+            raise entry.error("a session takes to or to_gateway, not both", "to_gateway")
+        if not gateways:
+            raise entry.error("no node has gateway = true", "to_gateway")
+        return gateways
+    if isinstance(entry.values.get("to"), list):
+        return frozenset(site.name for site in entry.get("to", list_of(sites.find)))
+    return entry.get("to", sites.find).name
+
+
+def _utility(document: Section, entries: list[Section]) -> Utility:
+    """From `utility = "name"` or a [utility] table; weights and demands are the sessions' keys."""
+    if isinstance(document.values.get("utility"), str):
+        document = document.with_values({"utility": {"name": document.values["utility"]}})
+    section = document.section("utility")
+    name = section.get("name", one_of(BUILT_IN), "proportional-fair")
+    section.allow(["name", "alpha"])
+    parameters: dict[str, Any] = {}
+    if name == "alpha-fair":
+        parameters["alpha"] = section.get("alpha", between(0, 1000))
+    elif "alpha" in section:
+        raise section.error('alpha goes with name = "alpha-fair"', "alpha")
+    demands = [setting(entry, "demand_mbps") for entry in entries]
+    if name == "demand-capped":
+        if None in demands:
+            raise entries[demands.index(None)].error(f"{name} needs demand_mbps in each session")
+        parameters["demands"] = [demand * 1e6 for demand in demands]
+    if any("weight" in entry for entry in entries):
+        parameters["weights"] = [setting(entry, "weight", 1.0) for entry in entries]
+    with section.blame():
+        return BUILT_IN[name](**parameters)

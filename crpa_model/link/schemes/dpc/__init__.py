@@ -1,0 +1,1 @@
+"""Dirty paper coding: as a scheme, through the kernel, and in the reference model."""

@@ -1,0 +1,146 @@
+"""A node's dirty paper region in CVXPY: that of its dual MAC, one log-det for each set of links.
+
+    Σ_{l∈S} Rₗ ≤ log₂ det(I + Σ_{l∈S} HₗᴴQₗHₗ),     Σ tr Qₗ ≤ 1,     Qₗ ⪰ 0.
+
+This file shares nothing with the CGP kernel. Three things keep the model small and well scaled:
+complex matrices are embedded in real ones by constant matrices; each argument X is whitened, as
+log det X = log det W + log det(W^-½·X·W^-½); and only sets found violated are included.
+"""
+
+import functools
+from typing import NamedTuple
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from crpa_model.link.duality import stacked_root
+from crpa_model.link.schemes.tdm import modes_of
+from crpa_model.link.water_filling import LN2, padded
+from crpa_model.model.checks import Complexes, Floats, Ints
+from crpa_model.model.slot import Radio
+
+
+class _Set(NamedTuple):
+    """The constraint of one set of links."""
+
+    links: list[int]
+    whitened: Complexes  # (k, m, n) H·W^-½
+    noise: Floats  # the diagonal of W⁻¹
+    size: float  # the row's scale
+    rate: cp.Constraint
+    argument: cp.Constraint
+
+
+class DualMacRegion:
+    """The region of one radio, for its links' `rates` (bit/s/Hz)."""
+
+    def __init__(self, radio: Radio, rates: cp.Expression) -> None:
+        self._rates, self._channels = rates, padded(radio.channels)
+        count, m, n = self._channels.shape
+        if m > n:  # a receiver hears at most n dimensions
+            self._channels, m = stacked_root(self._channels), n
+        self._original = padded(radio.channels)
+        self.capacities = modes_of(radio).capacities
+        self._basis = _hermitian_basis(m)
+        self._entries = cp.Variable(count * m * m)  # each link's Q in that basis
+        embedded = sparse.csr_array(_embed(self._basis).reshape(m * m, -1).T)
+        semidefinite = [
+            cp.PSD(cp.reshape(embedded @ self._entries[at : at + m * m], (2 * m, 2 * m), "F"))
+            for at in range(0, count * m * m, m * m)
+        ]
+        self._sizes = np.where(self.capacities > 0, self.capacities, 1.0)
+        self._alone = rates / self._sizes <= self.capacities / self._sizes
+        traces = np.tile(np.einsum("kii->k", self._basis).real, count)
+        self._fixed = [self._alone, traces @ self._entries <= 1, *semidefinite]
+        self._sets: dict[frozenset[int], _Set] = {}
+        self.include(np.flatnonzero(self.capacities).tolist())
+
+    @property
+    def constraints(self) -> list[cp.Constraint]:
+        """An outer bound on the region, which grows tighter as sets are included."""
+        return self._fixed + [c for each in self._sets.values() for c in (each.rate, each.argument)]
+
+    def include(self, links: list[int]) -> bool:
+        """Add the constraint of this set, and say whether it is new."""
+        if not links or frozenset(links) in self._sets:
+            return False
+        channels = self._channels[links]
+        count, m, n = channels.shape
+        # In the basis of the stacked channels' singular vectors W is diagonal, and directions
+        # that no link hears drop out.
+        _, amplitudes, directions = np.linalg.svd(channels.reshape(-1, n), full_matrices=False)
+        noise = 1 / (1 + amplitudes**2 / (count * m))
+        whitened = channels @ directions.conj().T * np.sqrt(noise)
+        images = np.einsum("kai,bac,kcj->kbij", whitened.conj(), self._basis, whitened)
+        upper = np.triu_indices(2 * len(noise))
+        linear = np.zeros((len(self._channels), m * m, len(upper[0])))
+        linear[links] = _embed(images)[..., *upper]
+        image = sparse.csr_array(linear.reshape(self._entries.size, -1).T) @ self._entries
+        matrix = cp.Variable((2 * len(noise),) * 2, symmetric=True)
+        argument = matrix[upper] == _embed(np.diag(noise))[upper] + image
+        size = self.capacities[links].max()
+        limit = (cp.log_det(matrix) / 2 - np.log(noise).sum()) / LN2
+        rate = cp.sum(self._rates[links]) / size <= limit / size
+        self._sets[frozenset(links)] = _Set(links, whitened, noise, size, rate, argument)
+        return True
+
+    def certificate(self) -> tuple[Floats, float]:
+        """Link prices from the last solve's duals, and a proven bound on the region's worth.
+
+        For any Z ≻ 0, ln det X ≤ tr(ZX) − ln det Z − n. The duals give a Z for each set; the
+        bound is then linear in Q, and its maximum is an eigenvalue.
+        """
+        prices = np.maximum(self._alone.dual_value, 0.0) / self._sizes
+        bound = prices @ self.capacities
+        count, m, _ = self._channels.shape
+        gradients = np.zeros((count, m, m), complex)
+        for each in self._sets.values():
+            price, n = max(float(each.rate.dual_value), 1e-300) / each.size, len(each.noise)
+            dual = np.zeros((2 * n, 2 * n))
+            dual[np.triu_indices(2 * n)] = each.argument.dual_value / 2
+            dual += dual.T
+            folded = dual[:n, :n] + dual[n:, n:] + 1j * (dual[n:, :n] - dual[:n, n:])
+            weight = price / LN2
+            values, vectors = np.linalg.eigh(folded)  # weight·Z
+            values = np.maximum(values, 1e-6 * weight)
+            tangent = (vectors * values) @ vectors.conj().T
+            constant = np.log(values / weight).sum() + np.log(each.noise).sum() + n
+            bound += tangent.diagonal().real @ each.noise - weight * constant
+            prices[each.links] += price
+            gradients[each.links] += each.whitened @ tangent @ each.whitened.conj().swapaxes(1, 2)
+        return prices, bound + np.linalg.eigvalsh(gradients).max()
+
+    def beams(self) -> Complexes:
+        """Square roots B of the last solve's covariances, Q = BᴴB, made exactly feasible."""
+        entries = self._entries.value.reshape(len(self._channels), -1)
+        powers, vectors = np.linalg.eigh(np.tensordot(entries, self._basis, 1))
+        powers = np.maximum(powers, 0.0)
+        beams = np.sqrt(powers / (powers.sum() or 1.0))[:, :, None] * vectors.conj().swapaxes(1, 2)
+        if self._original.shape != self._channels.shape:
+            beams = beams @ np.linalg.qr(self._original)[0].conj().swapaxes(1, 2)
+        return beams
+
+    def corner(self, beams: Complexes, order: Ints) -> Floats:
+        """The rates of the links in `order`, first encoded first, with these beams."""
+        root: Complexes = np.eye(self._original.shape[2])
+        rates = []
+        for received in beams[order] @ self._original[order]:
+            heard = np.linalg.solve(root.T, received.T)
+            rates.append(np.log1p(np.linalg.svd(heard, compute_uv=False) ** 2).sum() / LN2)
+            root = stacked_root(root, received)
+        return np.array(rates)
+
+
+@functools.cache
+def _hermitian_basis(size: int) -> Complexes:
+    """size² matrices whose real combinations are the Hermitian matrices."""
+    basis = np.zeros((size, size, size, size), complex)
+    for i, j in np.ndindex(size, size):
+        basis[i, j, i, j], basis[i, j, j, i] = (1, 1) if i <= j else (1j, -1j)
+    return basis.reshape(-1, size, size)
+
+
+def _embed(matrices: Complexes) -> Floats:
+    """[[Re, −Im], [Im, Re]], which has each eigenvalue of a Hermitian matrix twice."""
+    return np.block([[matrices.real, -matrices.imag], [matrices.imag, matrices.real]])

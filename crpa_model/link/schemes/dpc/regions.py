@@ -1,0 +1,61 @@
+"""All radios' dirty paper regions in the reference model, with the slots and bound they give."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import cvxpy as cp
+import numpy as np
+
+from crpa_model.link.schemes.dpc.dual_mac import DualMacRegion
+from crpa_model.link.senders import Regions
+from crpa_model.model.checks import Complexes, Floats
+from crpa_model.numerics.columns import Columns
+
+if TYPE_CHECKING:
+    from crpa_model.link.schemes.dpc.senders import DirtyPaperSenders
+
+VIOLATED = 1e-7  # a set's excess, as a share of the node's rates, that is more than rounding
+IDLE = 1e-4  # sets that differ by a link with less than this share are nearly one constraint
+
+
+class DualMacRegions(Regions):
+    """Each region starts with one log-det. Its slots are the corners of the solved covariances."""
+
+    def __init__(self, senders: DirtyPaperSenders, rates: list[cp.Expression]) -> None:
+        self._columns, self._rows = senders.columns, senders.row_ranges()
+        self._regions = [DualMacRegion(*pair) for pair in zip(senders.radios, rates, strict=True)]
+        self._beams: list[Complexes] = []
+
+    @property
+    def constraints(self) -> list[cp.Constraint]:
+        return [constraint for region in self._regions for constraint in region.constraints]
+
+    def bound(self, prices: Floats, slope: float) -> tuple[Floats, float]:
+        self._beams = [region.beams() for region in self._regions]
+        proven, bounds = zip(*(region.certificate() for region in self._regions), strict=True)
+        capacities = np.concatenate([region.capacities for region in self._regions])
+        covered = slope * np.concatenate(proven)
+        prices = np.maximum(prices, covered)
+        return prices, slope * sum(bounds) + (prices - covered) @ capacities
+
+    def best_slots(self, prices: Floats) -> Columns:
+        parts = []
+        for region, rows, beams in zip(self._regions, self._rows, self._beams, strict=True):
+            order = np.argsort(-prices[rows], kind="stable")[: np.count_nonzero(prices[rows])]
+            parts.append(self._columns(rows[order], region.corner(beams, order), beams[order]))
+        return Columns.join(*parts)
+
+    def tighten(self, rates: Floats, orders: list[Floats]) -> bool:
+        """Under each of these prices, include the sets of dearest links that are violated."""
+        grew = False
+        for region, rows, beams in zip(self._regions, self._rows, self._beams, strict=True):
+            own = rates[rows]
+            for prices in orders:
+                order = np.argsort(-prices[rows], kind="stable")
+                order = order[own[order] > 0]
+                excess = own[order].cumsum() - region.corner(beams, order).cumsum()
+                distinct = (own[order] > IDLE * own.sum()) | (excess == excess.max(initial=0))
+                for last in np.flatnonzero((excess > VIOLATED * own.sum()) & distinct):
+                    grew |= region.include(order[: last + 1].tolist())
+        return grew

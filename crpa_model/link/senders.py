@@ -1,0 +1,103 @@
+"""What the solvers ask of a scheme: all its radios at once, with slots as columns.
+
+Here links are numbered radio by radio (*rows*), and rates are in bit/s/Hz.
+"""
+
+import itertools
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import cvxpy as cp
+import numpy as np
+
+from crpa_model.link.scheme import Scheme, checked_region
+from crpa_model.link.water_filling import padded
+from crpa_model.model.checks import Complexes, Floats, Ints
+from crpa_model.model.slot import Radio, Slot
+from crpa_model.numerics.columns import Columns
+
+EXACT = 1e-9  # a relative accuracy beyond that of the conic solver
+
+
+class Senders(ABC):
+    """Radios under one scheme. An *owner* is what has one unit of time: as a rule, a radio.
+
+    Attributes:
+        starts: Each radio's first row, and the number of rows.
+        owners: Each row's owner.
+        built_in: Whether the scheme is ours. If it is not, a faulty answer is blamed on it.
+        modelled_by_matrices: Whether the reference's model grows with the number of antennas.
+    """
+
+    built_in = True
+    modelled_by_matrices = True
+
+    def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
+        self.scheme, self.radios, self.threads = scheme, radios, threads
+        degrees = np.array([len(radio.channels) for radio in radios], np.int64)
+        self.starts = np.concatenate([[0], degrees.cumsum()])
+        self.radio_of = self.owners = np.arange(len(radios)).repeat(degrees)
+
+    @abstractmethod
+    def solo(self) -> tuple[Columns, Floats]:
+        """For each row, the column that gives it the most, and that rate."""
+
+    @abstractmethod
+    def respond(self, prices: Floats, rtol: float, atol: float) -> tuple[Columns, float]:
+        """Each owner's best column, and a bound on the total worth of any.
+
+        An owner may fall short of its best by `rtol` of it, plus `atol`.
+        """
+
+    @abstractmethod
+    def slots(self, columns: Columns) -> list[Sequence[Slot]]:
+        """Each column as its radio's slots, with links counted within the radio."""
+
+    def regions(self, rates: list[cp.Expression]) -> "Regions":
+        """The reference's model of each radio's `rates`."""
+        return Regions(self, rates)
+
+    def row_ranges(self) -> list[Ints]:
+        """Each radio's rows."""
+        return [np.arange(*ends) for ends in itertools.pairwise(self.starts)]
+
+    def by_shape(self) -> Iterator[tuple[Ints, Ints, Complexes]]:
+        """The radios of each padded shape: their indices, their rows and their channels."""
+        groups = defaultdict(list)
+        for index, radio in enumerate(self.radios):
+            groups[max(map(len, radio.channels)), radio.channels[0].shape[1]].append(index)
+        for members in groups.values():
+            rows = np.flatnonzero(np.isin(self.radio_of, members))
+            channels = [channel for index in members for channel in self.radios[index].channels]
+            yield np.array(members), rows, padded(channels)
+
+
+class Regions:
+    """The radios' rate regions in CVXPY, as their scheme states them. Prices are by row."""
+
+    def __init__(self, senders: Senders, rates: list[cp.Expression]) -> None:
+        self._senders = senders
+        self._stated = [
+            constraint
+            for radio, own in zip(senders.radios, rates, strict=True)
+            if any(channel.any() for channel in radio.channels)
+            for constraint in checked_region(senders.scheme, radio, own)
+        ]
+
+    @property
+    def constraints(self) -> list[cp.Constraint]:
+        """The regions, or an outer bound on them that `tighten` improves."""
+        return self._stated
+
+    def bound(self, prices: Floats, slope: float) -> tuple[Floats, float]:
+        """After a solve in units of `slope`: prices near these, and the most they can earn."""
+        return prices, self._senders.respond(prices, EXACT, 0.0)[1]
+
+    def best_slots(self, prices: Floats) -> Columns:
+        """Each owner's best column among those that the last solve allows."""
+        return self._senders.respond(prices, EXACT, 0.0)[0]
+
+    def tighten(self, rates: Floats, orders: list[Floats]) -> bool:
+        """Add constraints that the `rates` violate, and say whether there were any."""
+        return False

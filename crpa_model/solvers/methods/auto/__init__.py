@@ -1,0 +1,1 @@
+"""The default method: a master over a pool of paths and slots."""

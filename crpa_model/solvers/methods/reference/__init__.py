@@ -1,0 +1,1 @@
+"""The whole problem as one CVXPY model, against which the other methods are checked."""

@@ -1,0 +1,92 @@
+"""The reference: the whole of CRPA-E as one CVXPY problem, with no CGP kernel and no pricing.
+
+Under dirty paper coding the model starts with one log-det a node. After each solve a schedule is
+fitted to the loads; where it needs more than the node's time, the fit shows which sets of links
+are violated, and the model is solved again with those.
+"""
+
+from collections.abc import Iterator
+
+import cvxpy as cp
+import numpy as np
+
+from crpa_model.link.radios import radios_of
+from crpa_model.link.schemes import resolve, senders_of
+from crpa_model.model.checks import Floats
+from crpa_model.model.errors import SolverError
+from crpa_model.model.problem import Problem
+from crpa_model.numerics.columns import Columns
+from crpa_model.routing.formulation import Formulation
+from crpa_model.solvers.methods.reference.slot_fit import fit_slots
+from crpa_model.solvers.plan import Plan
+from crpa_model.solvers.pricing import in_cvxpy
+from crpa_model.solvers.search import Search
+
+MAX_FLOWS = 20_000  # links × sessions
+MAX_CUBES = 5_000  # Σ antennas³ over the radio links: 625 links of 2 × 2, or 78 of 4 × 4
+# A slight charge on loads keeps traffic off detours, whose nodes would need sets too. It is part
+# of the price, and costs at most this share of the tolerance.
+CHARGE, USUAL_TOL = 0.2, 1e-4
+
+
+def check_size(problem: Problem) -> None:
+    """Refuse at once what would take the reference many minutes."""
+    links = problem.network.links
+    flows = len(links) * len(problem.sessions)
+    cubes = 0
+    if senders_of(resolve(problem.scheme)).modelled_by_matrices:
+        for radio, own in radios_of(problem.network):
+            heard = min(radio.channels[0].shape[1], sum(map(len, radio.channels)))
+            cubes += len(own) * max(heard, 2) ** 3
+    if flows > MAX_FLOWS or cubes > MAX_CUBES:
+        raise SolverError(
+            f"the problem is too big for the reference: links × sessions is {flows} (the limit is "
+            f"{MAX_FLOWS}) and Σ antennas³ over the links is {cubes} (the limit is {MAX_CUBES}); "
+            'use method="auto"'
+        )
+
+
+def reference(search: Search) -> Iterator[None]:
+    """Solve the monolithic model until it has nothing to add and is well scaled."""
+    link, network = search.link, search.network
+    choose = in_cvxpy(search, arcs=network.declared.limits_links)
+    # Each link's rate as a share of its capacity: one variable in both layers' constraints.
+    shares = cp.Variable(link.links, nonneg=True)
+    rates = [
+        cp.multiply(link.capacities[link.rows[own]] / link.bandwidths[own], shares[link.rows[own]])
+        for own in link.senders.row_ranges()
+    ]
+    regions = link.senders.regions(rates)
+
+    def best_slots(prices: Floats) -> Columns:
+        return link.with_wires(regions.best_slots(link.by_row(prices)))
+
+    usable = np.flatnonzero(link.capacities)
+    limits = [shares <= np.where(np.isin(np.arange(link.links), link.wires), 1, 2)]
+    charge = CHARGE * min(search.tol, USUAL_TOL) / len(usable)
+    while True:
+        model = Formulation(network, search.typical_rates(), arcs=True)
+        used = model.loads[usable] / link.capacities[usable]
+        capacity = used <= shares[usable]
+        objective = cp.Maximize(model.utility - charge * cp.sum(used))
+        problem = cp.Problem(
+            objective, [capacity, *model.constraints, *limits, *regions.constraints]
+        )
+        search.conic.solve(problem, "the reference model")
+
+        worths = np.zeros(link.links)
+        worths[usable] = np.maximum(capacity.dual_value, 0) + charge
+        prices = worths * network.lengths * model.slope
+        proven, worth = regions.bound(link.by_row(prices), model.slope)
+        prices[link.rows] = proven / link.bandwidths
+        worth += prices[link.wires] @ link.capacities[link.wires]
+        search.prove(prices, choose(prices, None), worth)
+        paths = network.routed(model.flow_values())
+        loads = paths.per_link(link.links)
+        slots, duals = fit_slots(search.layers, loads, best_slots, prices)
+        search.offer(Plan(paths, slots))
+        yield
+        orders = [link.by_row(prices), link.by_row(duals)]
+        grew = regions.tighten(loads[link.rows] / link.bandwidths, orders)
+        if not grew and model.suits(search.typical_rates()):
+            return

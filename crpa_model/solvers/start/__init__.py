@@ -1,0 +1,1 @@
+"""Where a solve begins: a first feasible point or a proof that there is none, and first prices."""

@@ -1,0 +1,1 @@
+"""What a study is: its grid, its cases, and what tells it from another."""

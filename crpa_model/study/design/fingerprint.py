@@ -1,0 +1,122 @@
+"""Short digests that tell problems apart, and are the same in every process and on every machine.
+
+A function cannot be compared with last week's, but the problems that it makes can.
+"""
+
+import hashlib
+from collections.abc import Iterator
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from crpa_model.link.scheme import checked_slots, mean_rates
+from crpa_model.model.cvxpy_private import hold, structure
+from crpa_model.model.declared import Declared
+from crpa_model.model.problem import Problem, scheme_name
+from crpa_model.model.propagation import fading
+from crpa_model.model.slot import Radio
+
+KEPT_BITS = 20  # of each number, since processors round the last few differently
+BY_VALUES = "v"  # marks the fingerprints that format 1 did not have
+PROBE_SIZES = 10.0 ** np.arange(-6, 13, 2)  # a declaration may be in any unit
+
+
+def digest(*parts: bytes) -> str:
+    """64 bits, in hexadecimal."""
+    return hashlib.sha256(b"\0".join(parts)).hexdigest()[:16]
+
+
+def problem_fingerprint(problem: Problem) -> str:
+    """The digest of all that bears on the problem's optimum; names and positions do not.
+
+    A declared utility or constraint counts by its values at fixed points, and not by its formula,
+    which a later release or CVXPY may write otherwise.
+    """
+    declared = problem._declare()
+    if declared.power_terms and not declared.constraints:
+        return _with_declared(problem, sorted(declared.power_terms.items()), [])
+    return BY_VALUES + _with_declared(problem, *_values(declared))
+
+
+def first_format_fingerprint(problem: Problem) -> str:
+    """The digest that folders of format 1 keep. It changes with CVXPY's internals."""
+    declared = problem._declare()
+    terms = declared.power_terms
+    utility = sorted(terms.items()) if terms else structure(declared.utility)
+    return _with_declared(problem, utility, structure(declared.constraints))
+
+
+def _values(declared: Declared) -> tuple[list[Any], list[Any]]:
+    """The utility and each side of each constraint, at points of every magnitude."""
+    random, utilities, sides = np.random.default_rng(0), [], []
+    used = {v.id for each in (declared.utility, *declared.constraints) for v in each.variables()}
+    for size in PROBE_SIZES:
+        for variable in vars(declared.variables).values():
+            if variable.id in used:
+                hold(variable, size * random.uniform(0.3, 3, variable.shape))
+        with np.errstate(all="ignore"):
+            utilities.append(_value(declared.utility))
+            sides.append([[_value(side) for side in each.args] for each in declared.constraints])
+    return utilities, [
+        [isinstance(c, cp.constraints.Equality) for c in declared.constraints],
+        sides,
+    ]
+
+
+def _value(expression: cp.Expression) -> Any:
+    value = expression.value
+    dense = value.toarray() if sparse.issparse(value) else value
+    return np.nan_to_num(np.asarray(dense, complex), nan=-1.0, posinf=1e300, neginf=-1e300)
+
+
+def _with_declared(problem: Problem, utility: Any, constraints: Any) -> str:
+    nodes, links = problem.network.nodes, problem.network.links
+    index = {label: place for place, label in enumerate(nodes)}
+    channels = [link.channel for link in links if link.channel is not None]
+    content = [
+        np.array([(node.power, node.bandwidth) for node in nodes.values()]),
+        repr([(index[link.tx], index[link.rx], link.channel is None) for link in links]),
+        repr([channel.shape for channel in channels]),
+        np.array([(link.noise, link.capacity or 0.0) for link in links]),
+        np.concatenate([[], *(channel.ravel() for channel in channels)]),
+        [
+            (index[s.source], sorted(index[end] for end in s.destinations), s.min_rate, s.max_rate)
+            for s in problem.sessions
+        ],
+        utility,
+        constraints,
+        scheme_fingerprint(problem.scheme),
+    ]
+    return digest(*_pieces(content))
+
+
+def scheme_fingerprint(scheme: Any) -> str:
+    """A built-in scheme's name; for another, also the digest of its answer on a fixed radio."""
+    if isinstance(scheme, str):
+        return scheme
+    random = np.random.default_rng(0)
+    radio = Radio("probe", tuple(3 * fading(random, 2, 2, 0.0) for _ in range(3)))
+    try:
+        answer: Any = mean_rates(checked_slots(scheme, radio, np.array([1.0, 1.1, 1.2])), 3)
+    except ValueError:  # the scheme may be meant for other radios only
+        answer = None
+    return f"{scheme_name(scheme)} {digest(*_pieces(answer))}"
+
+
+def _pieces(value: Any) -> Iterator[bytes]:
+    if isinstance(value, list | tuple):
+        yield b"(%d" % len(value)
+        for each in value:
+            yield from _pieces(each)
+    elif isinstance(value, bytes):
+        yield value
+    elif sparse.issparse(value):
+        yield from _pieces([value.shape, *sparse.find(value)])
+    elif isinstance(value, np.ndarray | np.number | float):
+        mantissas, exponents = np.frexp(np.stack([np.real(value), np.imag(value)]).astype(float))
+        rounded = np.ldexp(np.rint(np.ldexp(mantissas, KEPT_BITS)), exponents - KEPT_BITS)
+        yield (rounded + 0.0).astype("<f8").tobytes()  # adding zero makes −0 into 0
+    else:
+        yield repr(value).encode()

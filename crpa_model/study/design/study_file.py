@@ -1,0 +1,178 @@
+"""study.toml: the arguments of `sweep`, for random meshes or for draws of a scenario."""
+
+import dataclasses
+import inspect
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from crpa_model.io import limits
+from crpa_model.io.documents import read_toml
+from crpa_model.io.files import FileName
+from crpa_model.io.scenario.problem import build_problem
+from crpa_model.io.section import Check, Section, list_of, one_of, string, whole
+from crpa_model.model import checks
+from crpa_model.model.errors import InputError
+from crpa_model.model.generator import random_problem
+from crpa_model.model.problem import SCHEME_NAMES, Problem
+from crpa_model.model.utilities import BUILT_IN, Utility
+from crpa_model.solvers.options import MAX_ITERATIONS
+from crpa_model.study.design.cases import Case, Study, checked_study
+from crpa_model.study.design.grid import checked_axis
+
+VERSION = 1
+MESH_DEFAULTS = {
+    name: parameter.default
+    for name, parameter in inspect.signature(random_problem).parameters.items()
+    if name != "seed"
+}
+TRIAL_DRAWS, TRIAL_POINTS = 5, 20
+
+
+def _one_or_more(check: Check[str]) -> Check[list[str]]:
+    return lambda value, what: list_of(check)(checks.several(value), what)
+
+
+ARGUMENTS: dict[str, Check[Any]] = {
+    "draws": whole(1),
+    "seed": whole(),
+    "schemes": _one_or_more(one_of(SCHEME_NAMES)),
+    "method": _one_or_more(one_of(MAX_ITERATIONS)),
+    "tol": checks.positive,
+    "max_iterations": whole(1),
+    "time_limit": checks.nonnegative,
+    "cuts": string,
+    "step": checks.positive,
+}
+
+
+@dataclass(frozen=True)
+class RandomMeshes:
+    """Makes the problems of a `template` that holds `random_problem`'s arguments and a utility."""
+
+    template: Section
+
+    def __call__(self, seed: int, **parameters: Any) -> Problem:
+        changes = {f"mesh.{k}" if k in MESH_DEFAULTS else k: v for k, v in parameters.items()}
+        document = self.template.with_values(changes)
+        mesh = document.section("mesh")
+        with mesh.blame():
+            _check_size(MESH_DEFAULTS | mesh.values)
+            problem = random_problem(seed=seed, **mesh.values)
+        return replace(problem, utility=_utility(document)) if "utility" in document else problem
+
+
+@dataclass(frozen=True)
+class ScenarioDraws:
+    """Makes the problems of a scenario, with other settings and fresh fading."""
+
+    template: Section
+
+    def __call__(self, seed: int, **parameters: Any) -> Problem:
+        fading = {} if "channels" in self.template else {"propagation.seed": seed}
+        return build_problem(self.template.with_values(parameters | fading))
+
+
+def read_study(path: FileName, **overrides: Any) -> dict[str, Any]:
+    """The arguments for `sweep`. The `overrides` take the place of keys at the top of the file."""
+    document = read_toml(path).with_values(overrides)
+    document.check_version(VERSION)
+    document.allow(["version", "scenario", "mesh", "utility", "grid", "baseline", *ARGUMENTS])
+    given = {key: document.get(key, check) for key, check in ARGUMENTS.items() if key in document}
+    draws, grid = given.pop("draws", 1), dict(_axes(document.section("grid")))
+    maker = _scenario(document, grid, draws) if "scenario" in document else _meshes(document, grid)
+    with document.blame():
+        study = checked_study(maker, grid, **given)
+        study.checked_draws(draws)
+    _try_out(study, draws)
+    # Without the file's text, an edited comment or number of draws leaves the recipe as it was.
+    maker = replace(maker, template=replace(maker.template, text=""))
+    baseline = document.get("baseline", string, None)
+    return given | {"make_problem": maker, "grid": grid, "draws": draws, "baseline": baseline}
+
+
+def _axes(section: Section) -> Iterator[tuple[str, Any]]:
+    """The grid by dotted key, whether or not the file quotes its keys."""
+    for key, values in section.values.items():
+        if isinstance(values, dict):
+            yield from _axes(section.section(key))
+        else:
+            name = section.name(key).removeprefix("grid.")
+            with section.blame(key):
+                checked_axis(name, values)
+            yield name, values
+
+
+def _meshes(document: Section, grid: dict[str, Any]) -> RandomMeshes:
+    document.section("mesh").allow(MESH_DEFAULTS)
+    for key in grid:
+        if not key.startswith("utility."):
+            with document.blame("grid", key):
+                checks.choice(key, [*MESH_DEFAULTS, "utility", "scheme", "method"], "grid key")
+    own = {key: document.values[key] for key in ("mesh", "utility") if key in document}
+    return RandomMeshes(replace(document, values=own))
+
+
+def _scenario(document: Section, grid: dict[str, Any], draws: int) -> ScenarioDraws:
+    for key in ("mesh", "utility"):
+        if key in document:
+            raise document.error(f"{key} is for random meshes; a scenario has its own", key)
+    if "propagation.seed" in grid:
+        raise document.error("each draw sets propagation.seed; give draws and seed", "grid")
+    with document.blame("scenario"):
+        scenario = read_toml(document.file.absolute().parent / document.get("scenario", string))
+    if "channels" in scenario and draws > 1:
+        raise document.error(
+            "the scenario's channels come from a file, so all draws would be the same; set "
+            "draws = 1, and put channels.snapshot or channels.subcarrier in the grid",
+            "draws",
+        )
+    return ScenarioDraws(scenario)
+
+
+def _try_out(study: Study, draws: int) -> None:
+    """If no problem at all can be made, the file is at fault rather than a draw."""
+    first_error, count = None, study.grid.points
+    points = range(0, count, math.ceil(count / TRIAL_POINTS))
+    for draw, point in itertools.product(range(min(draws, TRIAL_DRAWS)), points):
+        try:
+            study.problem(Case(draw, point, 0))
+            return
+        except InputError as error:
+            first_error = first_error or error
+    raise InputError(f"no problem of the study can be made: {first_error}")
+
+
+def _check_size(mesh: dict[str, Any]) -> None:
+    """Hold a random mesh to the limits of a scenario, by the links that it can expect."""
+    nodes, sessions, antennas = (
+        checks.whole(mesh[key], key, 1) for key in ("nodes", "sessions", "antennas")
+    )
+    limits.NODES.check(nodes)
+    limits.SESSIONS.check(sessions)
+    neighbours = 1.5 * math.log(nodes)
+    if mesh["side_m"] is not None:
+        reach, side = (checks.positive(mesh[key], key) for key in ("range_m", "side_m"))
+        neighbours = (nodes - 1) * min(math.pi * min(reach / side, 1) ** 2, 1)
+    links = math.ceil(nodes * neighbours)
+    limits.LINKS.check(links)
+    limits.CHANNEL_ENTRIES.check(links * antennas**2)
+    limits.FLOWS.check(links * sessions)
+
+
+def _utility(document: Section) -> Utility:
+    """From `utility = "name"`, or a table of the name and the utility's arguments."""
+    if isinstance(document.values["utility"], str):
+        document = document.with_values({"utility": {"name": document.values["utility"]}})
+    section = document.section("utility")
+    kind: Any = BUILT_IN[section.get("name", one_of(BUILT_IN))]
+    known = [field for field in dataclasses.fields(kind) if field.init]
+    section.allow(["name", *(field.name for field in known)])
+    arguments = {f.name: section.values.get(f.name, f.default) for f in known}
+    for name, value in arguments.items():
+        if value is dataclasses.MISSING:
+            raise section.error(f"{section.name(name)} is missing")
+    with section.blame():
+        return kind(**arguments)

@@ -1,0 +1,1 @@
+"""A study's folder: whose it is, and the cases that are finished."""

@@ -1,0 +1,107 @@
+"""A study's folder: whose it is, and that one run at a time uses it."""
+
+import json
+import os
+import reprlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from crpa_model.io import limits
+from crpa_model.io.decoding import decode
+from crpa_model.io.documents import parse_json
+from crpa_model.io.files import FileName, as_path, read_bytes, write_atomically
+from crpa_model.io.section import list_of, string, table
+from crpa_model.model.errors import InputError
+from crpa_model.study.design.cases import Study
+from crpa_model.study.folder.journal import Journal
+
+FORMAT, VERSION = "crpa study", 2
+MANIFEST, JOURNAL, LOCK = "study.json", "cases.jsonl", ".study.lock"
+
+
+class Folder:
+    """The folder of `study`, into which it may write `files`. Making one only reads.
+
+    Raises:
+        InputError: The folder holds another study, or somebody else's file of such a name.
+    """
+
+    def __init__(self, path: Path, study: Study, files: Sequence[str]) -> None:
+        self.path, self.study = path, study
+        self._identity = study.identity()
+        self._files: list[str] = []
+        self._versions: list[dict[str, Any]] = []
+        if os.path.lexists(path / MANIFEST):
+            self._read_manifest()
+        for name in (JOURNAL, *files):
+            if name not in self._files:
+                if os.path.lexists(path / name):
+                    raise self._foreign(name)
+                self._files.append(name)
+
+    def journal(self, draws: int) -> Journal:
+        """The cases that are finished."""
+        return Journal(self.path / JOURNAL, self.study, draws)
+
+    def claim(self, versions: Sequence[dict[str, str]] = ()) -> None:
+        """Mark the folder as the study's, and add the `versions` to those that worked on it."""
+        for each in versions:
+            if each not in self._versions:
+                self._versions.append(each)
+        manifest = {
+            "format": FORMAT,
+            "version": VERSION,
+            "study": self._identity,
+            "files": self._files,
+            "versions": self._versions,
+        }
+        write_atomically(self.path / MANIFEST, json.dumps(manifest, indent=1) + "\n")
+
+    def _read_manifest(self) -> None:
+        file = self.path / MANIFEST
+        manifest = parse_json(decode(read_bytes(file, limits.TEXT_BYTES), file), file)
+        if manifest.values.get("format") != FORMAT:
+            raise self._foreign(MANIFEST)
+        manifest.check_version(VERSION)
+        stored, brief = manifest.get("study", table), reprlib.Repr()
+        brief.maxlist = brief.maxdict = 20
+        for key, wanted in self._identity.items():
+            if stored.get(key) != wanted:
+                there, here = brief.repr(stored.get(key)), brief.repr(wanted)
+                raise different_study(self.path, f"it has {key} {there}, not {here}")
+        self._files = manifest.get("files", list_of(string))
+        self._versions = manifest.get("versions", list_of(table))
+
+    def _foreign(self, name: str) -> InputError:
+        return InputError(
+            f"{self.path / name} is not this study's, and would be overwritten; "
+            "move it, or use another folder"
+        )
+
+
+def different_study(path: Path, difference: str) -> InputError:
+    """The refusal to mix two studies."""
+    return InputError(f"{path} holds a different study: {difference}. Use another folder")
+
+
+@contextmanager
+def locked_folder(out: FileName, study: Study, files: Sequence[str]) -> Iterator[Folder]:
+    """The study's folder, for this run alone. The system frees the lock if the run is killed."""
+    path = as_path(out).absolute()
+    if path.exists() and not path.is_dir():
+        raise InputError(f"{path} is a file; a study needs a folder")
+    try:
+        Folder(path, study, files)  # a folder that is refused does not even get a lock file
+        path.mkdir(parents=True, exist_ok=True)
+        with FileLock(path / LOCK, timeout=0):
+            yield Folder(path, study, files)
+    except Timeout:
+        raise InputError(f"{path} is in use by another run; wait for it to end") from None
+    except OSError as error:
+        raise InputError(
+            f"cannot use {error.filename or path}: {error.strerror or error}"
+        ) from error

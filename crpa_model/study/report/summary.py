@@ -1,0 +1,83 @@
+"""A study in brief: for each point and variant, how the draws ended and their means."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from crpa_model.model.text import format_table, rate_unit
+from crpa_model.study.design.grid import Plain
+from crpa_model.study.folder.journal import Journal
+from crpa_model.study.folder.record import STATUSES
+from crpa_model.study.report.intervals import CONFIDENCE, Interval, mean_interval, ratio_interval
+from crpa_model.study.report.samples import samples_at
+
+MOST_LINES_SHOWN = 200
+
+
+@dataclass(frozen=True)
+class Group:
+    """The draws of one variant at one point: their `statuses`, and the `means` by measure."""
+
+    parameters: dict[str, Plain]
+    scheme: str
+    method: str
+    unit: str
+    statuses: Counter[str]
+    means: dict[str, Interval]
+
+
+def summarise(journal: Journal, baseline: str | None) -> list[Group]:
+    """The groups that have a finished case, by point and variant."""
+    grid = journal.study.grid
+    return [
+        Group(
+            grid.labels(point),
+            sample.scheme,
+            sample.method,
+            sample.unit,
+            sample.statuses,
+            {
+                name: ratio_interval(values) if name == "gain" else mean_interval(values)
+                for name, values in sample.values.items()
+            },
+        )
+        for point in range(grid.points)
+        for sample in samples_at(journal, point, baseline)
+        if sample.statuses
+    ]
+
+
+def count_statuses(groups: Iterable[Group]) -> dict[str, int]:
+    """How many cases ended in each way."""
+    total = sum((group.statuses for group in groups), Counter[str]())
+    return {status: total[status] for status in STATUSES}
+
+
+def common_rate_unit(groups: list[Group]) -> tuple[float, str]:
+    """The divisor and the unit in which the groups' rates read best."""
+    units = " | ".join(sorted({group.unit for group in groups} - {""}))
+    rates = sorted(group.means["geomean_rate"].mean for group in groups if group.unit)
+    return rate_unit(rates[len(rates) // 2], units) if rates else (1.0, "no unit")
+
+
+def format_summary(groups: list[Group], journal: Journal, baseline: str | None) -> str:
+    """The groups as a table, and the count of each outcome."""
+    study, (divisor, unit) = journal.study, common_rate_unit(groups)
+    names = [axis.name for axis in study.grid.axes]
+    header = [*names, "scheme", "method", "solved", "utility", f"geomean rate ({unit})"]
+    header += [f"gain over {baseline}"] if baseline else []
+    rows = []
+    for group in groups[:MOST_LINES_SHOWN]:
+        solved = f"{group.statuses['optimal'] + group.statuses['limit']}/{group.statuses.total()}"
+        rate = Interval(*(value / divisor for value in group.means["geomean_rate"]))
+        cells = [*group.parameters.values(), group.scheme, group.method, solved]
+        cells += map(str, [group.means["utility"], rate, group.means["gain"]])
+        rows.append(list(map(str, cells[: len(header)])))
+    counts = ", ".join(f"{n} {status}" for status, n in count_statuses(groups).items() if n)
+    lines = [
+        format_table(header, rows),
+        *[f"and {len(groups) - len(rows)} more in summary.csv"] * (len(groups) > len(rows)),
+        f"\nMeans over the solved draws, with {CONFIDENCE:.0%} confidence intervals.",
+        f"{len(journal)} of {study.size(journal.draws)} cases finished: {counts}.",
+    ]
+    return "\n".join(lines)
