@@ -6,6 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 import crpa_model as crpa
+from crpa_model.verification import slope_of
 
 METHODS = ["auto", "cutting-plane", "subgradient", "reference"]
 SCHEMES = ["dpc", "tdm", "tdm-equal", "fdm", "zf"]
@@ -49,14 +50,18 @@ def small_mesh(seed, bandwidth=1.0, power=1.0, links=None, **problem):
 def solved(problem, method="auto", tol=1e-4, **options):
     """A solution that is optimal and verifies."""
     solution = crpa.solve(problem, method, tol, **options)
-    assert solution.status == "optimal" and solution.gap <= tol
+    assert solution.status == "optimal" and solution.gap <= tol, (
+        method,
+        solution.gap,
+        solution.notes,
+    )
     assert crpa.verify(problem, solution).violations == ()
     return solution
 
 
 def assert_below(problem, first, second):
     """The first solution's utility does not beat the second's bound."""
-    slope = problem._declare().slope(first.rates)
+    slope = slope_of(problem, first)
     assert first.utility <= second.upper_bound + 1e-6 * slope
 
 

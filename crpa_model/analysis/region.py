@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crpa_model.link.scheme import Scheme, checked_slots, mean_rates
+from crpa_model.link.scheme import Scheme, checked_slots
 from crpa_model.link.schemes import resolve
 from crpa_model.link.weighted_sum import checked_channels
 from crpa_model.model import checks
 from crpa_model.model.checks import Floats
 from crpa_model.model.problem import SCHEME_NAMES, named_schemes
-from crpa_model.model.slot import Radio
+from crpa_model.model.slot import Radio, mean_rates
 
 
 def capacity_region(

@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from crpa_model.model import checks
+from crpa_model.model.declared.variables import SUPPLY
 from crpa_model.model.errors import InputError, SolverError
-from crpa_model.model.problem import Problem
+from crpa_model.model.problem import Problem, check_problem
 from crpa_model.model.solution import Progress, Solution
 from crpa_model.model.text import format_table, printable
 from crpa_model.solvers.driver import solve_quietly
-from crpa_model.verification import verify
+from crpa_model.verification import slope_of, verify
 
 METHODS = ("reference", "auto", "cutting-plane", "subgradient")
 SUBGRADIENT_TOL = 1e-2  # its gap falls about as 1/k, so 1e-4 would take hours
@@ -25,11 +26,13 @@ class Validation:
         solutions: The solution by each method.
         agrees: By method, whether it verifies and no other method's point beats its bound.
         failures: By method, why it gave no solution.
+        left_out: By method, why it was not tried. That does not count against `ok`.
     """
 
     solutions: Mapping[str, Solution]
     agrees: Mapping[str, bool]
     failures: Mapping[str, str]
+    left_out: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def ok(self) -> bool:
@@ -54,7 +57,7 @@ class Validation:
         ]
         header = ["method", "status", "utility", "upper bound", "gap", "to reference"]
         table = format_table([*header, "iterations", "seconds", "verified and agrees"], rows)
-        failed = (f"{name}: {why}" for name, why in self.failures.items())
+        failed = (f"{name}: {why}" for name, why in {**self.failures, **self.left_out}.items())
         return printable("\n".join([table, *failed]))
 
 
@@ -70,6 +73,11 @@ def validate(
     The subgradient method runs to a gap of 1e-2, or to `tol` if that is larger.
     """
     tol = checks.positive(tol, "tol")
+    check_problem(problem)
+    left_out = {}
+    if methods is METHODS and (kinds := sorted(problem._declare().uses & SUPPLY)):
+        left_out["subgradient"] = f"left out, as it cannot serve a declaration on v.{kinds[0]}"
+    methods = [method for method in checks.several(methods) if method not in list(left_out)]
     names = [checks.choice(method, METHODS, "method") for method in checks.several(methods)]
     if not names:
         raise InputError(f"methods is empty; known: {', '.join(METHODS)}")
@@ -81,10 +89,9 @@ def validate(
         except SolverError as error:
             failures[method] = str(error)
     best = max((each.utility for each in solutions.values()), default=-math.inf)
-    declared = problem._declare()
     agrees = {
         method: verify(problem, each).ok
-        and best <= each.upper_bound + 1e-6 * declared.slope(each.rates)
+        and best <= each.upper_bound + 1e-6 * slope_of(problem, each)
         for method, each in solutions.items()
     }
-    return Validation(solutions, agrees, failures)
+    return Validation(solutions, agrees, failures, left_out)

@@ -17,14 +17,16 @@ SCHEME_HELP = "dpc, tdm, tdm-equal, fdm, zf, or file.py:name for a Scheme of you
 
 
 def add_problem(parser: argparse.ArgumentParser, scheme: bool = True) -> None:
-    """Add the scenario, and the flags that change its utility and its scheme."""
+    """Add the scenario, and the flags that change its objective and its scheme."""
     parser.add_argument("scenario", help="an example (paper, munich) or a scenario file")
-    parser.add_argument(
+    goal = parser.add_mutually_exclusive_group()
+    goal.add_argument(
         "--utility",
         metavar="U",
         help="proportional-fair, alpha-fair:2, max-min, throughput:weights=1,2,1, "
         "demand-capped:5e6, or file.py:function",
     )
+    goal.add_argument("--objective", metavar="O", help="least-power, or file.py:function of v")
     if scheme:
         parser.add_argument("--scheme", metavar="S", help=SCHEME_HELP)
 
@@ -42,9 +44,13 @@ def problem_from(args: argparse.Namespace) -> Problem:
         if args.scenario.replace("-", "_").isidentifier() and not Path(args.scenario).exists():
             checks.choice(args.scenario, EXAMPLES, "example or file")
         problem = load_scenario(args.scenario)
-    changes = {}
+    changes: dict[str, Any] = {}
     if args.utility is not None:
         changes["utility"] = utility_from(args.utility, getattr(problem.utility, "weights", None))
+        changes["objective"] = None
+    if args.objective is not None:
+        objective = _load(args.objective) if _names_code(args.objective) else args.objective
+        changes |= {"utility": None, "objective": objective}
     if getattr(args, "scheme", None) is not None:
         changes["scheme"] = scheme_from(args.scheme)
     return dataclasses.replace(problem, **changes) if changes else problem
@@ -69,10 +75,12 @@ def utility_from(text: str, weights: Any = None) -> Any:
     A built-in utility gets the sessions' `weights`, unless the text gives others.
     """
     from crpa_model.model import checks
-    from crpa_model.model.utilities import BUILT_IN
+    from crpa_model.model.utilities import BUILT_IN, OBJECTIVES
 
     if _names_code(text):
         return _load(text)
+    if text in OBJECTIVES:
+        raise InputError(f"{text} is no utility of the rates; write --objective {text}")
     name, *parameters = text.split(":")
     kind: Any = BUILT_IN[checks.choice(name, BUILT_IN, "utility")]
     known = [field for field in dataclasses.fields(kind) if field.init]

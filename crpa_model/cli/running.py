@@ -88,6 +88,8 @@ def summary(solution: Solution) -> dict[str, Any]:
         "sessions": sessions,
         "loads": solution.loads.tolist(),
         "prices": solution.prices.tolist(),
+        "powers": solution.powers.tolist(),
+        "variables": {name: value.tolist() for name, value in solution.variables.items()},
         "bottlenecks": solution.bottlenecks(),
     }
 

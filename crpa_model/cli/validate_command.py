@@ -21,7 +21,8 @@ def run(args: argparse.Namespace) -> int:
             for name, solution in validation.solutions.items()
         }
         running.print_json(
-            {"ok": validation.ok, "methods": methods, "failures": validation.failures}
+            {"ok": validation.ok, "methods": methods}
+            | {"failures": validation.failures, "left_out": validation.left_out}
         )
     else:
         print(validation)

@@ -33,8 +33,8 @@ def run(args: argparse.Namespace) -> int:
         print(f"{solution.scheme}, {solution.status}, gap {solution.gap:.1e}; {verdict}")
         if (
             not verdict.ok
-            and args.utility is None
+            and args.utility is args.objective is None
             and verdict.residuals.get("utility", 0) > args.tol
         ):
-            print("If it was solved with --utility, give the same here.")
+            print("If it was solved with --utility or --objective, give the same here.")
     return 0 if verdict.ok else 1

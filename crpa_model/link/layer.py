@@ -1,5 +1,6 @@
 """The whole link layer, in the user's link numbers and units: radios and wires together."""
 
+import functools
 from collections.abc import Hashable
 from dataclasses import replace
 
@@ -10,10 +11,11 @@ from crpa_model.link.radios import radios_of
 from crpa_model.link.scheme import Scheme
 from crpa_model.link.schemes import senders_of
 from crpa_model.link.shortening import fewest, thinned
+from crpa_model.link.water_filling import LN2
 from crpa_model.model.checks import Floats
 from crpa_model.model.network import Network
 from crpa_model.model.slot import Slot
-from crpa_model.numerics.columns import Columns
+from crpa_model.numerics.columns import Columns, sum_by
 
 
 class LinkLayer:
@@ -24,11 +26,13 @@ class LinkLayer:
     Attributes:
         links: The number of links.
         owners: The number of owners.
-        owner_of: (L,) each link's owner.
+        owner_of, node_of: (L,) each link's owner, and its sender's place in the network.
         capacities: (L,) each link's rate if its owner serves it alone (C).
         rows: The radio links, in the order in which `senders` numbers them.
         bandwidths: The bandwidth of each of those.
         wires: The wired links.
+        nodes: The node of each radio, by its place in the network.
+        limits: (N,) the most power that each node can spend, in W.
     """
 
     def __init__(self, network: Network, scheme: Scheme, threads: int) -> None:
@@ -48,9 +52,18 @@ class LinkLayer:
         self.owner_of[self.rows] = self.senders.owners
         self.owner_of[self.wires] = np.arange(self._radio_owners, self.owners)
 
+        number = {label: index for index, label in enumerate(network.nodes)}
+        self.nodes = np.array([number[radio.node] for radio, _ in radios], np.int64)
+        self.limits = np.zeros(len(number))
+        self.limits[self.nodes] = [network.nodes[radio.node].power for radio, _ in radios]
+        self.node_of, self._row_of = np.zeros((2, self.links), np.int64)
+        self.node_of[:] = [number[link.tx] for link in links]
+        self._row_of[self.rows] = np.arange(len(self.rows))
+
         solo, rates = self.senders.solo()
         self.capacities = np.array([link.capacity or 0.0 for link in links])
         self.capacities[self.rows] = rates * self.bandwidths
+        self.limits *= sum_by(self.node_of[self.rows], rates, len(number)) > 0
         self._wired = Columns.of(
             self.owner_of[self.wires],
             np.ones_like(self.wires),
@@ -65,17 +78,45 @@ class LinkLayer:
         shares = shares[self._order]
         return self._solo.weighted(shares).select(shares > 0)
 
-    def respond(self, prices: Floats, rtol: float, atol: float) -> tuple[Columns, float]:
+    def respond(
+        self, prices: Floats, rtol: float, atol: float, power_prices: Floats | None = None
+    ) -> tuple[Columns, float]:
         """Each owner's best column, and a proven bound on Θ_link.
 
-        The bound exceeds the columns' worth by at most `rtol` of it, plus `atol`.
+        The bound exceeds the columns' worth by at most `rtol` of it, plus `atol`. The
+        `power_prices` are for a W at each node.
         """
-        columns, bound = self.senders.respond(self.by_row(prices), rtol, atol / self.owners)
+        own = self.by_row(prices), self.by_radio(power_prices)
+        columns, bound = self.senders.respond(*own, rtol, atol / self.owners)
         return self.with_wires(columns), bound + float(prices[self.wires] @ self._wired.amounts)
 
     def by_row(self, prices: Floats) -> Floats:
         """Link prices as `senders` takes them: for each row, and per bit/s/Hz."""
         return prices[self.rows] * self.bandwidths
+
+    def by_radio(self, power_prices: Floats | None) -> Floats:
+        """Prices of a W as `senders` takes them: for each radio, and for its whole power."""
+        return (self.limits * (0.0 if power_prices is None else power_prices))[self.nodes]
+
+    def least_prices(self, power_prices: Floats) -> Floats:
+        """The price below which a link cannot pay for its power, however faintly it is served."""
+        return power_prices[self.node_of] * self._least_energy
+
+    @functools.cached_property
+    def _least_energy(self) -> Floats:
+        """Each link's least energy for a bit, which no scheme can beat."""
+        gains, energy = np.zeros(len(self.rows)), np.zeros(self.links)
+        for _, rows, channels in self.senders.by_shape():
+            gains[rows] = np.linalg.norm(channels, 2, axis=(1, 2)) ** 2
+        limits = self.limits[self.node_of[self.rows]]
+        energy[self.rows] = LN2 * limits / self.bandwidths / np.where(gains > 0, gains, np.inf)
+        return energy
+
+    def spending(self, columns: Columns) -> Columns:
+        """The columns with nodes in place of links, and power in W in place of capacity."""
+        nodes = self.node_of[columns.links]
+        powers = self.senders.powers(self._row_of[columns.links], columns.details)
+        return replace(columns, links=nodes, amounts=powers * self.limits[nodes])
 
     def with_wires(self, columns: Columns) -> Columns:
         """Radios' columns in the user's numbers and units, followed by the wires'."""
@@ -83,14 +124,22 @@ class LinkLayer:
         columns = replace(columns, links=self.rows[columns.links], amounts=amounts)
         return Columns.join(columns, self._wired) if len(self.wires) else columns
 
-    def schedule(self, columns: Columns, loads: Floats) -> dict[Hashable, list[Slot]]:
-        """The slots, in watts, that give `loads` the capacity which the weighted columns do."""
-        useful = columns.worth(1.0 * (loads > 0)) * columns.weights > 0
+    def schedule(
+        self, columns: Columns, loads: Floats, exact: bool = False
+    ) -> dict[Hashable, list[Slot]]:
+        """The slots, in watts, that give `loads` the capacity which the weighted columns do.
+
+        If `exact`, every link gets just the columns' capacity, and every node their power.
+        """
+        counted = (loads > 0) | exact
+        useful = columns.worth(1.0 * counted) * columns.weights > 0
         columns = columns.select(useful & (columns.owners < self._radio_owners)).merged()
-        columns = fewest(thinned(columns, loads, self.owner_of), loads > 0, self.owner_of)
-        row_of = np.zeros(self.links, np.int64)
-        row_of[self.rows] = np.arange(len(self.rows))
-        rows = row_of[columns.links]
+        if exact:
+            powers = self.spending(columns).worth(np.ones(len(self.limits)))
+            columns = fewest(columns, columns.per_link(self.links) > 0, self.owner_of, powers)
+        else:
+            columns = fewest(thinned(columns, loads, self.owner_of), counted, self.owner_of)
+        rows = self._row_of[columns.links]
         unit = replace(columns, links=rows, amounts=columns.amounts / self.bandwidths[rows])
 
         nodes = self._network.nodes

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import functools
+import inspect
 import weakref
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import cvxpy as cp
 import numpy as np
@@ -34,6 +35,9 @@ class Scheme:
         """The use of the node's time that maximises Σ price·rate; usually one slot of share 1.
 
         The upper bound of a solution rests on this being the true maximum.
+
+        To allow objectives and constraints on power, add the parameter `power_price=0.0`, and
+        maximise Σ price·rate − power_price·power, with a power of at most 1 in each slot.
         """
         raise InputError(f"scheme {self.name} must define best_slots(radio, prices)")
 
@@ -48,18 +52,26 @@ class Scheme:
     def region(self, radio: Radio, rates: cp.Expression) -> list[cp.Constraint]:
         """CVXPY constraints that hold just if the node can reach these average link `rates`.
 
-        Only `method="reference"` needs this.
+        Only `method="reference"` needs this. For declarations on power, add the parameter
+        `power=1.0`, a CVXPY expression for the most that the node may use on average.
         """
         raise InputError(
             f'scheme {self.name} must define region(radio, rates) to use method="reference"'
         )
 
 
-def checked_slots(scheme: Scheme, radio: Radio, prices: Floats) -> tuple[Slot, ...]:
+def takes(method: Callable[..., Any], parameter: str) -> bool:
+    """Whether a scheme's method has this parameter, and so opts in to what it stands for."""
+    return parameter in inspect.signature(method).parameters
+
+
+def checked_slots(
+    scheme: Scheme, radio: Radio, prices: Floats, **priced: float
+) -> tuple[Slot, ...]:
     """`scheme.best_slots`, with any fault in it reported as the scheme's."""
     what = f"best_slots of scheme {scheme_name(scheme)}, at node {radio.node!r},"
     try:
-        answer = scheme.best_slots(radio, prices)
+        answer = scheme.best_slots(radio, prices, **priced)
         slots = (answer,) if isinstance(answer, Slot) else tuple(answer)
     except CrpaError:
         raise
@@ -77,11 +89,16 @@ def checked_slots(scheme: Scheme, radio: Radio, prices: Floats) -> tuple[Slot, .
     return slots
 
 
-def checked_region(scheme: Scheme, radio: Radio, rates: cp.Expression) -> list[cp.Constraint]:
+def checked_region(
+    scheme: Scheme, radio: Radio, rates: cp.Expression, power: Any
+) -> list[cp.Constraint]:
     """`scheme.region`, with any fault in it reported as the scheme's."""
     what = f"the region of scheme {scheme_name(scheme)}"
+    if power is not None and not takes(scheme.region, "power"):
+        raise InputError(f'{what} needs the parameter power to use method="reference" on power')
+    limited = {} if power is None else {"power": power}
     try:
-        constraints = list(scheme.region(radio, rates))
+        constraints = list(scheme.region(radio, rates, **limited))
     except CrpaError:
         raise
     except Exception as error:
@@ -104,14 +121,6 @@ def check_nothing_unclaimed(scheme: Scheme, radio: Radio) -> None:
                 f"slot_rates gives {unclaimed:.3g} bit/s/Hz more than best_slots claims. "
                 "Both must give the same rates, in bits"
             )
-
-
-def mean_rates(slots: Sequence[Slot], links: int) -> Floats:
-    """Each link's rate, averaged over the slots by their shares."""
-    rates = np.zeros(links)
-    for slot in slots:
-        rates[list(slot.links)] += slot.share * slot.rates
-    return rates
 
 
 def once_per_radio(function: Callable[[Radio], Result]) -> Callable[[Radio], Result]:

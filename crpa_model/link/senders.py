@@ -7,9 +7,11 @@ import itertools
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from numpy.typing import NDArray
 
 from crpa_model.link.scheme import Scheme, checked_region
 from crpa_model.link.water_filling import padded
@@ -44,19 +46,30 @@ class Senders(ABC):
         """For each row, the column that gives it the most, and that rate."""
 
     @abstractmethod
-    def respond(self, prices: Floats, rtol: float, atol: float) -> tuple[Columns, float]:
+    def respond(
+        self, prices: Floats, costs: Floats, rtol: float, atol: float
+    ) -> tuple[Columns, float]:
         """Each owner's best column, and a bound on the total worth of any.
 
-        An owner may fall short of its best by `rtol` of it, plus `atol`.
+        `costs` is each radio's price for its whole power. An owner may fall short of its best by
+        `rtol` of it, plus `atol`.
         """
 
     @abstractmethod
     def slots(self, columns: Columns) -> list[Sequence[Slot]]:
         """Each column as its radio's slots, with links counted within the radio."""
 
-    def regions(self, rates: list[cp.Expression]) -> "Regions":
-        """The reference's model of each radio's `rates`."""
-        return Regions(self, rates)
+    @abstractmethod
+    def powers(self, rows: Ints, details: NDArray[Any]) -> Floats:
+        """The mean power that each of some columns' entries spends."""
+
+    def check_power_can_be_priced(self) -> None:
+        """Refuse declarations on power, if the scheme cannot answer a price on it."""
+        return
+
+    def regions(self, rates: list[cp.Expression], powers: list[Any]) -> "Regions":
+        """The reference's model of each radio's `rates`, at a mean power, or at None for any."""
+        return Regions(self, rates, powers)
 
     def row_ranges(self) -> list[Ints]:
         """Each radio's rows."""
@@ -76,13 +89,13 @@ class Senders(ABC):
 class Regions:
     """The radios' rate regions in CVXPY, as their scheme states them. Prices are by row."""
 
-    def __init__(self, senders: Senders, rates: list[cp.Expression]) -> None:
+    def __init__(self, senders: Senders, rates: list[cp.Expression], powers: list[Any]) -> None:
         self._senders = senders
         self._stated = [
             constraint
-            for radio, own in zip(senders.radios, rates, strict=True)
+            for radio, own, power in zip(senders.radios, rates, powers, strict=True)
             if any(channel.any() for channel in radio.channels)
-            for constraint in checked_region(senders.scheme, radio, own)
+            for constraint in checked_region(senders.scheme, radio, own, power)
         ]
 
     @property
@@ -90,13 +103,13 @@ class Regions:
         """The regions, or an outer bound on them that `tighten` improves."""
         return self._stated
 
-    def bound(self, prices: Floats, slope: float) -> tuple[Floats, float]:
+    def bound(self, prices: Floats, costs: Floats, slope: float) -> tuple[Floats, float]:
         """After a solve in units of `slope`: prices near these, and the most they can earn."""
-        return prices, self._senders.respond(prices, EXACT, 0.0)[1]
+        return prices, self._senders.respond(prices, costs, EXACT, 0.0)[1]
 
-    def best_slots(self, prices: Floats) -> Columns:
+    def best_slots(self, prices: Floats, costs: Floats) -> Columns:
         """Each owner's best column among those that the last solve allows."""
-        return self._senders.respond(prices, EXACT, 0.0)[0]
+        return self._senders.respond(prices, costs, EXACT, 0.0)[0]
 
     def tighten(self, rates: Floats, orders: list[Floats]) -> bool:
         """Add constraints that the `rates` violate, and say whether there were any."""

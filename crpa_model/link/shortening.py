@@ -25,13 +25,16 @@ def thinned(columns: Columns, loads: Floats, owner_of: Ints) -> Columns:
     return columns.weighted(weights).select(weights > 0)
 
 
-def fewest(columns: Columns, counted: NDArray[np.bool_], owner_of: Ints) -> Columns:
+def fewest(
+    columns: Columns, counted: NDArray[np.bool_], owner_of: Ints, powers: Floats | None = None
+) -> Columns:
     """At most K + 1 columns for an owner of K `counted` links, with the same time and capacity.
 
-    Carathéodory's theorem says they exist, and an active-set solver ends on such a choice.
+    Carathéodory's theorem says they exist, and an active-set solver ends on such a choice. To keep
+    the power too, given for each column, takes one more.
     """
     loaded = np.bincount(owner_of[counted], minlength=owner_of.max() + 1)
-    crowded = np.bincount(columns.owners, minlength=len(loaded)) > loaded + 1
+    crowded = np.bincount(columns.owners, minlength=len(loaded)) > loaded + 1 + (powers is not None)
     weights, starts = columns.weights.copy(), columns.starts
     for owner in np.flatnonzero(crowded):
         own = np.flatnonzero(columns.owners == owner)
@@ -39,7 +42,8 @@ def fewest(columns: Columns, counted: NDArray[np.bool_], owner_of: Ints) -> Colu
         links, places = np.unique(columns.links[entries], return_inverse=True)
         matrix = np.zeros((len(links), len(own)))
         matrix[places, np.arange(len(own)).repeat(columns.sizes[own])] = columns.amounts[entries]
-        matrix = np.vstack([matrix[counted[links]], np.ones(len(own))]) * weights[own]
+        spent = [] if powers is None else [powers[own]]
+        matrix = np.vstack([matrix[counted[links]], np.ones(len(own)), *spent]) * weights[own]
         matrix /= matrix.sum(axis=1, keepdims=True).clip(min=1e-300)
         factors, residual = nnls(matrix, matrix.sum(axis=1), maxiter=100 * len(own))
         if residual < 1e-9:

@@ -26,6 +26,18 @@ def water_fill(gains: Floats, weights: Floats | float = 1.0) -> Floats:
         return np.where(heights < level, weights * (level - heights), 0.0)
 
 
+def priced_fill(gains: Floats, weights: Floats | float, price: Floats | float) -> Floats:
+    """The powers, summing to at most 1, that maximise Σ w·log₂(1 + g·p) − price·Σ p."""
+    full = water_fill(gains, weights)
+    if not np.any(price):
+        return full
+    with np.errstate(all="ignore"):
+        wanted = np.fmax(weights / (price * LN2) - 1 / gains, 0.0)
+    return np.where(
+        (wanted.sum(axis=-1, keepdims=True) < 1) & (np.asarray(price) > 0), wanted, full
+    )
+
+
 def eigenmodes(channels: Complexes) -> tuple[Floats, Complexes, Complexes]:
     """The power gains, receive directions (columns) and transmit directions (rows) of a stack."""
     receive, amplitudes, transmit = np.linalg.svd(channels, full_matrices=False)

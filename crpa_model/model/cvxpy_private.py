@@ -11,6 +11,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.transforms.partial_optimize import partial_optimize
 
 from crpa_model.model.errors import CrpaError
 
@@ -35,6 +36,8 @@ _SAMPLES: list[tuple[str, Callable[[], Any]]] = [
     ("power", lambda: cp.power(_VECTOR, 3)),
     ("power", lambda: cp.power(_VECTOR, 3, approx=False)),
     ("quad_form", lambda: cp.quad_form(_VECTOR[:2], np.eye(2) + 1)),
+    ("indicator", lambda: cp.transforms.indicator([_VECTOR >= 1])),
+    ("partial_optimize", lambda: partial_optimize(cp.Problem(cp.Minimize(_VECTOR[0])), [_VECTOR])),
     ("add", lambda: _VECTOR + 1),
     ("index", lambda: _VECTOR[0]),
     ("index", lambda: _VECTOR[[0, 2]]),
@@ -92,6 +95,13 @@ def threshold(huber: cp.Expression) -> float:
     """The M of cp.huber(x, M)."""
     with _relying_on("the threshold of huber"):
         return float(huber.M.value)
+
+
+def attributes(variable: cp.Variable) -> dict[str, Any]:
+    """The keywords, such as nonneg, with which a variable was made."""
+    with _relying_on("a variable's attributes"):
+        given = variable.attributes.items()
+    return {name: value for name, value in given if value is not None and value is not False}
 
 
 def hold(leaf: cp.Expression, value: Any) -> None:

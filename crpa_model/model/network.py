@@ -53,6 +53,7 @@ class Network:
         self._nodes: dict[Hashable, Node] = {}
         self._links: list[Link] = []
         self._antennas: dict[tuple[Hashable, str], int] = {}
+        self._at: dict[tuple[Hashable, str], tuple[int, ...]] = {}  # each node's links, by end
 
     @property
     def nodes(self) -> Mapping[Hashable, Node]:
@@ -102,15 +103,34 @@ class Network:
                     "H is (receive antennas, transmit antennas)"
                 )
         self._antennas.update(counts)
-        self._links.append(Link(tx, rx, channel, noise))
-        return len(self._links) - 1
+        return self._append(Link(tx, rx, channel, noise))
 
     def add_wired_link(self, tx: Hashable, rx: Hashable, capacity: float) -> int:
         """Add a one-way link of fixed `capacity` (bit/s) and return its index."""
         name = self._name_new_link(tx, rx)
         capacity = checks.nonnegative(capacity, f"the capacity of {name}")
-        self._links.append(Link(tx, rx, capacity=capacity))
-        return len(self._links) - 1
+        return self._append(Link(tx, rx, capacity=capacity))
+
+    def links_from(self, node: Hashable) -> list[int]:
+        """The indices of the links on which a node sends."""
+        return list(self._at.get((self._known(node), "tx"), ()))
+
+    def links_into(self, node: Hashable) -> list[int]:
+        """The indices of the links on which a node receives."""
+        return list(self._at.get((self._known(node), "rx"), ()))
+
+    def link_between(self, tx: Hashable, rx: Hashable) -> int:
+        """The index of the one link from `tx` to `rx`."""
+        found = sorted({*self.links_from(tx)} & {*self.links_into(rx)})
+        if not found:
+            raise InputError(f"there is no link from {tx!r} to {rx!r}; links are one-way")
+        if len(found) > 1:
+            raise InputError(f"links {found} all lead from {tx!r} to {rx!r}; choose one by index")
+        return found[0]
+
+    def node_index(self, node: Hashable) -> int:
+        """A node's place in the order added, by which `powers` are listed."""
+        return list(self._nodes).index(self._known(node))
 
     def copy(self) -> Network:
         """A network that can grow without changing this one."""
@@ -179,6 +199,17 @@ class Network:
 
     def __repr__(self) -> str:
         return f"<Network: {len(self._nodes)} nodes, {len(self._links)} links>"
+
+    def _known(self, node: Hashable) -> Hashable:
+        if node not in self:
+            raise InputError(f"the network has no node {node!r}")
+        return node
+
+    def _append(self, link: Link) -> int:
+        for end in ((link.tx, "tx"), (link.rx, "rx")):
+            self._at[end] = (*self._at.get(end, ()), len(self._links))
+        self._links.append(link)
+        return len(self._links) - 1
 
     def _name_new_link(self, tx: Hashable, rx: Hashable) -> str:
         name = f"link {len(self._links)} ({tx!r} → {rx!r})"

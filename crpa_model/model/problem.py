@@ -6,20 +6,23 @@ from dataclasses import dataclass
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
 from crpa_model.model import checks
-from crpa_model.model.declared import Declared, Variables
+from crpa_model.model.declared.evaluation import Declared
+from crpa_model.model.declared.variables import Variables
 from crpa_model.model.errors import InputError
 from crpa_model.model.network import Network
 from crpa_model.model.session import Session
-from crpa_model.model.utilities import ProportionalFair
+from crpa_model.model.utilities import OBJECTIVES, ProportionalFair
 
 SCHEME_NAMES = ("dpc", "tdm", "tdm-equal", "fdm", "zf")
+_BY_DEFAULT = "_by_default"
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Problem:
-    """Maximise `utility(rates)` over routes and transmit covariances (CRPA).
+    """Maximise `utility(rates)`, or `objective(v)`, over routes and transmit covariances (CRPA).
 
     The problem keeps its own copy of the network. `dataclasses.replace` makes a variant.
 
@@ -28,15 +31,18 @@ class Problem:
         sessions: `Session` objects or (source, destination) pairs.
         utility: A concave CVXPY function of the rate vector; by default the sum of logarithms.
         constraints: A function of `v` that returns convex CVXPY constraints on `v.rates` (F),
-            `v.loads` (L) and `v.flows` (L × F).
+            `v.loads` (L), `v.flows` (L × F), `v.capacities` (L) and `v.powers` (N).
         scheme: How a node serves its links: "dpc", "tdm", "tdm-equal", "fdm", "zf" or a `Scheme`.
+        objective: In place of `utility`, a concave CVXPY function of `v`, or "least-power". It
+            may share CVXPY variables of your own with the constraints.
     """
 
     network: Network
     sessions: tuple[Session, ...]
-    utility: Callable[[cp.Expression], cp.Expression]
+    utility: Callable[[cp.Expression], cp.Expression] | None
     constraints: Callable[[Variables], Any] | None
     scheme: Any
+    objective: Callable[[Variables], cp.Expression] | None
 
     def __init__(
         self,
@@ -45,16 +51,25 @@ class Problem:
         utility: Callable[[cp.Expression], cp.Expression] | None = None,
         constraints: Callable[[Variables], Any] | None = None,
         scheme: Any = "dpc",
+        objective: Callable[[Variables], cp.Expression] | str | None = None,
     ) -> None:
         if not isinstance(network, Network):
             raise InputError(
                 f"expected a Network, not {type(network).__name__}; "
                 "Network.from_networkx converts a graph"
             )
+        if isinstance(objective, str):
+            objective = OBJECTIVES[checks.choice(objective, OBJECTIVES, "objective")]
+        if objective is not None and not (utility is None or hasattr(utility, _BY_DEFAULT)):
+            raise InputError(
+                "give a utility or an objective, not both; with dataclasses.replace, set the "
+                "other to None"
+            )
         vars(self).update(
             network=network.copy(),
             sessions=_as_sessions(sessions),
-            utility=ProportionalFair() if utility is None else utility,
+            utility=_or_default(utility) if objective is None else None,
+            objective=objective,
             constraints=constraints,
             scheme=check_scheme(scheme),
         )
@@ -62,8 +77,11 @@ class Problem:
         self._declare()
 
     def _declare(self) -> Declared:
-        """The utility and the constraints as fresh, checked CVXPY expressions."""
-        return Declared(self.utility, self.constraints, len(self.network.links), len(self.sessions))
+        """The objective and the constraints as fresh, checked CVXPY expressions."""
+        sizes = len(self.network.nodes), len(self.network.links), len(self.sessions)
+        limits = np.array([node.power for node in self.network.nodes.values()])
+        functions = self.utility, self.objective, self.constraints
+        return Declared.read(Variables.sized(*sizes), *functions, limits)
 
     def __repr__(self) -> str:
         return (
@@ -105,6 +123,14 @@ def named_schemes(schemes: Any) -> dict[str, Any]:
     if not names or len(set(names)) < len(names):
         raise InputError(f"give at least one scheme, each with a name of its own, not {names}")
     return dict(zip(names, listed, strict=True))
+
+
+def _or_default(utility: Any) -> Any:
+    """The default is marked, so that `replace(problem, objective=…)` may set it aside."""
+    if utility is None:
+        utility = ProportionalFair()
+        vars(utility)[_BY_DEFAULT] = True
+    return utility
 
 
 def _as_sessions(sessions: Any) -> tuple[Session, ...]:

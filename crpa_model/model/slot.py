@@ -1,6 +1,6 @@
 """One stretch of a node's time, and the radio that fills it."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -58,6 +58,25 @@ class Slot(PlainData):
             rates=frozen(self.rates),
             bands=None if self.bands is None else frozen(self.bands),
         )
+
+
+def mean_power(slots: Sequence[Slot]) -> float:
+    """The power of a node's slots, averaged by their shares."""
+    return float(
+        sum(
+            s.share * np.trace(np.atleast_2d(matrix)).real
+            for s in slots
+            for matrix in s.covariances
+        )
+    )
+
+
+def mean_rates(slots: Iterable[Slot], links: int) -> Floats:
+    """Each link's rate, averaged over the slots by their shares."""
+    rates = np.zeros(links)
+    for slot in slots:
+        rates[list(slot.links)] += slot.share * slot.rates
+    return rates
 
 
 @dataclass(frozen=True, eq=False)

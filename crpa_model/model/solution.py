@@ -1,8 +1,8 @@
 """The one result type."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from crpa_model.model.checks import Floats, choice, frozen
 from crpa_model.model.errors import InputError
 from crpa_model.model.routes import Route, split_into_routes
 from crpa_model.model.session import Session
-from crpa_model.model.slot import PlainData, Slot
+from crpa_model.model.slot import PlainData, Slot, mean_power
 from crpa_model.model.text import format_path, format_rate, format_table, printable
 
 
@@ -43,6 +43,30 @@ class _Schedule(Mapping[Hashable, list[Slot]]):
         return repr(dict(self))
 
 
+class _Arrays(Mapping[str, Floats]):
+    """Read-only arrays by name. A CVXPY variable stands for its name."""
+
+    def __init__(self, arrays: Mapping[str, Any]) -> None:
+        self._arrays = {name: frozen(array) for name, array in arrays.items()}
+
+    def __getitem__(self, key: Any) -> Floats:
+        return self._arrays[key.name() if hasattr(key, "name") else key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._arrays)
+
+    def __len__(self) -> int:
+        return len(self._arrays)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Mapping):
+            return NotImplemented
+        return list(self) == list(other) and all(np.array_equal(self[k], other[k]) for k in self)
+
+    def __repr__(self) -> str:
+        return repr(self._arrays)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(PlainData):
     """A feasible point with a bound on how much better any other can be.
@@ -51,7 +75,7 @@ class Solution(PlainData):
         status: "optimal" if `gap <= tol`, else "limit".
         rates: (F,) each session's rate (s).
         flows: (L, F) each session's flow on each link (T).
-        utility: The utility of `rates`.
+        utility: The value of the utility, or of the objective.
         upper_bound: A proven bound on the best utility.
         gap: `upper_bound − utility` over the utility's slope along `rates`: the share by which
             all rates could still rise.
@@ -69,6 +93,9 @@ class Solution(PlainData):
         links: Each link's (sender, receiver).
         unit: "bit/s", or "bit/s/Hz" if every radio has a bandwidth of 1.
         notes: What else happened: why it stopped early, or that a conic solver was replaced.
+        variables: The value of each CVXPY variable of your own, by the variable or by its name.
+        tolls: What the bound charges for each unit of "loads", "flows" and "powers", and pays for
+            "capacities", on top of `prices`; only for those that a declaration speaks of.
     """
 
     status: str
@@ -90,6 +117,8 @@ class Solution(PlainData):
     links: tuple[tuple[Hashable, Hashable], ...]
     unit: str
     notes: tuple[str, ...] = ()
+    variables: Mapping[str, Floats] = field(default_factory=dict)
+    tolls: Mapping[str, Floats] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -98,12 +127,19 @@ class Solution(PlainData):
             prices=frozen(self.prices),
             schedule=_Schedule(self.schedule),
             duals=tuple(map(frozen, self.duals)),
+            variables=_Arrays(self.variables),
+            tolls=_Arrays(self.tolls),
         )
 
     @property
     def loads(self) -> Floats:
         """(L,) the total flow on each link."""
         return self.flows.sum(axis=1)
+
+    @property
+    def powers(self) -> Floats:
+        """(N,) each node's mean transmit power in W, in the order added."""
+        return np.array([mean_power(slots) for slots in self.schedule.values()])
 
     def routes(self, session: int | str) -> list[Route]:
         """The paths of the session with this index or name, largest first."""
@@ -137,9 +173,25 @@ class Solution(PlainData):
             f"{self.iterations} iterations, {self.seconds:.3g} s",
             self._session_table(),
             self._bottleneck_table(),
+            self._power_and_variables(),
             "\n".join(f"note: {note}" for note in self.notes),
         ]
         return printable("\n\n".join(part for part in parts if part))
+
+    def _power_and_variables(self) -> str:
+        """The power, where a declaration speaks of it, and the user's own variables."""
+        lines = [
+            f"{name} = {np.array2string(value, precision=5, threshold=8)}"
+            for name, value in self.variables.items()
+        ]
+        if "powers" in self.tolls:
+            powers = self.powers
+            busiest = list(self.schedule)[int(powers.argmax())]
+            lines.insert(
+                0,
+                f"mean power {powers.sum():.4g} W in all, most at {busiest}: {powers.max():.4g} W",
+            )
+        return "\n".join(lines)
 
     def _session_table(self, most_sessions: int = 50, most_routes: int = 3) -> str:
         rows = []

@@ -175,6 +175,14 @@ BUILT_IN: dict[str, type[Utility]] = {
 }
 
 
+def least_power(v: Any) -> cp.Expression:
+    """Minus the nodes' total mean power. The sessions' `min_rate` say what must be carried."""
+    return -cp.sum(v.powers)
+
+
+OBJECTIVES = {"least-power": least_power}
+
+
 def power_terms(utility: object, sessions: int) -> dict[float, Floats] | None:
     """Weights by α if `utility` is a sum of built-in α-fair terms, else None."""
     # A user's subclass may have changed the formula, so only this module's classes count.

@@ -91,9 +91,10 @@ class Columns:
         return sum_by(self.owners, self.weights, owners)[:owners]
 
     def worth(self, prices: Floats) -> Floats:
-        """Each column's value at these link prices."""
+        """Each column's value at these link prices, which may have a row for each owner."""
         columns = np.arange(len(self)).repeat(self.sizes)
-        return sum_by(columns, self.amounts * prices[self.links], len(self))
+        paid = prices[self.links] if prices.ndim == 1 else prices[self.owners[columns], self.links]
+        return sum_by(columns, self.amounts * paid, len(self))
 
     def least(self, values: Floats) -> Floats:
         """Each column's smallest value among its links; no column may be empty."""

@@ -13,6 +13,7 @@ from crpa_model.model.errors import SolverError
 
 _TIGHT = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}
 _CLARABEL = {"direct_solve_method": "qdldl", "accept_unknown": True, **_TIGHT}
+_HASTY = {"iterative_refinement_enable": False, "equilibrate_enable": False}  # for scaled data
 # Clarabel can stall on exponential cones; shorter steps cure nearly every case.
 CONIC_ATTEMPTS: tuple[tuple[str, dict[str, Any]], ...] = (
     ("CLARABEL", _CLARABEL),
@@ -25,15 +26,24 @@ LINEAR_ATTEMPTS = (
     *CONIC_ATTEMPTS,
 )
 _TIME_OPTION = {"CLARABEL": "time_limit", "SCS": "time_limit_secs", "HIGHS": "time_limit"}
-GOOD, USABLE = 1e-6, 1e-3  # relative errors that need no second attempt, and that still serve
+# Relative errors that need no second attempt, that need no slower solver, and that still say
+# something. A larger error only widens the bound.
+GOOD, FAIR, USABLE = 1e-6, 1e-3, 0.1
 
 
-class NoFeasiblePoint(SolverError):
+class Unsolved(SolverError):
+    """No solver gave an answer."""
+
+
+class NoFeasiblePoint(Unsolved):
     """The solver returned a certificate of infeasibility."""
 
 
 class OutOfTime(Exception):
     """The deadline passed inside a solver."""
+
+
+_PASSED_ON = (OutOfTime, UnsupportedCvxpy, KeyboardInterrupt, SystemExit)
 
 
 @dataclass
@@ -42,6 +52,32 @@ class Conic:
 
     deadline: float = math.inf
     notes: list[str] = field(default_factory=list)
+    failure: Unsolved | None = None  # the last one, to tell if no bound is ever found
+
+    def try_once(self, problem: cp.Problem) -> bool:
+        """Fill in the values if the first attempt finds any, for a caller that can do without."""
+        try:
+            answer, error = self._attempt(problem, *CONIC_ATTEMPTS[0])
+        except _PASSED_ON:
+            raise
+        except BaseException:
+            return False
+        if error <= USABLE:
+            _fill_in(problem, answer)
+        return error <= USABLE
+
+    def try_data(self, problem: cp.Problem, chain: Any, data: Any, tol: float) -> Any:
+        """Clarabel's x for a problem's compiled `data`, to `tol`; None if it finds none."""
+        try:
+            raw = self._run(
+                problem, chain, data, "CLARABEL", _CLARABEL | dict.fromkeys(_TIGHT, tol) | _HASTY
+            )
+        except _PASSED_ON:
+            raise
+        except BaseException:
+            return None
+        x = np.asarray(raw.x)
+        return x if max(raw.r_prim, raw.r_dual) <= FAIR and np.isfinite(x).all() else None
 
     def solve(self, problem: cp.Problem, what: str, linear: bool = False) -> float:
         """Fill in the problem's values and duals.
@@ -52,11 +88,11 @@ class Conic:
         attempts = LINEAR_ATTEMPTS if linear else CONIC_ATTEMPTS
         best, failures, proofs = None, [], 0
         for solver, options in attempts:
-            if best is not None and solver != best[2]:
-                break  # a usable answer is not worth the wait for a slower solver
+            if best is not None and solver != best[2] and best[1] <= FAIR:
+                break  # a fair answer is not worth the wait for a slower solver
             try:
                 answer, error = self._attempt(problem, solver, options)
-            except (OutOfTime, UnsupportedCvxpy, KeyboardInterrupt, SystemExit):
+            except _PASSED_ON:
                 raise
             except BaseException as failure:  # a panic in Clarabel's Rust is no Exception
                 failures.append(f"{solver}: {failure}")
@@ -70,18 +106,15 @@ class Conic:
                 break
             failures.append(f"{solver}: {answer.status}")
         if best is None:
-            raise SolverError(
-                f"no solver could solve {what} ({'; '.join(failures)}). Check that the utility "
-                "and constraints are in sensible units, or try another method"
-            )
+            self.failure = Unsolved(f"no solver could solve {what} ({'; '.join(failures)})")
+            raise self.failure
         answer, error, solver = best
         if failures:
             first = attempts[0][0]
             remedy = "was retried" if solver == first else f"was replaced by {solver}"
             if (note := f"{first} had trouble with {what} and {remedy}") not in self.notes:
                 self.notes.append(note)
-        with np.errstate(all="ignore"):  # a variable may lie a rounding outside a domain
-            fill_in(problem, answer)
+        _fill_in(problem, answer)
         margin = error * max(1.0, abs(answer.attr["objective"]))
         return answer.opt_val + (margin if isinstance(problem.objective, cp.Maximize) else -margin)
 
@@ -90,6 +123,16 @@ class Conic:
     ) -> tuple[Any, float]:
         # `problem.solve` would warn of inaccuracy, and silencing it would touch global state.
         data, chain, inverse = problem.get_problem_data(solver, solver_opts=dict(options))
+        raw = self._run(problem, chain, data, solver, options)
+        answer = answer_of(chain, raw, inverse)
+        if answer.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+            return answer, math.inf
+        answer.attr["objective"], error = _accuracy(solver, data, raw)
+        return answer, error if math.isfinite(error) else math.inf
+
+    def _run(
+        self, problem: cp.Problem, chain: Any, data: Any, solver: str, options: dict[str, Any]
+    ) -> Any:
         left = self.deadline - time.perf_counter()
         if left <= 0:
             raise OutOfTime
@@ -99,11 +142,12 @@ class Conic:
             raise KeyboardInterrupt
         if time.perf_counter() > self.deadline:
             raise OutOfTime
-        answer = answer_of(chain, raw, inverse)
-        if answer.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-            return answer, math.inf
-        answer.attr["objective"], error = _accuracy(solver, data, raw)
-        return answer, error if math.isfinite(error) else math.inf
+        return raw
+
+
+def _fill_in(problem: cp.Problem, answer: Any) -> None:
+    with np.errstate(all="ignore"):  # a variable may lie a rounding outside a domain
+        fill_in(problem, answer)
 
 
 def _accuracy(solver: str, data: dict[str, Any], raw: Any) -> tuple[float, float]:

@@ -20,6 +20,7 @@ _ORDERED = ("min", "max", "sum_largest", "dotsort", "cummax")
 _SPECTRAL = ("lambda_max", "sigma_max", "normNuc")
 _WHOLE = (*_ORDERED, *_SPECTRAL, "norm1", "norm_inf", "pnorm", "geo_mean")
 _PLAIN_EXPONENTS = (-2, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3, 4)
+_FAINT = 7  # an exponential e to this power below the largest may well rise to meet it
 
 
 def rescale(expression: cp.Expression, substitutes: Mapping[int, cp.Expression]) -> cp.Expression:
@@ -62,6 +63,7 @@ def rescale(expression: cp.Expression, substitutes: Mapping[int, cp.Expression])
             return cp.multiply(size, cp.entr(args[0] / size)) - cp.multiply(np.log(size), args[0])
         if name == "exp":
             shift = np.clip(np.nan_to_num(expression.args[0].value), -600, 600)
+            shift = np.maximum(shift, shift.max() - _FAINT)
             return cp.multiply(np.exp(shift), cp.exp(args[0] - shift))
         if name == "quad_over_lin":
             top, bottom = (_mean(_size(arg)) for arg in expression.args)

@@ -3,12 +3,14 @@
 import numpy as np
 
 from crpa_model.model.checks import Floats
+from crpa_model.model.declared.variables import Point
 from crpa_model.model.errors import InputError
 from crpa_model.model.problem import Problem
 from crpa_model.model.routes import without_cycles
 from crpa_model.numerics.columns import Columns
 from crpa_model.routing.graph import Graph
-from crpa_model.routing.watched import Watched
+from crpa_model.routing.quantities import Quantities
+from crpa_model.routing.statement import Rules
 
 SLACK = 1e-7  # the share by which a conic solver's rounding may miss a demand or a constraint
 
@@ -20,16 +22,21 @@ class NetworkLayer:
         sessions: The number of sessions.
         lower, upper: (F,) `min_rate` and `max_rate`.
         capacities: (L,) the most that each link can carry (C).
+        limits: (N,) the most power that each node can spend.
+        on_traffic: Whether a declaration bears on loads or flows.
         first_paths: Each session's shortest path when a link's length is 1/C.
         first_rates: (F,) what that path alone could carry, roughly.
         ceilings: (F,) twice a proven bound on each rate, or `max_rate`. Without it the
             subproblem is unbounded along a path of price zero.
     """
 
-    def __init__(self, problem: Problem, capacities: Floats) -> None:
+    def __init__(self, problem: Problem, capacities: Floats, limits: Floats) -> None:
         self.sessions, self.capacities = len(problem.sessions), capacities
-        self.declared = problem._declare()
-        self.watched = Watched.by(self.declared)
+        given, self.limits = problem._declare(), limits
+        self.wired = np.array([link.channel is None for link in problem.network.links])
+        self.quantities = Quantities(given.uses, self.sessions, capacities, self.wired, limits)
+        self.rules = Rules(given, self.quantities)
+        self.declared, self.on_traffic = self.rules.declared, bool(self.quantities.traffic.any())
         self.graph = graph = Graph(problem.network, problem.sessions, capacities > 0)
         self.lower = np.array([session.min_rate for session in problem.sessions])
         self.upper = np.array(
@@ -55,29 +62,59 @@ class NetworkLayer:
         """The rates that weighted paths deliver."""
         return paths.per_owner(self.sessions)
 
-    def routed(self, flows: Floats) -> Columns:
-        """(L, F) flows as paths. Cycles are dropped, unless a constraint needs them."""
+    def traffic(self, paths: Columns, rest: Point | None = None) -> Point:
+        """The rates of weighted paths, with the loads and flows that a declaration speaks of."""
+        kinds = self.quantities.at
+        loads = paths.per_link(len(self.capacities)) if "loads" in kinds else None
+        flows = self.graph.flows(paths) if "flows" in kinds else None
+        point = Point(self.rates(paths), loads, flows)
+        return (
+            point
+            if rest is None
+            else point._replace(capacities=rest.capacities, powers=rest.powers, own=rest.own)
+        )
+
+    def routed(self, flows: Floats, wish: Point) -> Columns:
+        """(L, F) flows as paths. Cycles are dropped, unless the declaration needs them."""
         paths = self.graph.decompose(flows)
-        if self.declared.limits_links and not self.allows(paths):
-            return self.graph.decompose(flows, cycles=True)
-        return paths
+        if not self.on_traffic:
+            return paths
+        whole, filled = self.graph.decompose(flows, cycles=True), self.filled(wish)
+        without, with_cycles = self.traffic(paths, filled), self.traffic(whole, filled)
+        loss = self.declared.value(with_cycles) - self.declared.value(without)
+        harmless = not loss > 0 or loss <= SLACK * self.declared.slope(with_cycles)
+        return paths if harmless and self.allows(without) else whole
+
+    def as_wish(self, point: Point) -> Point:
+        """The point with NaN for each quantity that has no stand-in."""
+        vector, watched = np.full(len(self.quantities), np.nan), self.rules.whole.watched
+        vector[watched] = self.quantities.of(point)[watched]
+        return point._replace(**self.quantities.parts(vector))
+
+    def filled(self, wish: Point) -> Point:
+        """The wish with a value for each quantity: zero, or that at which it is settled."""
+        quantities = self.quantities
+        vector, settled = quantities.of(wish), quantities.settled & ~quantities.traffic
+        return wish._replace(
+            **quantities.parts(np.where(np.isnan(vector), quantities.most * settled, vector))
+        )
 
     def flows(self, paths: Columns) -> Floats:
         """Weighted paths as (L, F) flows. Two paths that cross can make a cycle, which is dropped
-        unless a constraint speaks of links.
+        unless a declaration speaks of links.
         """
         flows = self.graph.flows(paths)
-        for session in range(0 if self.declared.limits_links else self.sessions):
+        for session in range(0 if self.on_traffic else self.sessions):
             flow = without_cycles(flows[:, session], self.graph.ends)
             flows[:, session] = np.where(flow > 1e-14 * flows[:, session], flow, 0.0)
         return flows
 
-    def allows(self, paths: Columns) -> bool:
-        """Whether weighted paths meet the demands and the declared constraints."""
-        rates, declared = self.rates(paths), self.declared
-        if (rates < self.lower * (1 - SLACK)).any() or (rates > self.upper * (1 + SLACK)).any():
-            return False
-        if not declared.constraints:
-            return True
-        flows = self.graph.flows(paths) if declared.limits_links else None
-        return bool(declared.violations(rates, flows).max() <= SLACK)
+    def allows(self, point: Point) -> bool:
+        """Whether a point meets the demands and the declared constraints."""
+        return self.meets_demands(point.rates) and not (
+            self.declared.constraints and self.declared.violations(point).max() > SLACK
+        )
+
+    def meets_demands(self, rates: Floats) -> bool:
+        """Whether the rates are within each session's `min_rate` and `max_rate`."""
+        return not np.any((rates < self.lower * (1 - SLACK)) | (rates > self.upper * (1 + SLACK)))

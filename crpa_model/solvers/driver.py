@@ -16,7 +16,7 @@ from crpa_model.solvers.layers import Layers
 from crpa_model.solvers.methods.auto.choice import auto
 from crpa_model.solvers.methods.cutting_plane import cutting_plane
 from crpa_model.solvers.methods.reference.monolith import check_size, reference
-from crpa_model.solvers.methods.subgradient import subgradient
+from crpa_model.solvers.methods.subgradient import check_links_suffice, subgradient
 from crpa_model.solvers.options import Options, checked_options
 from crpa_model.solvers.result import INTERRUPTED, certified
 from crpa_model.solvers.search import Search
@@ -101,8 +101,11 @@ def _run(problem: Problem, method: str, tol: float, **given: Any) -> Solution:
     began = time.perf_counter()
     if options.method == "reference":
         check_size(problem)
+    layers = Layers.of(problem, options.threads)
+    if options.method == "subgradient":
+        check_links_suffice(layers)
     try:
-        search = Search(first_point(Layers.of(problem, options.threads)), options.tol)
+        search = Search(first_point(layers), options.tol)
     except InfeasibleError as error:
         raise explained(error, problem, solve_quietly) from None
     history: list[Progress] = []
@@ -151,9 +154,9 @@ def _iterate(search: Search, options: Options, history: list[Progress], began: f
 def _steps(search: Search, options: Options) -> Iterator[None]:
     if options.method == "reference":
         return reference(search)
-    pool, prices = first_guess(search, options.warm_start)
+    pool, prices, tolls = first_guess(search, options.warm_start)
     if options.method == "cutting-plane":
-        return cutting_plane(search, pool, prices, options.cuts)
+        return cutting_plane(search, pool, prices, tolls, options.cuts)
     if options.method == "subgradient":
         return subgradient(search, prices, options.step)
-    return auto(search, pool, prices)
+    return auto(search, pool, prices, tolls)

@@ -5,6 +5,7 @@ import numpy as np
 from crpa_model.link.layer import LinkLayer
 from crpa_model.model.checks import Floats, Ints
 from crpa_model.numerics.columns import Columns, sum_by
+from crpa_model.solvers.layers import Layers
 from crpa_model.solvers.plan import Plan
 
 # Idle columns kept for each one in use. They hold up the prices of links that nobody uses;
@@ -30,19 +31,23 @@ def solo_slots(links: Ints, link: LinkLayer) -> Plan:
     return Plan(Columns.of(none, none, none), link.solo(chosen * (link.capacities > 0)))
 
 
-def pruned(pool: Plan, prices: Floats, least: int = 0) -> Plan:
+def pruned(layers: Layers, pool: Plan, prices: Floats, tolls: Floats, least: int) -> Plan:
     """The pool without its least promising idle columns, but with `least` of each kind."""
+    quantities, (paths, slots) = layers.network.quantities, pool
+    earning, power_prices = quantities.slot_prices(prices, tolls)
+    costs = paths.worth(prices) + (tolls @ quantities.of_paths(paths) if tolls.any() else 0.0)
+    spent = 0.0 if power_prices is None else layers.link.spending(slots).worth(power_prices)
     return Plan(
-        _most_promising(pool.paths, prices, SPARE_PATHS, least),
-        _most_promising(pool.slots, -prices, SPARE_SLOTS, least),
+        _most_promising(paths, costs, SPARE_PATHS, least),
+        _most_promising(slots, spent - slots.worth(earning), SPARE_SLOTS, least),
     )
 
 
-def _most_promising(columns: Columns, prices: Floats, spare: float, least: int) -> Columns:
+def _most_promising(columns: Columns, costs: Floats, spare: float, least: int) -> Columns:
     kept = max(int((1 + spare) * np.count_nonzero(columns.weights)), least, 1)
     if kept >= len(columns):
         return columns
-    owners, costs = int(columns.owners.max()) + 1, columns.worth(prices)
+    owners = int(columns.owners.max()) + 1
     spent = sum_by(columns.owners, costs * columns.weights, owners)
     with np.errstate(all="ignore"):
         usual = (spent / columns.per_owner(owners))[columns.owners]

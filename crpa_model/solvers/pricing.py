@@ -1,17 +1,19 @@
 """Trying prices: both layers' best answers to them are new columns, and prove a bound."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from crpa_model.model.checks import Floats
 from crpa_model.numerics.columns import Columns
 from crpa_model.routing.formulation import Formulation
+from crpa_model.routing.statement import Statement
 from crpa_model.routing.subproblem import Choice, Subproblem
 from crpa_model.solvers.plan import Plan
 from crpa_model.solvers.search import Search
 
-Chooser = Callable[[Floats, Floats | None], Choice]  # the network layer, given prices and tolls
+Chooser = Callable[[Floats, Floats, float], Choice]  # as `Subproblem.respond`
 
 # A master's prices swing far from round to round. These shares of the best prices so far, mixed
 # in, give better columns.
@@ -22,49 +24,74 @@ NODES_SHARE, AIM, WIDEST_AIM = 0.1, 0.2, 0.02
 TRIFLE = 3e-3  # the share of `tol` that breaking ties between free paths may cost the bound
 
 
+class Answer(NamedTuple):
+    """Both layers' best columns at some prices, and the sessions' whole choice."""
+
+    plan: Plan
+    choice: Choice
+
+
 class Pricing:
     """A search's prices put to the link layer, and to the subproblem that a method chose."""
 
-    def __init__(self, search: Search, choose: Chooser) -> None:
+    def __init__(self, search: Search, choose: Chooser, statement: Statement | None = None) -> None:
         self.search, self.choose = search, choose
+        self.statement = statement or search.network.rules.whole
 
-    def evaluate(self, prices: Floats, tolls: Floats | None = None) -> Plan:
+    @classmethod
+    def in_cvxpy(cls, search: Search, arcs: bool, form: str = "price") -> "Pricing":
+        """With a CVXPY subproblem, which is built anew when the best point has drifted."""
+        subproblem: Subproblem | None = None
+
+        def choose(prices: Floats, tolls: Floats, earned: float) -> Choice:
+            nonlocal subproblem
+            if subproblem is None or not subproblem.model.suits(search.scale()):
+                model = Formulation(search.network, search.scale(), arcs)
+                subproblem = Subproblem(model, search.conic, form)
+            return subproblem.respond(prices, tolls, earned)
+
+        return cls(search, choose)
+
+    def evaluate(self, prices: Floats, tolls: Floats | None = None) -> Answer:
         """Both layers' best answer to these prices, which also proves a bound."""
-        prices = tie_broken(self.search, prices)
-        choice = self.choose(prices, tolls)
-        slots, worth = best_slots(self.search, prices)
-        self.search.prove(prices, choice, worth)
-        return Plan(choice.paths, slots)
+        tolls = self.statement.admitted(tolls)
+        prices = tie_broken(self.search, above_cost(self.search, prices, tolls))
+        slots, earned = best_slots(self.search, prices, tolls)
+        choice = self.prove(prices, tolls, earned)
+        return Answer(Plan(choice.paths, slots), choice)
 
-    def explore(self, prices: Floats, tolls: Floats | None = None) -> list[Plan]:
+    def prove(self, prices: Floats, tolls: Floats, earned: float) -> Choice:
+        """Θ(u) = Θ_net + Θ_link, if the link layer can have `earned` at most this."""
+        choice = self.choose(prices, tolls, earned)
+        self.search.prove(prices, tolls, choice)
+        return choice
+
+    def explore(self, prices: Floats, tolls: Floats) -> list[Answer]:
         """The answers to a master's prices, and to prices on the way there from the best so far."""
-        best, plans = self.search.dual, []
-        best_tolls = 0.0 if best.tolls is None else best.tolls
-        for share in STEADYING:
-            own_tolls = None if tolls is None else share * best_tolls + (1 - share) * tolls
-            plans.append(self.evaluate(share * best.prices + (1 - share) * prices, own_tolls))
-        return plans
+        best = self.search.dual
+        return [
+            self.evaluate(k * best.prices + (1 - k) * prices, k * best.tolls + (1 - k) * tolls)
+            for k in STEADYING
+        ]
 
 
-def in_cvxpy(search: Search, arcs: bool) -> Chooser:
-    """The subproblem as a CVXPY problem, which is built anew when the best rates have drifted."""
-    subproblem: Subproblem | None = None
-
-    def choose(prices: Floats, tolls: Floats | None) -> Choice:
-        nonlocal subproblem
-        typical = search.typical_rates()
-        if subproblem is None or not subproblem.model.suits(typical):
-            subproblem = Subproblem(Formulation(search.network, typical, arcs), search.conic)
-        return subproblem.respond(prices, tolls)
-
-    return choose
-
-
-def best_slots(search: Search, prices: Floats) -> tuple[Columns, float]:
+def best_slots(search: Search, prices: Floats, tolls: Floats) -> tuple[Columns, float]:
     """The link layer's answer and its bound, as exact as the present gap calls for."""
     accuracy = NODES_SHARE * min(max(search.tol, AIM * search.gap), WIDEST_AIM)
-    slots, worth = search.link.respond(prices, accuracy, accuracy * search.primal.slope)
+    prices, power_prices = search.network.quantities.slot_prices(prices, tolls)
+    slots, worth = search.link.respond(
+        prices, accuracy, accuracy * search.primal.slope, power_prices
+    )
     return slots.weighted(np.ones(len(slots))), worth
+
+
+def above_cost(search: Search, prices: Floats, tolls: Floats) -> Floats:
+    """The prices, raised to what each link's power costs at least. That earns the nodes nothing."""
+    if not search.layers.on_power:
+        return prices
+    earning, power_prices = search.network.quantities.slot_prices(prices, tolls)
+    assert power_prices is not None
+    return prices + (search.link.least_prices(power_prices) - earning).clip(0)
 
 
 def tie_broken(search: Search, prices: Floats) -> Floats:

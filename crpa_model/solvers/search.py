@@ -6,18 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from crpa_model.model.checks import Floats
+from crpa_model.routing.scale import Scale
 from crpa_model.routing.subproblem import Choice
 from crpa_model.solvers.plan import Plan
-from crpa_model.solvers.start.first_point import Start, typical_rates
+from crpa_model.solvers.repair import Primal, Wish
+from crpa_model.solvers.start.first_point import Start, scale_of
 
 
 class Dual(NamedTuple):
-    """A proven bound, with the prices and constraint duals that prove it."""
+    """A proven bound, with the prices, tolls and constraint duals that prove it."""
 
     bound: float
     prices: Floats
+    tolls: Floats
     duals: tuple[Floats, ...]
-    tolls: Floats | None = None
 
 
 class Search:
@@ -31,27 +33,28 @@ class Search:
         self.layers = layers = start.repair.layers
         self.link, self.network, self.conic = layers.link, layers.network, layers.conic
         self.primal = start.primal
-        self.dual = Dual(math.inf, np.zeros(self.link.links), ())
+        self.dual = Dual(
+            math.inf, np.zeros(self.link.links), np.zeros(len(self.network.quantities)), ()
+        )
 
     @property
     def gap(self) -> float:
         """The share by which all rates could still rise."""
         return max(self.dual.bound - self.primal.utility, 0.0) / self.primal.slope
 
-    def typical_rates(self) -> Floats:
-        """Positive rates of about the optimal size, by which CVXPY problems are scaled."""
-        return typical_rates(self._guess, self.primal)
+    def scale(self) -> Scale:
+        """The sizes by which CVXPY problems are scaled."""
+        return scale_of(self._guess, self.primal)
 
-    def offer(self, plan: Plan) -> bool:
-        """Make the plan feasible, keep it if it is the best so far, and say whether it could be."""
-        primal = self.repair(plan)
+    def offer(self, plan: Plan, wish: Wish = None) -> Primal | None:
+        """Make the plan feasible if that can be done, and keep it if it is the best so far."""
+        primal = self.repair(plan, wish)
         if primal is not None and primal.utility > self.primal.utility:
             self.primal = primal
-        return primal is not None
+        return primal
 
-    def prove(self, prices: Floats, choice: Choice, link_bound: float) -> float:
-        """Θ(u) = Θ_net + Θ_link, which is kept if it is the best bound so far."""
-        bound = float(choice.bound + link_bound)
-        if bound < self.dual.bound:
-            self.dual = Dual(bound, prices, choice.duals, choice.tolls)
-        return bound
+    def prove(self, prices: Floats, tolls: Floats, choice: Choice) -> None:
+        """Keep the bound that these prices and tolls gave, if it is the best so far."""
+        if choice.bound < self.dual.bound:
+            factor = choice.factor
+            self.dual = Dual(float(choice.bound), factor * prices, factor * tolls, choice.duals)

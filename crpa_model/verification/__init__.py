@@ -2,17 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
 from crpa_model.model import checks
 from crpa_model.model.errors import InputError
 from crpa_model.model.problem import Problem, check_problem
+from crpa_model.model.slot import mean_rates
 from crpa_model.model.solution import Solution
 from crpa_model.model.text import printable
 from crpa_model.verification.finding import Finding
 from crpa_model.verification.schedule import check_schedule
-from crpa_model.verification.traffic import check_capacity, check_claims, check_traffic
+from crpa_model.verification.traffic import check_capacity, check_claims, check_traffic, point_of
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,14 @@ def verify(problem: Problem, solution: Solution, tol: float = 1e-6) -> Verificat
     return Verification(tuple(text for _, text in sorted(failed)), residuals)
 
 
+def slope_of(problem: Problem, solution: Solution) -> float:
+    """The divisor of a solution's gap."""
+    links = problem.network.links
+    capacities = mean_rates(chain(*solution.schedule.values()), len(links))
+    capacities += [link.capacity or 0.0 for link in links]
+    return problem._declare().slope(point_of(problem, solution, capacities))
+
+
 def _findings(problem: Problem, solution: Solution) -> Iterator[Finding]:
     links, sessions = problem.network.links, len(problem.sessions)
     if solution.rates.shape != (sessions,) or solution.flows.shape != (len(links), sessions):
@@ -77,4 +87,4 @@ def _findings(problem: Problem, solution: Solution) -> Iterator[Finding]:
         yield from check_schedule(problem, solution, capacities)
         yield from check_capacity(problem, solution, capacities)
         yield from check_traffic(problem, solution)
-        yield from check_claims(problem, solution)
+        yield from check_claims(problem, solution, capacities)

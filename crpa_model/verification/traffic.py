@@ -5,7 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from crpa_model.model.checks import Floats
+from crpa_model.model.declared.variables import Point
 from crpa_model.model.problem import Problem
+from crpa_model.model.slot import mean_power
 from crpa_model.model.solution import Solution
 from crpa_model.verification.finding import Finding
 
@@ -44,13 +46,33 @@ def check_traffic(problem: Problem, solution: Solution) -> Iterator[Finding]:
             yield Finding("demand", excess, f"{name} is above its max_rate")
 
 
-def check_claims(problem: Problem, solution: Solution) -> Iterator[Finding]:
-    """The constraints hold, and the utility, bound, gap and status follow from the rates."""
-    declared, rates = problem._declare(), np.maximum(solution.rates, 0.0)
-    for index, size in enumerate(declared.violations(rates, solution.flows)):
+def point_of(problem: Problem, solution: Solution, capacities: Floats) -> Point:
+    """The values of all that a declaration may speak of."""
+    powers = np.array(
+        [mean_power(solution.schedule.get(node, ())) for node in problem.network.nodes]
+    )
+    rates, own = np.maximum(solution.rates, 0.0), tuple(solution.variables.values())
+    return Point(rates, solution.loads, solution.flows, capacities, powers, own)
+
+
+def check_claims(problem: Problem, solution: Solution, capacities: Floats) -> Iterator[Finding]:
+    """The constraints hold, and the utility, bound, gap and status follow from the plan."""
+    declared = problem._declare()
+    if [each.shape for each in declared.own] != [
+        each.shape for each in solution.variables.values()
+    ]:
+        given = ", ".join(solution.variables) or "none"
+        wanted = ", ".join(f"{each.name()} of shape {each.shape}" for each in declared.own)
+        yield Finding("shape", np.inf, f"the variables are {given}, not {wanted or 'none'}")
+        return
+    point = point_of(problem, solution, capacities)
+    for variable, value in zip(declared.own, point.own, strict=True):
+        outside = np.abs(variable.project(value) - value).max() / (np.abs(value).max() or 1.0)
+        yield Finding("constraint", outside, f"variable {variable.name()} is outside its range")
+    for index, size in enumerate(declared.violations(point)):
         yield Finding("constraint", size, f"constraint {index} is violated")
-    utility, slope = declared.value(rates), declared.slope(rates)
-    text = f"the utility of the rates is {utility:.9g}, not {solution.utility:.9g}"
+    utility, slope = declared.value(point), declared.slope(point)
+    text = f"the utility of the plan is {utility:.9g}, not {solution.utility:.9g}"
     yield Finding("utility", abs(solution.utility - utility) / slope, text)
     gap = (solution.upper_bound - utility) / slope
     yield Finding("bound", -gap, "the upper bound lies below the utility")

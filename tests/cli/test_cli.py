@@ -80,6 +80,24 @@ def test_bad_input_is_a_message_and_status_2(run, line, message):
     assert (status, out) == (2, "") and message in err
 
 
+def test_a_scenario_or_a_flag_may_ask_for_least_power(run, tmp_path):
+    text = SCENARIO.replace("capacity_mbps = 10", "snr_db = 20") % 5
+    (tmp_path / "plain.toml").write_text(text)
+    (tmp_path / "frugal.toml").write_text('objective = "least-power"' + text)
+    lines = [
+        "frugal.toml",
+        "plain.toml --objective least-power",
+        "frugal.toml --utility throughput",
+    ]
+    named, flagged, full = (json.loads(run(f"solve {line} --json")[1]) for line in lines)
+    assert named["powers"] == flagged["powers"] == [pytest.approx(-named["utility"]), 0]
+    assert named["rates"] == [pytest.approx(5e6)] and full["powers"][0] == pytest.approx(0.1)
+    assert "mean power" in run("solve frugal.toml")[1]
+    (tmp_path / "both.toml").write_text('objective = "least-power"\nutility = "max-min"' + text)
+    assert "line 1: give a utility or an objective" in run("solve both.toml")[2]
+    assert "write --objective least-power" in run("solve plain.toml --utility least-power")[2]
+
+
 def test_unmet_demands_are_status_3(run, tmp_path):
     (tmp_path / "s.toml").write_text(SCENARIO % 40)
     status, _, err = run("solve s.toml")

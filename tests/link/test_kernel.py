@@ -40,7 +40,7 @@ def test_gradient_against_finite_differences():
     assert np.vdot(gradients, direction).real == pytest.approx(difference, rel=1e-6)
 
 
-run_projection = numba.njit(lambda work, members: project(work, members))
+run_projection = numba.njit(lambda work, members: project(work, members, 0.0))
 
 
 @pytest.mark.parametrize("size", [0.03, 1.0, 5.0], ids=["slack", "tight", "far"])

@@ -71,7 +71,6 @@ def test_a_link_that_carries_nothing_is_no_path(network):
         ({"utility": "log"}, "must be a function"),
         ({"utility": crpa.MaxMin}, r"MaxMin\(\)"),
         ({"utility": crpa.Throughput([1, 2])}, "2 weights for 3 sessions"),
-        ({"utility": lambda s: cp.sum(s) + cp.Variable()}, "variable of its own"),
         ({"constraints": lambda v: [cp.square(v.rates[0]) >= 1]}, "constraint 0 is not convex"),
         ({"constraints": lambda v: [v.rates[9] >= 1]}, "raised IndexError"),
         ({"constraints": lambda v: [v.rates >= 0, True]}, "constraint 1 is a bool"),
@@ -98,6 +97,25 @@ def test_a_problem_keeps_its_own_network():
     channel[0, 0] = 100
     network.add_wired_link(0, 1, 50)
     assert solved(problem).rates[0] == pytest.approx(1, rel=1e-4)
+
+
+def test_links_are_found_by_their_nodes():
+    network = crpa.Network()
+    for label in "abc":
+        network.add_node(label)
+    for ends in ("ab", "bc", "ab", "cb"):
+        network.add_wired_link(*ends, 1)
+    twin = network.copy()
+    twin.add_wired_link("c", "a", 1)
+    assert [network.links_from(n) for n in "abc"] == [[0, 2], [1], [3]]
+    assert [network.links_into(n) for n in "abc"] == [[], [0, 2, 3], [1]]
+    assert (twin.link_between("c", "a"), network.node_index("c")) == (4, 2)
+    for ends, message in [("ab", r"links \[0, 2\]"), ("ca", "no link"), ("az", "no node 'z'")]:
+        with pytest.raises(crpa.InputError, match=message):
+            network.link_between(*ends)
+    rules = lambda v: [cp.sum(v.loads[network.links_into(n)]) <= 1.5 for n in "abc"]  # noqa: E731
+    solution = crpa.solve(crpa.Problem(network, [("a", "b")], constraints=rules))
+    assert solution.rates[0] == pytest.approx(1.5, rel=1e-3)
 
 
 def test_networkx_round_trip():

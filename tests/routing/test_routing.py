@@ -10,6 +10,7 @@ from crpa_model.numerics.conic import Conic
 from crpa_model.routing.alpha_fair import AlphaFairSessions
 from crpa_model.routing.formulation import Formulation
 from crpa_model.routing.layer import NetworkLayer
+from crpa_model.routing.scale import Scale
 from crpa_model.routing.subproblem import Subproblem
 
 
@@ -18,15 +19,20 @@ def layer_and_prices(seed, utility=None):
     problem = crpa.Problem(mesh.network, [*mesh.sessions, (0, {5, 9})], utility)
     links = len(mesh.network.links)
     prices = np.random.default_rng(seed).uniform(0.2, 1, links)
-    return NetworkLayer(problem, np.full(links, 50.0)), prices
+    return NetworkLayer(problem, np.full(links, 50.0), np.ones(12)), prices
 
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("utility", [None, crpa.AlphaFair(2), lambda s: cp.log(cp.min(s))])
 def test_the_three_forms_of_the_subproblem_agree(seed, utility):
     layer, prices = layer_and_prices(seed, utility)
-    forms = [Subproblem(Formulation(layer, np.ones(4), arcs), Conic()) for arcs in (True, False)]
-    full, *others = (f.respond(prices) for f in filter(None, [*forms, AlphaFairSessions.of(layer)]))
+    forms = [
+        Subproblem(Formulation(layer, Scale(np.ones(4)), arcs), Conic()) for arcs in (True, False)
+    ]
+    full, *others = (
+        f.respond(prices, np.zeros(0))
+        for f in filter(None, [*forms, AlphaFairSessions.of(layer, layer.rules.whole)])
+    )
     for other in others:
         assert other.bound == pytest.approx(full.bound, abs=1e-5)
         assert_allclose(layer.graph.flows(other.paths), layer.graph.flows(full.paths), atol=1e-3)
@@ -34,10 +40,12 @@ def test_the_three_forms_of_the_subproblem_agree(seed, utility):
 
 def test_the_subproblem_is_compiled_once_and_bounded_at_price_zero():
     layer, prices = layer_and_prices(0)
-    subproblem = Subproblem(Formulation(layer, np.ones(4), arcs=False), Conic())
-    subproblem.respond(prices)
+    subproblem = Subproblem(Formulation(layer, Scale(np.ones(4)), arcs=False), Conic())
+    subproblem.respond(prices, np.zeros(0))
     compiled = subproblem._problem._cache.param_prog
-    assert subproblem.respond(0 * prices).bound == pytest.approx(np.log(layer.ceilings).sum())
+    assert subproblem.respond(0 * prices, np.zeros(0)).bound == pytest.approx(
+        np.log(layer.ceilings).sum()
+    )
     assert subproblem._problem._cache.param_prog is compiled is not None
 
 

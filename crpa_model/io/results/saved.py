@@ -23,8 +23,9 @@ from crpa_model.model.session import Session
 from crpa_model.model.slot import Slot
 from crpa_model.model.solution import Progress, Solution
 
-FORMAT, VERSION = "crpa-solution", 1
+FORMAT, VERSION = "crpa-solution", 2
 TEXTS = ("status", "method", "scheme", "unit")
+NAMED_ARRAYS = ("variables", "tolls")  # since version 2
 NUMBERS = ("utility", "upper_bound", "gap", "tol", "seconds")
 
 check_solution = of_type(Solution, "a Solution")
@@ -71,6 +72,10 @@ def _pack(solution: Solution) -> dict[str, Any]:
         "flows": pack_array(solution.flows),
         "prices": pack_array(solution.prices),
         "duals": [pack_array(dual) for dual in solution.duals],
+        **{
+            key: {k: pack_array(v) for k, v in getattr(solution, key).items()}
+            for key in NAMED_ARRAYS
+        },
         "schedule": [
             {"node": pack_label(node), "slots": [_pack_slot(slot) for slot in slots]}
             for node, slots in solution.schedule.items()
@@ -85,6 +90,9 @@ def _unpack(document: Section) -> Solution:
     links = tuple(document.get("links", list_of(_unpack_link)))
     plain: dict[str, Any] = {key: document.get(key, string) for key in TEXTS}
     plain |= {key: document.get(key, unpack_number) for key in NUMBERS}
+    for key in NAMED_ARRAYS:
+        named = document.section(key)
+        plain[key] = {name: named.get(name, array) for name in named.values}
     return Solution(
         **plain,
         iterations=document.get("iterations", whole()),

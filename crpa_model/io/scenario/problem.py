@@ -12,10 +12,10 @@ from crpa_model.io.section import Section, between, boolean, list_of, one_of, st
 from crpa_model.model.errors import InputError
 from crpa_model.model.problem import SCHEME_NAMES, Problem
 from crpa_model.model.session import Session
-from crpa_model.model.utilities import BUILT_IN, Utility
+from crpa_model.model.utilities import BUILT_IN, OBJECTIVES, Utility
 
 VERSION = 1
-KEYS = ("version", "scheme", "utility", "radio", "propagation", "channels")
+KEYS = ("version", "scheme", "utility", "objective", "radio", "propagation", "channels")
 LISTS = ("nodes", "links", "sessions")
 SESSION_NUMBERS = ("min_rate_mbps", "max_rate_mbps", "demand_mbps", "weight")
 
@@ -36,9 +36,10 @@ def build_problem(document: Section) -> Problem:
     network, sites = build_network(document)
     limits.FLOWS.check(len(network.links) * len(entries), document.file)
     sessions = _sessions(document, entries, sites)
-    utility = _utility(document, entries)
+    objective = _objective(document, entries)
+    utility = None if objective else _utility(document, entries)
     try:
-        return Problem(network, sessions, utility, scheme=scheme)
+        return Problem(network, sessions, utility, scheme=scheme, objective=objective)
     except InputError as error:
         blamed = (e for i, e in enumerate(entries) if str(error).startswith(f"session {i} "))
         raise next(blamed, document).error(str(error)) from None
@@ -77,11 +78,23 @@ def _destination(entry: Section, sites: Sites, gateways: frozenset[Any]) -> Any:
     return entry.get("to", sites.find).name
 
 
-def _utility(document: Section, entries: list[Section]) -> Utility:
+def _objective(document: Section, entries: list[Section]) -> str | None:
+    objective = document.get("objective", one_of(OBJECTIVES), None)
+    if objective and "utility" in document:
+        raise document.error("give a utility or an objective, not both", "objective")
+    for entry in entries if objective else ():
+        for key in {"weight", "demand_mbps"} & entry.values.keys():
+            raise entry.error(f"{key} is for a utility; {objective} heeds min_rate_mbps", key)
+    return objective
+
+
+def _utility(document: Section, entries: list[Section]) -> Utility | None:
     """From `utility = "name"` or a [utility] table; weights and demands are the sessions' keys."""
     if isinstance(document.values.get("utility"), str):
         document = document.with_values({"utility": {"name": document.values["utility"]}})
     section = document.section("utility")
+    if section.values.get("name") in list(OBJECTIVES):
+        raise section.error(f'that is no utility; write objective = "{section.values["name"]}"')
     name = section.get("name", one_of(BUILT_IN), "proportional-fair")
     section.allow(["name", "alpha"])
     parameters: dict[str, Any] = {}
@@ -96,5 +109,7 @@ def _utility(document: Section, entries: list[Section]) -> Utility:
         parameters["demands"] = [demand * 1e6 for demand in demands]
     if any("weight" in entry for entry in entries):
         parameters["weights"] = [setting(entry, "weight", 1.0) for entry in entries]
+    if "utility" not in document and not parameters:
+        return None
     with section.blame():
         return BUILT_IN[name](**parameters)

@@ -3,6 +3,7 @@
 Throughout, a node has K links and n antennas, and each receiver has m (padded with zero rows).
 Power and noise are 1, and rates are in nats. A link's dual-MAC covariance is held as a square
 root, Q = BᴴB; the rows of B are its *beams*, and their number is its *rank*.
+A node may have a `price` on its power, and then maximises F less price·Σ tr Q.
 
     channels  (K, m, n)  H
     weights   (K,)       u

@@ -21,7 +21,7 @@ class Batch:
         self.beams = np.zeros((links, m, m), complex)
         self.ranks = np.zeros(links, np.int64)
         self.rates = np.zeros(links)
-        self.bounds = np.zeros(len(degrees))
+        self.bounds, self._prices = np.zeros((2, len(degrees)))
         self._starts, self._degrees = starts, degrees
         self._orders = np.zeros(links, np.int64)
         self._audible = channels.any(axis=(1, 2))
@@ -29,10 +29,13 @@ class Batch:
         scratch = np.zeros((most + 1, m, n), complex), np.zeros((most + 1, n, n), complex)
         self._objective = Objective(channels, np.zeros(links), self.rates, *scratch)
 
-    def maximise(self, weights: Floats, rtol: float, atol: float = 0.0) -> None:
-        """Solve every node at these link weights, each to a gap of rtol·value + atol."""
+    def maximise(
+        self, weights: Floats, rtol: float, atol: float = 0.0, prices: Floats | float = 0.0
+    ) -> None:
+        """Solve every node at these link weights and prices of power, to rtol·value + atol."""
+        self._prices[:] = prices
         np.multiply(weights, self._audible, out=self._objective.weights)
-        state = self.beams, self.ranks, self._orders, self._starts, self.bounds
+        state = self.beams, self.ranks, self._orders, self._starts, self._prices, self.bounds
         ascend(self._objective, *state, rtol, atol, self._work)
 
     def served(self) -> Ints:

@@ -1,7 +1,7 @@
 """One projected gradient step on the covariances. It is what switches beams on and off."""
 
 from crpa_model.link.cgp import matrices as mx
-from crpa_model.link.cgp.objective import evaluate
+from crpa_model.link.cgp.objective import evaluate, inner_product
 from crpa_model.link.cgp.projection import project
 from crpa_model.link.cgp.workspace import Objective, Workspace
 from crpa_model.model.checks import Complexes, Ints
@@ -12,15 +12,23 @@ ROUNDING = 1e-12  # a relative fall of F that is only rounding
 
 @inner
 def gradient_step(
-    node: Objective, beams: Complexes, ranks: Ints, members: Ints, value: float, work: Workspace
+    node: Objective,
+    beams: Complexes,
+    ranks: Ints,
+    members: Ints,
+    value: float,
+    price: float,
+    work: Workspace,
 ) -> None:
-    """Q ← projection of Q + s·G, with s cut back until F is no worse than `value`."""
+    """Q ← projection of Q + s·G, with s cut back until it is no worse. `value` is F at Q."""
+    cost = price * inner_product(beams, beams, ranks, members)
     for _ in range(12):
         for link in members:
             mx.assign(work.trial[link], work.steps[link], work.gradients[link])
             mx.add_gram(work.trial[link], beams[link][: ranks[link]])
-        project(work, members)
-        if evaluate(node, work.trial, work.ranks, members) >= value * (1 - ROUNDING):
+        project(work, members, price)
+        saving = cost - price * inner_product(work.trial, work.trial, work.ranks, members)
+        if evaluate(node, work.trial, work.ranks, members) + saving >= value * (1 - ROUNDING):
             for link in members:
                 ranks[link] = work.ranks[link]
                 mx.assign(beams[link], 1.0, work.trial[link])

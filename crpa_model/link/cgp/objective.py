@@ -32,6 +32,15 @@ def evaluate(node: Objective, beams: Complexes, ranks: Ints, members: Ints) -> f
 
 
 @inner
+def inner_product(a: Complexes, b: Complexes, ranks: Ints, members: Ints) -> float:
+    """Σ⟨Aⱼ, Bⱼ⟩ over the members' beams. Of the beams with themselves, it is the power."""
+    total = 0.0
+    for link in members:
+        total += mx.dot(a[link][: ranks[link]], b[link])
+    return total
+
+
+@inner
 def differentiate(node: Objective, out: Complexes, ranks: Ints, members: Ints) -> None:
     """out = BG at the point last evaluated, in one pass back; or G itself if `ranks` is empty."""
     running = node.inverses[-1]
@@ -50,7 +59,7 @@ def differentiate(node: Objective, out: Complexes, ranks: Ints, members: Ints) -
 def water_level(
     gradients: Complexes, beams: Complexes, ranks: Ints, members: Ints, square: Complexes
 ) -> float:
-    """μ = Σ⟨Gⱼ, Qⱼ⟩, the marginal value of power."""
+    """Σ⟨Gⱼ, Qⱼ⟩. At full power that is μ, the marginal value of power."""
     level = 0.0
     for link in members:
         product = square[: ranks[link]]

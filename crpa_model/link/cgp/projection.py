@@ -9,15 +9,16 @@ from crpa_model.numerics.compiled import inner
 
 
 @inner
-def project(work: Workspace, members: Ints) -> None:
+def project(work: Workspace, members: Ints, price: float) -> None:
     """Find the Q nearest to the Hermitian `work.trial` with Qⱼ ⪰ 0 and Σ tr Qⱼ ≤ 1.
 
     Its beams replace `work.trial`, and its ranks go to `work.ranks`. Link j's squared distance
-    is divided by `work.steps[j]`, so its eigenvalues fall by μ·steps[j] and stop at zero.
+    is divided by `work.steps[j]`, so its eigenvalues fall by μ·steps[j] and stop at zero. A
+    price on power is a floor under μ.
     """
     for link in members:
         mx.eigen(work.trial[link], work.values[link], work.vectors[link])
-    level = _multiplier(work.values, work.steps, members)
+    level = _multiplier(work.values, work.steps, members, price)
     for link in members:
         rank = 0
         for k, value in enumerate(work.values[link]):
@@ -31,13 +32,13 @@ def project(work: Workspace, members: Ints) -> None:
 
 
 @inner
-def _multiplier(values: Floats, steps: Floats, members: Ints) -> float:
-    """The least μ ≥ 0 with Σ (λ − μ·step)₊ ≤ 1.
+def _multiplier(values: Floats, steps: Floats, members: Ints, floor: float) -> float:
+    """The least μ ≥ floor with Σ (λ − μ·step)₊ ≤ 1.
 
-    The sum is convex and piecewise linear in μ, so Newton's method from zero never overshoots and
+    The sum is convex and piecewise linear in μ, so Newton's method from below never overshoots and
     ends on the right piece. Unlike a search through the pieces, it needs no sort.
     """
-    level = 0.0
+    level = floor
     while True:
         total = slope = 0.0
         for link in members:

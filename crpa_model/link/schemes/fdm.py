@@ -1,15 +1,15 @@
 """Frequency division: a node splits both its band and its power between its links."""
 
+from typing import Any
+
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
 from crpa_model.link import formulas
 from crpa_model.link.one_by_one import OneByOne
 from crpa_model.link.scheme import Scheme
-from crpa_model.link.schemes.perspective import mode_rates
 from crpa_model.link.schemes.tdm import Modes, modes_of
-from crpa_model.link.water_filling import bits, covariance
+from crpa_model.link.water_filling import LN2, bits, covariance
 from crpa_model.model.checks import Floats, Ints
 from crpa_model.model.slot import Radio, Slot
 
@@ -24,13 +24,23 @@ class FrequencyDivision(Scheme):
     name = "fdm"
     _senders = FrequencyDivisionSenders
 
-    def best_slots(self, radio: Radio, prices: Floats) -> list[Slot]:
+    def best_slots(self, radio: Radio, prices: Floats, power_price: float = 0.0) -> list[Slot]:
         """At a given price of power, the whole band goes to the link that profits most from it.
 
         The power bought falls as its price rises. Where it passes 1, either one link uses just
         the budget, or two links tie and share the band so that together they do.
         """
         modes = modes_of(radio)
+        if power_price:
+            with np.errstate(all="ignore"):
+                weights = prices / (power_price * LN2)
+                (buyer,), (powers,) = _purchases(modes.gains, weights, np.ones(1))
+            if powers.sum() <= 1:
+                sent, rate = (
+                    covariance(modes.directions[buyer], powers),
+                    bits(modes.gains[buyer], powers),
+                )
+                return [Slot(1.0, [buyer], [sent], np.array([rate]))]
         worth = prices * modes.capacities
         alone = int(np.argmax(worth))
         if np.count_nonzero(worth) < 2:
@@ -59,14 +69,10 @@ class FrequencyDivision(Scheme):
     def slot_rates(self, radio: Radio, slot: Slot) -> Floats:
         return formulas.split_band_rates(*formulas.arrays_of(radio, slot), slot.bands)
 
-    def region(self, radio: Radio, rates: cp.Expression) -> list[cp.Constraint]:
-        modes = modes_of(radio)
-        links, _ = places = np.nonzero(modes.gains)
-        bands, powers = cp.Variable(rates.size, nonneg=True), cp.Variable(len(links), nonneg=True)
-        each = mode_rates(modes.gains[places], bands[links], powers)
-        total = sparse.eye_array(rates.size, format="csc")[:, links] @ each
-        size = np.where(modes.capacities > 0, modes.capacities, 1.0)
-        return [cp.sum(bands) <= 1, cp.sum(powers) <= 1, rates / size <= total / size]
+    def region(self, radio: Radio, rates: cp.Expression, power: Any = 1.0) -> list[cp.Constraint]:
+        modes, bands = modes_of(radio), cp.Variable(rates.size, nonneg=True)
+        reached, powers = modes.shared(bands)
+        return [cp.sum(bands) <= 1, cp.sum(powers) <= power, modes.within(rates, reached)]
 
 
 def _purchases(gains: Floats, weights: Floats, levels: Floats) -> tuple[Ints, Floats]:

@@ -1,16 +1,26 @@
-"""Time division: one link at a time, water-filled, with the full power in every slot."""
+"""Time division: one link at a time, water-filled, within the limit on power in every slot."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
 
 from crpa_model.link import formulas
 from crpa_model.link.scheme import Scheme, once_per_radio
+from crpa_model.link.schemes.perspective import mode_rates
 from crpa_model.link.senders import Senders
-from crpa_model.link.water_filling import bits, covariance, eigenmodes, padded, water_fill
-from crpa_model.model.checks import Complexes, Floats
+from crpa_model.link.water_filling import (
+    bits,
+    covariance,
+    eigenmodes,
+    padded,
+    priced_fill,
+    water_fill,
+)
+from crpa_model.model.checks import Complexes, Floats, Ints
 from crpa_model.model.slot import Radio, Slot
 from crpa_model.numerics.columns import Columns
 
@@ -28,6 +38,18 @@ class Modes(NamedTuple):
         best = covariance(self.directions[link], self.powers[link])
         return Slot(share, [link], [best], self.capacities[link : link + 1])
 
+    def shared(self, shares: cp.Expression) -> tuple[cp.Expression, cp.Expression]:
+        """Each link's rate and mean power, if it has this share of the time or of the band."""
+        links, _ = places = np.nonzero(self.gains)
+        energies = cp.Variable(len(links), nonneg=True)
+        by_link = sparse.eye_array(len(self.gains), format="csc")[:, links]
+        return by_link @ mode_rates(self.gains[places], shares[links], energies), by_link @ energies
+
+    def within(self, rates: cp.Expression, reached: cp.Expression) -> cp.Constraint:
+        """rates ≤ reached, in shares of each link's capacity."""
+        size = np.where(self.capacities > 0, self.capacities, 1.0)
+        return rates / size <= reached / size
+
 
 @once_per_radio
 def modes_of(radio: Radio) -> Modes:
@@ -38,41 +60,51 @@ def modes_of(radio: Radio) -> Modes:
 
 
 class TimeDivisionSenders(Senders):
-    """Each radio gives its time to the link that is worth most."""
+    """Each radio gives its time to the link that is worth most. An entry's detail is its power."""
 
     modelled_by_matrices = False
 
     def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
         super().__init__(scheme, radios, threads)
-        self.capacities = np.zeros(self.starts[-1])
+        groups = [(rows, eigenmodes(channels)) for _, rows, channels in self.by_shape()]
         self.shares = np.ones(self.starts[-1])
-        self._modes: dict[int, tuple[Complexes, Floats]] = {}
-        for _, rows, channels in self.by_shape():
-            gains, _, directions = eigenmodes(channels)
-            powers = water_fill(gains)
-            self.capacities[rows] = bits(gains, powers)
-            self._modes.update(
-                zip(rows.tolist(), zip(directions, powers, strict=True), strict=True)
-            )
+        self._gains = np.zeros((self.starts[-1], max(modes[0].shape[1] for _, modes in groups)))
+        self._directions: dict[int, Complexes] = {}
+        for rows, (gains, _, directions) in groups:
+            self._gains[rows, : gains.shape[1]] = gains
+            self._directions.update(zip(rows.tolist(), directions, strict=True))
+        self._capacities = bits(self._gains, water_fill(self._gains))
 
     def solo(self) -> tuple[Columns, Floats]:
-        rates, rows = self.capacities * self.shares, np.arange(len(self.owners))
-        return Columns.of(self.owners, np.ones_like(rows), rows, rates), rates
+        rates, rows = self._capacities * self.shares, np.arange(len(self.owners))
+        return Columns.of(self.owners, np.ones_like(rows), rows, rates, 1.0 * (rates > 0)), rates
 
-    def respond(self, prices: Floats, rtol: float, atol: float) -> tuple[Columns, float]:
-        rates = self.capacities * self.shares
-        worth = prices * rates
+    def respond(
+        self, prices: Floats, costs: Floats, rtol: float, atol: float
+    ) -> tuple[Columns, float]:
+        rates, powers, own_costs = self._capacities, np.ones(len(prices)), costs[self.radio_of]
+        if costs.any():
+            filled = priced_fill(self._gains, prices[:, None], own_costs[:, None])
+            rates, powers = bits(self._gains, filled), filled.sum(axis=1)
+        rates = rates * self.shares
+        worth = prices * rates - own_costs * powers * self.shares
         order = np.lexsort((worth, self.owners))
         best = order[np.append(self.owners[1:] != self.owners[:-1], True)]
-        columns = Columns.of(self.owners[best], np.ones_like(best), best, rates[best])
+        columns = Columns.of(self.owners[best], np.ones_like(best), best, rates[best], powers[best])
         return columns, float(worth[best].sum())
 
     def slots(self, columns: Columns) -> list[Sequence[Slot]]:
-        return [[self._slot(row)] for row in columns.links.tolist()]
+        rows, totals = columns.links, columns.details[:, None]
+        powers = totals * water_fill(totals * self._gains[rows])
+        return list(map(self._slots, rows.tolist(), powers, bits(self._gains[rows], powers)))
 
-    def _slot(self, row: int) -> Slot:
-        link, best = row - self.starts[self.radio_of[row]], covariance(*self._modes[row])
-        return Slot(self.shares[row], [link], [best], self.capacities[row : row + 1])
+    def powers(self, rows: Ints, details: NDArray[Any]) -> Floats:
+        return details * self.shares[rows]
+
+    def _slots(self, row: int, powers: Floats, rate: float) -> Sequence[Slot]:
+        link, directions = row - self.starts[self.radio_of[row]], self._directions[row]
+        sent = covariance(directions, powers[: len(directions)])
+        return [Slot(self.shares[row], [link], [sent], np.array([rate]))]
 
 
 class EqualSlotSenders(TimeDivisionSenders):
@@ -99,11 +131,9 @@ class TimeDivision(Scheme):
             raise ValueError("time division serves one link at a time")
         return formulas.linear_rates(*formulas.arrays_of(radio, slot))
 
-    def region(self, radio: Radio, rates: cp.Expression) -> list[cp.Constraint]:
+    def region(self, radio: Radio, rates: cp.Expression, power: Any = None) -> list[cp.Constraint]:
         shares = cp.Variable(rates.size, nonneg=True)
-        capacities = modes_of(radio).capacities
-        size = np.where(capacities > 0, capacities, 1.0)
-        return [cp.sum(shares) <= 1, rates / size <= cp.multiply(capacities / size, shares)]
+        return [cp.sum(shares) <= 1, *_within_shares(modes_of(radio), rates, shares, power)]
 
 
 class EqualSlots(TimeDivision):
@@ -116,7 +146,16 @@ class EqualSlots(TimeDivision):
         count = len(radio.channels)
         return [modes_of(radio).slot(link, 1 / count) for link in range(count)]
 
-    def region(self, radio: Radio, rates: cp.Expression) -> list[cp.Constraint]:
-        limits = modes_of(radio).capacities / rates.size
-        size = np.where(limits > 0, limits, 1.0)
-        return [rates / size <= limits / size]
+    def region(self, radio: Radio, rates: cp.Expression, power: Any = None) -> list[cp.Constraint]:
+        shares = cp.Constant(np.full(rates.size, 1 / rates.size))
+        return _within_shares(modes_of(radio), rates, shares, power)
+
+
+def _within_shares(
+    modes: Modes, rates: cp.Expression, shares: cp.Expression, power: Any
+) -> list[cp.Constraint]:
+    """Each link alone for its share of time: at full power, or on a part of the mean `power`."""
+    if power is None:
+        return [modes.within(rates, cp.multiply(modes.capacities, shares))]
+    reached, energies = modes.shared(shares)
+    return [modes.within(rates, reached), energies <= shares, cp.sum(energies) <= power]

@@ -1,6 +1,6 @@
 """Zero-forcing by block diagonalisation, time-shared over every set of links that allows it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -11,7 +11,7 @@ from crpa_model.link.one_by_one import OneByOne
 from crpa_model.link.scheme import Scheme, once_per_radio
 from crpa_model.link.schemes.perspective import mode_rates
 from crpa_model.link.schemes.tdm import modes_of
-from crpa_model.link.water_filling import LN2, covariance, padded, water_fill
+from crpa_model.link.water_filling import LN2, covariance, padded, priced_fill
 from crpa_model.model.checks import Complexes, Floats, Ints
 from crpa_model.model.errors import InputError
 from crpa_model.model.slot import Radio, Slot
@@ -29,12 +29,12 @@ class ZeroForcing(Scheme):
     name = "zf"
     _senders = OneByOne
 
-    def best_slots(self, radio: Radio, prices: Floats) -> list[Slot]:
+    def best_slots(self, radio: Radio, prices: Floats, power_price: float = 0.0) -> list[Slot]:
         table = _sets_of(radio)
         weights = prices[table.links]
-        powers = water_fill(table.gains, weights)
+        powers = priced_fill(table.gains, weights, power_price)
         rates = np.log1p(table.gains * powers) / LN2
-        best = int(np.argmax((weights * rates).sum(axis=1)))
+        best = int(np.argmax((weights * rates - power_price * powers).sum(axis=1)))
         members = table.sets[best]
         _, directions = _nulled_modes(radio, np.array([members]))
         served, covariances, totals = [], [], []
@@ -55,16 +55,15 @@ class ZeroForcing(Scheme):
                     raise ValueError("zero-forcing must send nothing to the slot's other receivers")
         return formulas.linear_rates(*formulas.arrays_of(radio, slot))
 
-    def region(self, radio: Radio, rates: cp.Expression) -> list[cp.Constraint]:
+    def region(self, radio: Radio, rates: cp.Expression, power: Any = None) -> list[cp.Constraint]:
         table = _sets_of(radio)
         sets, _ = places = np.nonzero(table.gains)
         shares, energies = (cp.Variable(n, nonneg=True) for n in (len(table.sets), len(sets)))
         each = mode_rates(table.gains[places], shares[sets], energies)
         total = sparse.eye_array(rates.size, format="csc")[:, table.links[places]] @ each
         spent = sparse.eye_array(shares.size, format="csc")[:, sets] @ energies
-        capacities = modes_of(radio).capacities
-        size = np.where(capacities > 0, capacities, 1.0)
-        return [cp.sum(shares) <= 1, spent <= shares, rates / size <= total / size]
+        limits = [cp.sum(shares) <= 1, spent <= shares, modes_of(radio).within(rates, total)]
+        return limits if power is None else [*limits, cp.sum(energies) <= power]
 
 
 class _Table(NamedTuple):

@@ -6,6 +6,7 @@ that made the cuts, and that mixture is the primal solution.
 With `cuts="single"` each iteration adds one cut for the whole of Θ, as in the paper. By default
 each node has cuts of its own, and so has the routing. Where only rates are constrained, the
 routing's cut is split in turn, into one for the rates and one for each session's path.
+Watched capacities and powers have tolls, which the master sets like prices.
 """
 
 from collections.abc import Iterator
@@ -16,9 +17,11 @@ import numpy as np
 from scipy import sparse
 
 from crpa_model.model.checks import Floats
+from crpa_model.model.declared.variables import Point, blend
+from crpa_model.routing.scale import typical_point
 from crpa_model.solvers.plan import Plan, mixture
 from crpa_model.solvers.pool import grown, pruned, solo_slots
-from crpa_model.solvers.pricing import Pricing, in_cvxpy
+from crpa_model.solvers.pricing import Answer, Pricing
 from crpa_model.solvers.search import Search
 
 HOPELESS = 1e9  # slopes below the best utility: such a cut would only upset the LP's scaling
@@ -26,72 +29,108 @@ KEPT_PER_LINK = 4  # columns of each kind; with fewer, cuts that were dropped ar
 
 
 class Cut(NamedTuple):
-    """z ≥ utility − usage·prices, from a plan; prices are of links, or else of sessions' paths."""
+    """z ≥ utility − usage·prices + asked·tolls, from a plan and the wish that goes with it.
+
+    The prices are of links, or else of sessions' paths.
+    """
 
     plan: Plan
+    wish: Point
     utility: float
     usage: Floats
+    asked: Floats
 
 
-def cutting_plane(search: Search, pool: Plan, prices: Floats, cuts: str) -> Iterator[None]:
+def cutting_plane(
+    search: Search, pool: Plan, prices: Floats, tolls: Floats | None, cuts: str
+) -> Iterator[None]:
     """Add the cuts at the master's prices, and solve it again."""
-    pricing = Pricing(search, in_cvxpy(search, arcs=search.network.declared.limits_links))
     master = _Master(search, single=cuts == "single")
-    master.add([search.primal.plan, pricing.evaluate(prices)], pool)
+    pricing = Pricing.in_cvxpy(search, arcs=master.arcs)
+    master.add_cut(search.primal.plan, search.network.as_wish(search.primal.point))
+    master.add([pricing.evaluate(prices, tolls)], pool)
     while True:
         yield
-        prices = master.solve()
-        if master.single:
-            master.add([pricing.evaluate(prices)])
-        else:
-            master.add(pricing.explore(prices))
+        point = master.solve()
+        master.add([pricing.evaluate(*point)] if master.single else pricing.explore(*point))
 
 
 class _Master:
     def __init__(self, search: Search, single: bool) -> None:
         self.search, self.single = search, single
-        self.by_path = not single and not search.network.declared.limits_links
+        network = search.network
+        self.statement, quantities = network.rules.whole, network.quantities
+        traffic = quantities.traffic[self.statement.watched]
+        self.arcs, self.tolled = bool(traffic.any()), self.statement.watched[~traffic]
+        self.by_path = not single and not self.arcs
+        self.charges = quantities.signs * self.statement.fixed
         self.cuts: list[Cut] = []
-        self.pool = solo_slots(np.arange(search.link.links), search.link)
+        self.pool = grown(solo_slots(np.arange(search.link.links), search.link), search.primal.plan)
         # The first LPs are unbounded without a limit on prices. With proportional fairness no
         # link is worth more than the utility's slope; otherwise the limit grows when it binds.
         self.limit = 1.0
         self.pruned_at = np.inf
 
-    def add(self, plans: list[Plan], *spare: Plan) -> None:
-        network, links = self.search.network, self.search.link.links
-        for plan in plans:
-            rates = network.rates(plan.paths)
-            usage = rates if self.by_path else plan.paths.per_link(links)
-            if self.single:
-                usage = usage - plan.slots.per_link(links)
-            self.cuts.append(Cut(plan, network.declared.value(rates), usage))
+    def add(self, answers: list[Answer], *spare: Plan) -> None:
+        for plan, choice in answers:
+            if choice.wish is not None:
+                self.add_cut(plan, choice.wish)
         if not self.single:
-            self.pool = grown(self.pool, *plans, *spare)
+            self.pool = grown(self.pool, *(answer.plan for answer in answers), *spare)
 
-    def solve(self) -> Floats:
-        """Offer the primal point, and return the prices. The LP is in units of the slope."""
-        search, (paths, slots) = self.search, self.pool
+    def add_cut(self, plan: Plan, wish: Point) -> None:
+        network, links = self.search.network, self.search.link.links
+        quantities = network.quantities
+        point = network.traffic(plan.paths, network.filled(wish))
+        utility = self.statement.declared.value(point)
+        if self.statement.declared.power_terms is not None:
+            utility += self.statement.offset
+        usage = point.rates if self.by_path else plan.paths.per_link(links)
+        asked, actual = quantities.of(point), quantities.of(self.search.layers.point(plan))
+        if self.single:
+            usage, asked = usage - plan.slots.per_link(links), asked - actual
+        if not self.by_path:  # else the paths and slots pay the fixed tolls in rows of their own
+            utility -= float(self.charges @ (actual * (quantities.traffic | self.single)))
+        self.cuts.append(Cut(plan, wish, utility, usage, (quantities.signs * asked)[self.tolled]))
+
+    def solve(self) -> tuple[Floats, Floats]:
+        """Offer the primal point, and return prices and tolls. The LP is in units of the slope."""
+        search, (paths, slots), quantities = self.search, self.pool, self.search.network.quantities
         link, base, slope = search.link, search.primal.utility, search.primal.slope
-        lengths, typical = search.network.lengths, search.typical_rates()
+        lengths, typical = search.network.lengths, search.scale().rates
+        if len(quantities):  # what a link is worth may then come from far less than its capacity
+            sizes = quantities.of(typical_point(search.network, search.scale())[0])[self.tolled]
+        if search.layers.on_power:
+            lengths = np.maximum(lengths, (lengths > 0) / typical.sum())
         cuts = [cut for cut in self.cuts if cut.utility > base - HOPELESS * slope]
         usage = np.array([cut.usage for cut in cuts])
-        utilities = np.array([(cut.utility - base) / slope for cut in cuts])
+        gains = np.array([(cut.utility - base) / slope for cut in cuts])
 
         worth = cp.Variable(link.links, bounds=[0, self.limit])  # u·C
+        prices = cp.multiply(lengths, worth)
+        charges = self.charges / slope  # what a unit of each quantity pays
+        if len(self.tolled):
+            scaled_tolls = cp.Variable(len(self.tolled), bounds=[0, self.limit])
+            gains = gains + np.array([cut.asked / sizes for cut in cuts]) @ scaled_tolls
+            spread = sparse.eye_array(len(quantities), format="csc")[:, self.tolled]
+            charges = charges + spread @ cp.multiply(
+                quantities.signs[self.tolled] / sizes, scaled_tolls
+            )
         model = total = cp.Variable()
         rows = {}
         if self.by_path:
             costs = cp.Variable(len(typical))  # each session's path price times its typical rate
-            sizes = np.minimum(paths.least(link.capacities), typical[paths.owners])
-            along = paths.matrix(link.links).T @ cp.multiply(lengths, worth)
-            rows["paths"] = cp.multiply(sizes, (costs / typical)[paths.owners] - along) <= 0
-            rows["routing"] = model >= utilities - (usage / typical) @ costs
+            flows = np.minimum(paths.least(link.capacities), typical[paths.owners])
+            along = paths.matrix(link.links).T @ prices
+            along += quantities.of_paths(paths).T @ self.charges / slope if len(quantities) else 0
+            rows["paths"] = cp.multiply(flows, (costs / typical)[paths.owners] - along) <= 0
+            rows["routing"] = model >= gains - (usage / typical) @ costs
         else:
-            rows["routing"] = model >= utilities - sparse.csr_array(usage * lengths) @ worth
+            rows["routing"] = model >= gains - sparse.csr_array(usage * lengths) @ worth
         if not self.single:
             nodes = cp.Variable(link.owners, nonneg=True)
-            offered = slots.matrix(link.links).T @ cp.multiply(lengths, worth)
+            offered = slots.matrix(link.links).T @ prices
+            offered -= search.layers.of_slots(slots).T @ charges if len(quantities) else 0
             rows["slots"] = nodes[slots.owners] >= offered
             total = model + cp.sum(nodes)
         problem = cp.Problem(cp.Minimize(total), list(rows.values()))
@@ -99,16 +138,16 @@ class _Master:
 
         duals = {name: np.maximum(row.dual_value, 0.0) for name, row in rows.items()}
         plan = mixture([cut.plan for cut in cuts], duals["routing"])
-        prices = np.maximum(worth.value, 0.0) * lengths * slope
+        best, tolls = np.maximum(worth.value, 0.0) * lengths * slope, self.statement.fixed.copy()
+        if len(self.tolled):
+            tolls[self.tolled] = np.maximum(scaled_tolls.value, 0.0) * slope / sizes
         if not self.single:
-            paths = paths.weighted(duals["paths"] * sizes) if self.by_path else plan.paths
+            paths = paths.weighted(duals["paths"] * flows) if self.by_path else plan.paths
             plan = Plan(paths, slots.weighted(duals["slots"]))
             if search.gap < self.pruned_at / 2:  # dropping cuts without progress could cycle
-                self.pool, self.pruned_at = (
-                    pruned(plan, prices, KEPT_PER_LINK * link.links),
-                    search.gap,
-                )
-        search.offer(plan)
+                self.pool = pruned(search.layers, plan, best, tolls, KEPT_PER_LINK * link.links)
+                self.pruned_at = search.gap
+        search.offer(plan, blend([cut.wish for cut in cuts], duals["routing"]))
         if lowest > (search.dual.bound - base) / slope / 2:
             self.limit *= 2  # nothing else lifts the model so far above a feasible point
-        return prices
+        return best, tolls

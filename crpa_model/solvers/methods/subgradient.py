@@ -12,8 +12,13 @@ from scipy.optimize import minimize_scalar
 
 from crpa_model.link.shortening import fewest
 from crpa_model.model.checks import Floats
+from crpa_model.model.declared.variables import SUPPLY
+from crpa_model.model.errors import InputError
+from crpa_model.routing.fit import Fit
+from crpa_model.routing.formulation import Formulation
+from crpa_model.solvers.layers import Layers
 from crpa_model.solvers.plan import Plan, mixture
-from crpa_model.solvers.pricing import Pricing, best_slots, in_cvxpy, tie_broken
+from crpa_model.solvers.pricing import Pricing, best_slots, tie_broken
 from crpa_model.solvers.search import Search
 
 BLOCK = 10  # iterations between two looks at the averages
@@ -26,14 +31,26 @@ OFFSET = 0.3  # a price of zero moves as if it were this share of its owner's hi
 Update = Callable[[int, Floats, Floats], Floats]  # (k, prices, load − capacity) → prices
 
 
+def check_links_suffice(layers: Layers) -> None:
+    """Refuse what a price for each link cannot steer."""
+    if kinds := sorted(layers.network.declared.uses & SUPPLY):
+        raise InputError(
+            f'method "subgradient" prices only links, so it cannot serve a declaration on '
+            f'v.{kinds[0]}; use "auto", "cutting-plane" or "reference"'
+        )
+
+
 def subgradient(search: Search, prices: Floats, step: float | None) -> Iterator[None]:
     """Raise the price of each overloaded link and lower the others, in ever smaller steps."""
     link = search.link
-    pricing = Pricing(search, in_cvxpy(search, arcs=search.network.declared.limits_links))
+    pricing = Pricing.in_cvxpy(search, arcs=search.network.on_traffic)
+    fit = None
+    if search.network.declared.own:
+        fit = Fit(Formulation(search.network, search.scale()), search.conic)
     update = _relative_step(search) if step is None else _harmonic_step(search, step)
     plans, weights, mean_prices = [], [], prices
     for k in itertools.count(1):
-        answer = pricing.evaluate(prices)
+        answer = pricing.evaluate(prices).plan
         # Iteration k has the weight k², which forgets the poor start. Sherali and Choi ask only
         # that weight over step never falls.
         plans.append(answer)
@@ -44,7 +61,7 @@ def subgradient(search: Search, prices: Floats, step: float | None) -> Iterator[
             if k % LONG_BLOCK == 0:
                 slots = fewest(slots, link.capacities > 0, link.owner_of)
             plans, weights = [Plan(paths, slots)], [sum(weights)]
-            search.offer(plans[0])
+            search.offer(plans[0], fit)
             _prove_at_best_scale(pricing, tie_broken(search, mean_prices), k % LONG_BLOCK == 0)
         yield
         loads, offered = (part.per_link(link.links) for part in answer)
@@ -64,13 +81,12 @@ def _lower_ceilings(search: Search) -> None:
 
 def _prove_at_best_scale(pricing: Pricing, prices: Floats, rescale: bool) -> None:
     """Θ at the prices, or at their best multiple, for which Θ_link need not be asked again."""
-    worth = best_slots(pricing.search, prices)[1]
+    tolls = pricing.statement.fixed
+    worth = best_slots(pricing.search, prices, tolls)[1]
 
     def bound(log_factor: float) -> float:
         scaled = np.exp(log_factor) * prices
-        return pricing.search.prove(
-            scaled, pricing.choose(scaled, None), np.exp(log_factor) * worth
-        )
+        return min(pricing.prove(scaled, tolls, np.exp(log_factor) * worth).bound, 1e300)
 
     bound(0.0)
     if rescale:

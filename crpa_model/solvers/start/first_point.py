@@ -6,19 +6,22 @@ import numpy as np
 
 from crpa_model.model.checks import Floats
 from crpa_model.model.errors import SolverError
-from crpa_model.numerics.conic import NoFeasiblePoint
+from crpa_model.numerics.columns import Columns
+from crpa_model.routing.fit import Fit
 from crpa_model.routing.formulation import Formulation
-from crpa_model.routing.layer import SLACK, NetworkLayer
+from crpa_model.routing.layer import NetworkLayer
+from crpa_model.routing.scale import Scale
 from crpa_model.solvers.layers import Layers
 from crpa_model.solvers.master import Master
 from crpa_model.solvers.plan import Plan, cover, trim
 from crpa_model.solvers.pool import grown, solo_slots
 from crpa_model.solvers.repair import Anchor, Primal, Repair, better
+from crpa_model.solvers.start.bounded import check_bounded
 from crpa_model.solvers.start.demands import find_anchor
-from crpa_model.solvers.start.interior import STARVED, feed, find_interior
+from crpa_model.solvers.start.interior import STARVED, find_interior, with_detours
 
 ROOMY = 0.5  # the share of the time within which a plan makes a good anchor
-DETOURS = 20  # rounds of new paths around constrained links, before arcs take over
+SLOWER = (1 / 2, 1 / 8, 1 / 64)  # shares of the plain rates, in case those break a limit
 ROUNDING = 1e-6  # a rate this small a share of its guess says nothing of the size that matters
 
 
@@ -33,30 +36,38 @@ class Start(NamedTuple):
 def first_point(layers: Layers) -> Start:
     """Find a feasible point, or raise the proof that there is none."""
     network, link = layers.network, layers.link
-    guess, arcs = _first_guess(network), network.declared.limits_links
+    guess = _first_guess(network)
+    if network.declared.own:
+        check_bounded(Formulation(network, Scale(guess)), layers.conic)
     bare = Plan(network.first_paths, link.solo(np.zeros(link.links)))
-    if not network.declared.constraints and (start := _on_first_paths(layers, bare, guess)):
+    if start := _on_first_paths(layers, bare, guess):
         return start
     every_link = solo_slots(np.arange(link.links), link)
-    if arcs and (start := _on_detours(layers, grown(bare, every_link), guess)):
-        return start
-    anchor, pool = find_anchor(layers, guess, grown(bare, every_link))
-    pool = grown(pool, bare, every_link)
-    interior, guess = find_interior(Repair(layers, anchor), guess, pool)
-    if start := _best_in_pool(Repair(layers, anchor, interior), pool, guess, arcs):
-        return start
+    for arcs in (False, True):
+        final = arcs or not len(network.quantities)  # else a failure on paths proves nothing
+        try:
+            anchor, pool = find_anchor(layers, guess, grown(bare, every_link), arcs)
+            repair, pool = Repair(layers, anchor), grown(pool, bare, every_link)
+            if not (fed := pool if final else with_detours(repair, guess, pool)):
+                continue
+            interior, better_guess = find_interior(repair, guess, fed, arcs)
+            if start := _best_in_pool(Repair(layers, anchor, interior), fed, better_guess, arcs):
+                return start
+        except SolverError:
+            if final:
+                raise
     raise SolverError(
-        "the demands can be met, but no point with a finite utility was found; "
-        "leave the constraints a little more room"
+        "the demands can be met, but no point with a finite objective was found; leave the "
+        "constraints a little more room, and keep links that carry nothing out of the objective"
     )
 
 
-def typical_rates(guess: Floats, best: Primal | None) -> Floats:
-    """The best point's rates, or the guess where they are only rounding."""
+def scale_of(guess: Floats, best: Primal | None) -> Scale:
+    """The best point's sizes, with the guess for rates that are only rounding."""
     if best is None:
-        return guess
-    rates = best.rates
-    return np.where(rates > ROUNDING * np.minimum(guess, rates.max() or 1.0), rates, guess)
+        return Scale(guess)
+    known = best.rates > ROUNDING * np.minimum(guess, best.rates.max() or 1.0)
+    return Scale(np.where(known, best.rates, guess), best.point, best.slope)
 
 
 def _first_guess(network: NetworkLayer) -> Floats:
@@ -72,46 +83,48 @@ def _on_first_paths(layers: Layers, bare: Plan, guess: Floats) -> Start | None:
     demands, times = cover(Plan(paths.weighted(network.lower), no_slots), link)
     if (time := times.max()) > ROOMY:
         return None
-    repair = Repair(layers, Anchor(demands, time) if network.lower.any() else None)
-    rates = network.lower + (1 - time) * np.maximum(plain - network.lower, 0.0)
-    primal = repair(Plan(paths.weighted(rates), no_slots))
-    return primal and Start(primal, repair, guess)
+    spare = (1 - time) * np.maximum(plain - network.lower, 0.0)
+    declared = network.declared
+    if not (declared.constraints or declared.own or len(network.quantities)):
+        repair = Repair(layers, Anchor(demands, time) if network.lower.any() else None)
+        primal = repair(Plan(paths.weighted(network.lower + spare), no_slots))
+        return primal and Start(primal, repair, guess)
 
-
-def _on_detours(layers: Layers, pool: Plan, guess: Floats) -> Start | None:
-    """Try to meet constraints on links with a few paths, as a model with arcs is slow.
-
-    Only part of the time is used, which leaves room for an anchor. Failure proves nothing.
-    """
-    network = layers.network
-    prices: Floats = np.zeros(layers.link.links)
-    tolls: Floats = 1e6 * network.lengths[network.watched.links]  # at first, avoid them all
-    try:
-        for _ in range(DETOURS):
-            lengths = prices + 1e-9 * network.lengths * network.first_rates.min()  # breaks ties
-            detours, _ = network.graph.cheapest(network.watched.tolled(lengths, tolls))
-            pool = grown(pool, Plan(detours, pool.slots))
-            master = Master(layers, Formulation(network, guess, arcs=False), pool)
-            fed, prices = feed(master, ROOMY)
-            if master.model.scaled_rates.value.min() >= STARVED:
-                if not network.allows(fed.paths):
-                    return None
-                interior = cover(fed, layers.link)[0]
-                repair = Repair(layers, Anchor(interior, ROOMY + SLACK), interior)
-                return _best_in_pool(repair, pool, guess, arcs=False)
-            tolls = master.tolls()
-    except NoFeasiblePoint:
-        pass
+    # Under a declaration, a slow plan that it allows is both the anchor and the interior.
+    fit = None
+    if declared.own or (declared.constraints and not len(network.quantities)):
+        fit = Fit(
+            Formulation(network, Scale(np.minimum(guess, np.where(plain > 0, plain, guess)))),
+            layers.conic,
+        )
+    for share in SLOWER if "rates" in declared.aims_at or declared.own else (0.0, *SLOWER):
+        plan, times = cover(Plan(paths.weighted(network.lower + share * spare), no_slots), link)
+        if "capacities" in declared.uses:
+            plan = _with_spare_capacity(layers, plan, ROOMY * (1 - times.max()))
+        if primal := Repair(layers)(plan, fit):
+            if np.any(primal.rates < STARVED * share * spare):
+                return None  # a limit lies far below the guess, which the full search corrects
+            time = primal.plan.slots.per_owner(link.owners).max()
+            anchor = Anchor(primal.plan, time)
+            if not declared.constraints and "capacities" not in declared.uses:
+                anchor = Anchor(demands, demands.slots.per_owner(link.owners).max())
+            return Start(primal, Repair(layers, anchor, primal.plan), guess)
     return None
+
+
+def _with_spare_capacity(layers: Layers, plan: Plan, time: float) -> Plan:
+    """The plan, with this much more of each owner's time spread evenly over its links."""
+    link = layers.link
+    shares = (link.capacities > 0) * time / np.bincount(link.owner_of)[link.owner_of]
+    return Plan(plan.paths, Columns.join(plan.slots, link.solo(shares)))
 
 
 def _best_in_pool(repair: Repair, pool: Plan, guess: Floats, arcs: bool) -> Start | None:
     layers, best = repair.layers, repair.interior and repair(repair.interior)
-    for _ in range(2):  # the second solve is scaled by the rates of the first
-        model = Formulation(layers.network, typical_rates(guess, best), arcs)
-        master = Master(layers, model, pool)
-        plan, _ = master.solve(model.utility, [master.times <= repair.time_allowed])
-        best = better(best, repair(plan))
-        if best and model.suits(typical_rates(guess, best)):
+    for _ in range(0 if best else 2):  # the second solve is scaled by the rates of the first
+        model = Formulation(layers.network, scale_of(guess, best), arcs)
+        plan, *_ = Master(layers, model, pool).best(repair.time_allowed)
+        best = better(best, repair(plan, model.wish()))
+        if best and model.suits(scale_of(guess, best)):
             break
     return best and Start(best, repair, guess)

@@ -34,7 +34,9 @@ def explained(
     if problem.constraints is None or not demands.any():
         return error
     sessions = tuple(replace(session, min_rate=0.0) for session in problem.sessions)
-    best = solve(replace(problem, sessions=sessions, utility=MaxMin(demands.tolist())))
+    best = solve(
+        replace(problem, sessions=sessions, utility=MaxMin(demands.tolist()), objective=None)
+    )
     if best.upper_bound >= 1:
         return error
     at_fault = (demands > 0) & (best.rates <= demands * (1.001 * best.upper_bound + 1e-6))

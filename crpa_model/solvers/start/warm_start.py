@@ -3,6 +3,7 @@
 import numpy as np
 
 from crpa_model.model.checks import Floats
+from crpa_model.model.declared.variables import Point
 from crpa_model.model.errors import InputError
 from crpa_model.model.solution import Solution
 from crpa_model.numerics.columns import Columns
@@ -10,18 +11,19 @@ from crpa_model.solvers.plan import Plan
 from crpa_model.solvers.pricing import best_slots, tie_broken
 from crpa_model.solvers.search import Search
 
+MOST_BITS = 100  # per second and Hz; it only keeps a power of two finite
 OPENING = 0.3  # the first plan is slower than the best, so its prices would be too high
 
 
-def first_guess(search: Search, earlier: Solution | None) -> tuple[Plan, Floats]:
-    """A pool of columns and prices to begin with.
+def first_guess(search: Search, earlier: Solution | None) -> tuple[Plan, Floats, Floats | None]:
+    """A pool of columns, prices and perhaps tolls to begin with.
 
     Of an earlier solution, the routes and prices carry over. Its slots do not, as the channels
     may have changed; the answer to its prices takes their place.
     """
     network = search.network
     if earlier is None:
-        return search.primal.plan, OPENING * _even_prices(search)
+        return search.primal.plan, _opening_prices(search), None
     ends = [(s.source, s.destinations) for s in search.layers.problem.sessions]
     if earlier.links != tuple((each.tx, each.rx) for each in search.layers.problem.network.links):
         raise InputError("warm_start is of another topology: its links differ from the problem's")
@@ -32,19 +34,39 @@ def first_guess(search: Search, earlier: Solution | None) -> tuple[Plan, Floats]
 
     paths = network.graph.decompose(earlier.flows * network.graph.usable[:, None])
     # The earlier utility may have been another, so prices are scaled to what rates are worth now.
-    paid = earlier.prices @ earlier.loads
-    rates = np.where(earlier.rates > 0, earlier.rates, search.typical_rates())
-    scale = network.declared.slope(rates) / paid if paid > 0 else 0.0
-    prices = earlier.prices * network.graph.usable * (1.0 if 0.5 < scale < 2 else scale)
-    slots, _ = best_slots(search, tie_broken(search, prices))
+    paid = float(earlier.prices @ earlier.loads)
+    if len(network.quantities) or network.declared.own:
+        slope, paid = 1.0, 1.0  # the objective may have little to do with what the links earn
+    else:
+        rates = np.where(earlier.rates > 0, earlier.rates, search.scale().rates)
+        slope = network.declared.slope(Point(rates))
+    scale = slope / paid if paid > 0 else 0.0
+    scale = 1.0 if 0.5 < scale < 2 else scale
+    quantities, statement = network.quantities, network.rules.whole
+    sizes = {kind: part.shape for kind, part in quantities.parts(statement.fixed).items()}
+    kept = {kind: part for kind, part in earlier.tolls.items() if sizes.get(kind) == part.shape}
+    tolls = statement.admitted(np.nan_to_num(quantities.vector(**kept), posinf=0.0))
+    prices = scale * (earlier.prices - kept.get("capacities", 0.0)).clip(0) * network.graph.usable
+    slots, _ = best_slots(search, tie_broken(search, prices), tolls)
     search.offer(Plan(paths, slots))
     unserved = network.rates(paths) == 0
     first = search.primal.plan.paths
     paths = Columns.join(paths, first.select(unserved[first.owners % network.sessions]))
-    return Plan(paths, slots), prices
+    return Plan(paths, slots), prices, tolls
 
 
-def _even_prices(search: Search) -> Floats:
-    """Prices at which each link's time costs the same, and the best plan costs its slope."""
-    lengths, loads = search.network.lengths, search.primal.plan.paths.per_link(search.link.links)
-    return lengths * search.primal.slope / (lengths @ loads or 1.0)
+def _opening_prices(search: Search) -> Floats:
+    """Prices at which each link's time costs the same, and the first plan a part of its slope.
+
+    If all that counts is cost, a link's price is at most the power that its next bit would take.
+    """
+    link, network, primal = search.link, search.network, search.primal
+    loads = primal.plan.paths.per_link(link.links)
+    prices = network.lengths * OPENING * primal.slope / (network.lengths @ loads or 1.0)
+    power_prices = network.quantities.slot_prices(prices, network.rules.whole.fixed)[1]
+    if power_prices is not None and "rates" not in network.declared.aims_at:
+        sent = np.maximum(np.bincount(link.node_of, loads)[link.node_of], primal.rates.mean())
+        least = link.least_prices(power_prices)[link.rows]
+        dearest = least * 2 ** np.minimum(sent[link.rows] / link.bandwidths, MOST_BITS)
+        prices[link.rows] = np.minimum(prices[link.rows], np.where(least > 0, dearest, np.inf))
+    return prices

@@ -11,12 +11,12 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from crpa_model.link.scheme import checked_slots, mean_rates
-from crpa_model.model.cvxpy_private import hold, structure
-from crpa_model.model.declared import Declared
+from crpa_model.link.scheme import checked_slots
+from crpa_model.model.cvxpy_private import attributes, hold, structure
+from crpa_model.model.declared.evaluation import Declared
 from crpa_model.model.problem import Problem, scheme_name
 from crpa_model.model.propagation import fading
-from crpa_model.model.slot import Radio
+from crpa_model.model.slot import Radio, mean_rates
 
 KEPT_BITS = 20  # of each number, since processors round the last few differently
 BY_VALUES = "v"  # marks the fingerprints that format 1 did not have
@@ -44,21 +44,22 @@ def first_format_fingerprint(problem: Problem) -> str:
     """The digest that folders of format 1 keep. It changes with CVXPY's internals."""
     declared = problem._declare()
     terms = declared.power_terms
-    utility = sorted(terms.items()) if terms else structure(declared.utility)
+    utility = sorted(terms.items()) if terms else structure(declared.objective)
     return _with_declared(problem, utility, structure(declared.constraints))
 
 
 def _values(declared: Declared) -> tuple[list[Any], list[Any]]:
     """The utility and each side of each constraint, at points of every magnitude."""
     random, utilities, sides = np.random.default_rng(0), [], []
-    used = {v.id for each in (declared.utility, *declared.constraints) for v in each.variables()}
+    used = {v.id for each in (declared.objective, *declared.constraints) for v in each.variables()}
     for size in PROBE_SIZES:
-        for variable in vars(declared.variables).values():
+        for variable in (*vars(declared.variables).values(), *declared.own):
             if variable.id in used:
                 hold(variable, size * random.uniform(0.3, 3, variable.shape))
         with np.errstate(all="ignore"):
-            utilities.append(_value(declared.utility))
+            utilities.append(_value(declared.objective))
             sides.append([[_value(side) for side in each.args] for each in declared.constraints])
+    sides += [[sorted(attributes(each).items()) for each in declared.own]] * bool(declared.own)
     return utilities, [
         [isinstance(c, cp.constraints.Equality) for c in declared.constraints],
         sides,

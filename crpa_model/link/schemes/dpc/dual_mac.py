@@ -20,6 +20,8 @@ from crpa_model.link.water_filling import LN2, padded
 from crpa_model.model.checks import Complexes, Floats, Ints
 from crpa_model.model.slot import Radio
 
+_ROUNDING = 1e-5  # the share by which a conic solver may miss the price of power
+
 
 class _Set(NamedTuple):
     """The constraint of one set of links."""
@@ -33,9 +35,10 @@ class _Set(NamedTuple):
 
 
 class DualMacRegion:
-    """The region of one radio, for its links' `rates` (bit/s/Hz)."""
+    """The region of one radio, for its links' `rates` (bit/s/Hz) and a mean `power`, or None."""
 
-    def __init__(self, radio: Radio, rates: cp.Expression) -> None:
+    def __init__(self, radio: Radio, rates: cp.Expression, power: cp.Expression | None) -> None:
+        self._power = power
         self._rates, self._channels = rates, padded(radio.channels)
         count, m, n = self._channels.shape
         if m > n:  # a receiver hears at most n dimensions
@@ -53,6 +56,7 @@ class DualMacRegion:
         self._alone = rates / self._sizes <= self.capacities / self._sizes
         traces = np.tile(np.einsum("kii->k", self._basis).real, count)
         self._fixed = [self._alone, traces @ self._entries <= 1, *semidefinite]
+        self._fixed += [] if power is None else [traces @ self._entries <= power]
         self._sets: dict[frozenset[int], _Set] = {}
         self.include(np.flatnonzero(self.capacities).tolist())
 
@@ -85,8 +89,8 @@ class DualMacRegion:
         self._sets[frozenset(links)] = _Set(links, whitened, noise, size, rate, argument)
         return True
 
-    def certificate(self) -> tuple[Floats, float]:
-        """Link prices from the last solve's duals, and a proven bound on the region's worth.
+    def certificate(self, least: Floats, cost: float) -> tuple[Floats, float]:
+        """Link prices near the `least`, and a bound on the region's worth at this `cost` of power.
 
         For any Z ≻ 0, ln det X ≤ tr(ZX) − ln det Z − n. The duals give a Z for each set; the
         bound is then linear in Q, and its maximum is an eigenvalue.
@@ -109,14 +113,20 @@ class DualMacRegion:
             bound += tangent.diagonal().real @ each.noise - weight * constant
             prices[each.links] += price
             gradients[each.links] += each.whitened @ tangent @ each.whitened.conj().swapaxes(1, 2)
-        return prices, bound + np.linalg.eigvalsh(gradients).max()
+        top, lacking = np.linalg.eigvalsh(gradients).max(), np.maximum(least - prices, 0.0)
+        if cost and top < (1 + _ROUNDING) * cost:
+            # Below the limit on power, a rounding in `top` would be charged for all of the limit.
+            lowered = cost / max(top, cost)
+            return lowered * prices, lowered * bound
+        return prices + lacking, bound + top - cost + lacking @ self.capacities
 
     def beams(self) -> Complexes:
         """Square roots B of the last solve's covariances, Q = BᴴB, made exactly feasible."""
         entries = self._entries.value.reshape(len(self._channels), -1)
         powers, vectors = np.linalg.eigh(np.tensordot(entries, self._basis, 1))
         powers = np.maximum(powers, 0.0)
-        beams = np.sqrt(powers / (powers.sum() or 1.0))[:, :, None] * vectors.conj().swapaxes(1, 2)
+        powers /= (powers.sum() or 1.0) if self._power is None else max(powers.sum(), 1.0)
+        beams = np.sqrt(powers)[:, :, None] * vectors.conj().swapaxes(1, 2)
         if self._original.shape != self._channels.shape:
             beams = beams @ np.linalg.qr(self._original)[0].conj().swapaxes(1, 2)
         return beams

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import cvxpy as cp
 import numpy as np
@@ -22,24 +22,26 @@ IDLE = 1e-4  # sets that differ by a link with less than this share are nearly o
 class DualMacRegions(Regions):
     """Each region starts with one log-det. Its slots are the corners of the solved covariances."""
 
-    def __init__(self, senders: DirtyPaperSenders, rates: list[cp.Expression]) -> None:
+    def __init__(
+        self, senders: DirtyPaperSenders, rates: list[cp.Expression], powers: list[Any]
+    ) -> None:
         self._columns, self._rows = senders.columns, senders.row_ranges()
-        self._regions = [DualMacRegion(*pair) for pair in zip(senders.radios, rates, strict=True)]
+        self._regions = list(map(DualMacRegion, senders.radios, rates, powers))
         self._beams: list[Complexes] = []
 
     @property
     def constraints(self) -> list[cp.Constraint]:
         return [constraint for region in self._regions for constraint in region.constraints]
 
-    def bound(self, prices: Floats, slope: float) -> tuple[Floats, float]:
+    def bound(self, prices: Floats, costs: Floats, slope: float) -> tuple[Floats, float]:
         self._beams = [region.beams() for region in self._regions]
-        proven, bounds = zip(*(region.certificate() for region in self._regions), strict=True)
-        capacities = np.concatenate([region.capacities for region in self._regions])
-        covered = slope * np.concatenate(proven)
-        prices = np.maximum(prices, covered)
-        return prices, slope * sum(bounds) + (prices - covered) @ capacities
+        proven, worth = prices / slope, 0.0
+        for region, rows, cost in zip(self._regions, self._rows, costs / slope, strict=True):
+            proven[rows], bound = region.certificate(proven[rows], cost)
+            worth += bound
+        return slope * proven, slope * worth
 
-    def best_slots(self, prices: Floats) -> Columns:
+    def best_slots(self, prices: Floats, costs: Floats) -> Columns:
         parts = []
         for region, rows, beams in zip(self._regions, self._rows, self._beams, strict=True):
             order = np.argsort(-prices[rows], kind="stable")[: np.count_nonzero(prices[rows])]

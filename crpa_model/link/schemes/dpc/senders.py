@@ -4,9 +4,11 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from numpy.typing import NDArray
 
 from crpa_model.link.cgp.batch import Batch
 from crpa_model.link.duality import broadcast_covariances
@@ -31,7 +33,7 @@ class DirtyPaperSenders(Senders):
         self._groups = list(self.by_shape())
         self.width = max(channels.shape[1] for *_, channels in self._groups)
         self._group_of, self._place = np.zeros((2, self.starts[-1]), np.int64)
-        self._batches: list[tuple[Ints, Batch]] = []
+        self._batches: list[tuple[Ints, Ints, Batch]] = []
         for group, (members, rows, channels) in enumerate(self._groups):
             self._group_of[rows], self._place[rows] = group, np.arange(len(rows))
             starts = np.concatenate([[0], np.diff(self.starts)[members].cumsum()])
@@ -40,7 +42,7 @@ class DirtyPaperSenders(Senders):
             for part in np.array_split(np.arange(len(members)), tasks):
                 own = slice(starts[part[0]], starts[part[-1] + 1])
                 batch = Batch(channels[own], starts[part[0] : part[-1] + 2] - own.start)
-                self._batches.append((rows[own], batch))
+                self._batches.append((members[part], rows[own], batch))
         self._threaded = len(self._batches) > len(self._groups)
 
     def solo(self) -> tuple[Columns, Floats]:
@@ -54,12 +56,14 @@ class DirtyPaperSenders(Senders):
             beams[own, : roots.shape[1], : roots.shape[2]] = roots
         return Columns.of(self.owners, np.ones_like(rows), rows, rates, beams), rates
 
-    def respond(self, prices: Floats, rtol: float, atol: float) -> tuple[Columns, float]:
+    def respond(
+        self, prices: Floats, costs: Floats, rtol: float, atol: float
+    ) -> tuple[Columns, float]:
         top = prices.max() or 1.0
         weights = np.where(prices > FAINTEST * top, prices / top, 0.0)
 
-        def maximise(rows: Ints, batch: Batch) -> Columns:
-            batch.maximise(weights[rows], rtol, atol * LN2 / top)
+        def maximise(radios: Ints, rows: Ints, batch: Batch) -> Columns:
+            batch.maximise(weights[rows], rtol, atol * LN2 / top, costs[radios] * (LN2 / top))
             served = batch.served()
             return self.columns(rows[served], batch.rates[served] / LN2, batch.beams_of(served))
 
@@ -68,7 +72,7 @@ class DirtyPaperSenders(Senders):
                 parts = list(pool.map(maximise, *zip(*self._batches, strict=True)))
         else:
             parts = [maximise(*each) for each in self._batches]
-        bound = math.fsum(bound for _, batch in self._batches for bound in batch.bounds.tolist())
+        bound = math.fsum(bound for *_, batch in self._batches for bound in batch.bounds.tolist())
         return Columns.join(*parts), bound * top / LN2
 
     def columns(self, rows: Ints, rates: Floats, beams: Complexes) -> Columns:
@@ -95,8 +99,11 @@ class DirtyPaperSenders(Senders):
                 slots[column] = [Slot(1.0, links, sent, columns.amounts[own])]
         return slots
 
-    def regions(self, rates: list[cp.Expression]) -> Regions:
-        return DualMacRegions(self, rates)
+    def regions(self, rates: list[cp.Expression], powers: list[Any]) -> Regions:
+        return DualMacRegions(self, rates, powers)
+
+    def powers(self, rows: Ints, details: NDArray[Any]) -> Floats:
+        return (details.real**2 + details.imag**2).sum(axis=(1, 2))
 
     def _no_beams(self, count: int) -> Complexes:
         return np.zeros((count, self.width, self.width), complex)

@@ -2,21 +2,25 @@
 
 import statistics
 from collections.abc import Generator
+from contextlib import suppress
 
 import numpy as np
 
 from crpa_model.model.checks import Floats
 from crpa_model.numerics.columns import Columns
+from crpa_model.numerics.conic import Unsolved
 from crpa_model.routing.alpha_fair import AlphaFairSessions
-from crpa_model.solvers.methods.auto.passes import Market, Packed, average_passes
+from crpa_model.routing.statement import Statement
+from crpa_model.solvers.methods.auto.balance import Balance
+from crpa_model.solvers.methods.auto.column_generation import solve_exactly
+from crpa_model.solvers.methods.auto.improve import improve
+from crpa_model.solvers.methods.auto.splitting import Splitting
 from crpa_model.solvers.plan import Plan
 from crpa_model.solvers.pool import grown, pruned, solo_slots
-from crpa_model.solvers.pricing import Pricing, tie_broken
+from crpa_model.solvers.pricing import Pricing, above_cost, tie_broken
 from crpa_model.solvers.search import Search
 
-# Passes in a round. On a small pool they cost less than the rest of the round does, so
-# more of them pay for themselves in fewer rounds.
-FEWEST_PASSES, MOST_PASSES, ENTRIES_PASSED = 8, 24, 20_000
+MOST_WAVES = 4  # of broken rules; if they keep coming, it is cheaper to include all the rest
 KEPT = 100  # columns of each kind that are never worth pruning
 PATIENCE, PROGRESS = 40, 0.8  # in so many rounds the gap must fall to this share
 # An overload of a link's whole typical load raises its price by this share. More stiffness slows
@@ -26,30 +30,87 @@ STIFFNESS = 0.3
 # which tells where the next one should avoid. Beyond the widest gap the rule no longer holds.
 MOVED, WIDEST_GAP = 0.25, 0.3
 LINKS_PER_RUNNER_UP, MOST_RUNNERS_UP = 300, 3  # small meshes have too few paths to need any
+# Cheap repairs may lose much under a declaration on links. If in so many rounds the bound gains
+# less than this share of the gap, the plan lags, and the CVXPY master finds the pool's best.
+
+LAG_ROUNDS, LAG_SHARE = 8, 0.2
 
 
 def augmented_lagrangian(
-    search: Search, sessions: AlphaFairSessions, pool: Plan, prices: Floats
-) -> Generator[None, None, Plan]:
+    search: Search, pool: Plan, prices: Floats, tolls: Floats | None
+) -> Generator[None, None, tuple[Plan, bool]]:
     """Alternate between new columns at the present prices and passes over the pool.
 
-    Returns the pool if the gap stops falling.
+    A rule is left out until a plan breaks it. If the gap stops falling, this returns the pool, and
+    whether arcs are needed to go on.
     """
-    network, waited, mark = search.network, 0, np.inf
-    table = np.column_stack([sessions.weights, sessions.linear, network.lower, network.upper])
-    pricing = Pricing(search, sessions.respond)
+    layers, network, link = search.layers, search.network, search.link
+    included = network.rules.essential()
+    sessions = _sessions(search, network.rules.statement(included), pool, prices, tolls)
+    waited, mark, bounds = 0, np.inf, []
+    balance, waves = Balance(), 0
     while waited < PATIENCE:
-        fresh = pricing.evaluate(prices)
+        statement = sessions.statement
+        tolls = sessions.tolls if isinstance(sessions, Splitting) else statement.fixed
+        prices = above_cost(search, prices, tolls)
+        fresh = Pricing(search, sessions.respond, statement).evaluate(prices, tolls).plan
         yield
         waited, mark = (0, search.gap) if search.gap < PROGRESS * mark else (waited + 1, mark)
-        penalties = _penalties(search, prices, pool.paths.per_link(search.link.links))
-        paths = _with_runners_up(search, fresh.paths, prices, penalties)
+        tolled = network.quantities.path_prices(tie_broken(search, prices), tolls)
+        earning = network.quantities.slot_prices(prices, tolls)[0]
+        penalties = balance.factor * _penalties(search, earning, pool.paths.per_link(link.links))
+        paths = _with_runners_up(search, fresh.paths, tolled, penalties)
         on_paths = np.concatenate([pool.paths.links, paths.links])
-        pool = grown(pool, Plan(paths, fresh.slots), solo_slots(on_paths, search.link))
-        pool, prices = _improve(search, pool, prices, penalties, table, sessions.alpha)
-        search.offer(pool)
-        pool = pruned(pool, prices, KEPT)
-    return pool
+        pool = grown(pool, Plan(paths, fresh.slots), solo_slots(on_paths, link))
+        if isinstance(sessions, Splitting):
+            sessions.stiffen(fresh.paths.worth(tolled), balance.factor)
+        pool, prices = improve(layers, sessions, pool, prices, penalties)
+        state = [pool.paths.per_link(link.links), prices, penalties]
+        if isinstance(sessions, Splitting):
+            more = sessions.targets, sessions.multipliers, sessions.penalties
+            state = list(map(np.append, state, more))
+        balance.observe(*state)
+        search.offer(pool, sessions.wish if isinstance(sessions, Splitting) else None)
+
+        bounds.append(search.dual.bound)
+        if _plan_lags(search, statement, bounds):
+            bounds.clear()
+            with suppress(Unsolved):
+                best, *duals, tied = solve_exactly(search, _in_use(pool, fresh), arcs=False)
+                if not tied:
+                    return pool, True
+                found = Pricing(search, sessions.respond, statement).explore(*duals)
+                pool = grown(best, pool, *(answer.plan for answer in found))
+        pool = pruned(layers, pool, prices, tolls, KEPT)
+        if not included.all():
+            point = layers.point(pool)._replace(own=search.primal.point.own)
+            broken, near = network.rules.pressing(point)
+            if (broken & ~included).any():
+                waves, waited = waves + 1, 0
+                included = included | near | (waves >= MOST_WAVES)
+                sessions = _sessions(search, network.rules.statement(included), pool, prices, tolls)
+    return pool, False
+
+
+def _sessions(
+    search: Search, statement: Statement, pool: Plan, prices: Floats, tolls: Floats | None
+) -> AlphaFairSessions | Splitting:
+    """The closed form where there is one: on a small mesh, CVXPY would take most of the time."""
+    closed_form = AlphaFairSessions.of(search.network, statement)
+    return closed_form or Splitting(
+        search, statement, prices, statement.admitted(tolls), search.layers.point(pool)
+    )
+
+
+def _in_use(pool: Plan, fresh: Plan) -> Plan:
+    return grown(Plan(*(part.select(part.weights > 0) for part in pool)), fresh)
+
+
+def _plan_lags(search: Search, statement: Statement, bounds: list[float]) -> bool:
+    plain = not (len(statement.watched) or search.layers.on_power)
+    if plain or len(bounds) <= LAG_ROUNDS or search.gap <= search.tol:
+        return False
+    return bounds[-1 - LAG_ROUNDS] - bounds[-1] < LAG_SHARE * search.gap * search.primal.slope
 
 
 def _with_runners_up(search: Search, paths: Columns, prices: Floats, penalties: Floats) -> Columns:
@@ -57,42 +118,22 @@ def _with_runners_up(search: Search, paths: Columns, prices: Floats, penalties: 
 
     In a large mesh a session ends up with dozens of paths, too many to find one a round.
     """
-    found, prices = [paths], tie_broken(search, prices)
-    trial = MOVED * np.sqrt(min(search.gap, WIDEST_GAP)) * search.primal.rates
-    for _ in range(min(MOST_RUNNERS_UP, len(prices) // LINKS_PER_RUNNER_UP)):
-        prices = prices + penalties * found[-1].weighted(trial).per_link(len(prices))
+    found, links = [paths], len(penalties)
+    trial = MOVED * np.sqrt(min(search.gap, WIDEST_GAP)) * search.scale().rates
+    for _ in range(min(MOST_RUNNERS_UP, links // LINKS_PER_RUNNER_UP)):
+        prices = prices + penalties * found[-1].weighted(trial).per_link(links)
         found.append(search.network.graph.cheapest(prices)[0])
     return Columns.join(*found)
-
-
-def _improve(
-    search: Search, pool: Plan, prices: Floats, penalties: Floats, table: Floats, alpha: float
-) -> tuple[Plan, Floats]:
-    """Better weights for the pool, and better prices."""
-    link = search.link
-    loads, offered = (part.per_link(link.links) for part in pool)
-    pressures = prices + penalties * (loads - offered)
-    market = Market(prices.copy(), penalties, pressures, np.zeros(link.links))
-    paths, slots = _laid_out(pool.paths, len(table), 1.0), _laid_out(pool.slots, link.owners, -1.0)
-    affordable = ENTRIES_PASSED // (len(paths.links) + len(slots.links))
-    passes = min(max(affordable, FEWEST_PASSES), MOST_PASSES)
-    means = np.zeros(len(pool.paths)), np.zeros(len(pool.slots)), np.zeros(link.links)
-    average_passes(paths, slots, market, table, alpha, passes, means)
-    return Plan(pool.paths.weighted(means[0]), pool.slots.weighted(means[1])), means[2]
 
 
 def _penalties(search: Search, prices: Floats, loads: Floats) -> Floats:
     """ρ for each link: a typical price of it over a typical load, so that units cancel."""
     link = search.link
     capacities = np.where(link.capacities > 0, link.capacities, 1.0)
-    typical_prices = prices + search.primal.slope / link.owners / capacities
-    typical_rate = statistics.median(search.typical_rates().tolist())  # NumPy's is slower here
+    worth = search.primal.slope
+    if search.network.rules.whole.fixed.any() and "rates" not in search.network.declared.aims_at:
+        worth = min(worth, float(prices @ loads) or worth)  # the first plans cost far too much
+    typical_prices = prices + worth / link.owners / capacities
+    typical_rate = statistics.median(search.scale().rates.tolist())  # NumPy's is slower here
     typical_loads = np.minimum(capacities, np.maximum(loads, typical_rate))
     return STIFFNESS * typical_prices / typical_loads
-
-
-def _laid_out(columns: Columns, owners: int, sign: float) -> Packed:
-    order = np.argsort(columns.owners, kind="stable")
-    groups = np.searchsorted(columns.owners[order], np.arange(owners + 1))
-    amounts = sign * columns.amounts
-    return Packed(order, groups, columns.starts, columns.links, amounts, columns.weights.copy())

@@ -18,11 +18,12 @@ class Packed(NamedTuple):
     starts: Ints
     links: Ints
     amounts: Floats  # positive for a path's load, negative for a slot's capacity
+    charges: Floats  # what a unit of each column pays in fixed tolls
     weights: Floats
 
 
 class Market(NamedTuple):
-    """(L,) arrays."""
+    """A row for each link, and then any for watched quantities, which have no multiplier here."""
 
     multipliers: Floats
     penalties: Floats
@@ -38,39 +39,35 @@ def average_passes(
     sessions: Floats,
     alpha: float,
     count: int,
+    share: float,
     means: tuple[Floats, Floats, Floats],
 ) -> None:
-    """Make `count` passes, and add the mean weights of both pools and multipliers to `means`.
-
-    The iterates circle around the solution. The first quarter of them only settle.
-    """
-    settling = count // 4
-    for turn in range(count):
+    """Make `count` passes, each adding a `share` of its weights and multipliers to `means`."""
+    for _ in range(count):
         _one_pass(paths, slots, market, sessions, alpha)
-        if turn >= settling:
-            state = paths.weights, slots.weights, market.multipliers
-            for part in range(3):
-                for at in range(len(state[part])):
-                    means[part][at] += state[part][at] / (count - settling)
+        state = paths.weights, slots.weights, market.multipliers
+        for part in range(3):
+            for at in range(len(state[part])):
+                means[part][at] += share * state[part][at]
 
 
 @inner
 def _one_pass(paths: Packed, slots: Packed, market: Market, sessions: Floats, alpha: float) -> None:
-    """Improve the weights of both pools, and then the multipliers, four times over.
+    """Improve the weights of paths and slots, and then the multipliers, four times over.
 
-    A row of `sessions` holds the weight of s^−α in the marginal utility, its constant part, and
-    the least and the greatest rate.
+    A row of `sessions` holds the weight of s^−α in the marginal utility, its constant part, how
+    fast it falls with s, and the least and the greatest rate.
     """
     for turn in range(4):
         idle_too = turn == 0  # most columns are idle, and stay so
         for session in range(len(sessions)):
             pivot, rate, cost, stiffness = _exchange(paths, session, market, idle_too)
-            weight, linear = sessions[session, 0], sessions[session, 1]
-            lower, upper = sessions[session, 2], sessions[session, 3]
-            marginal, bend = linear, 0.0
+            weight, bend = sessions[session, 0], sessions[session, 2]
+            lower, upper = sessions[session, 3], sessions[session, 4]
+            marginal = sessions[session, 1] - bend * rate
             if weight > 0:
                 curved = weight * rate**-alpha
-                marginal, bend = linear + curved, alpha * curved / rate
+                marginal, bend = marginal + curved, bend + alpha * curved / rate
                 lower = max(lower, rate / 2)  # Newton's step overshoots downward
             step = min(max((marginal - cost) / (stiffness + bend), lower - rate), upper - rate)
             _shift(paths, pivot, max(step, -paths.weights[pivot]), market)
@@ -79,7 +76,7 @@ def _one_pass(paths: Packed, slots: Packed, market: Market, sessions: Floats, al
                 pivot, time, _, _ = _exchange(slots, owner, market, idle_too)
                 if time < 1 - 1e-12:  # time is free, so none is left idle
                     _shift(slots, pivot, 1 - time, market)
-        for link in range(len(market.pressures)):
+        for link in range(len(market.multipliers)):
             price = max(market.pressures[link], 0.0)
             market.pressures[link] += price - market.multipliers[link]
             market.multipliers[link] = price
@@ -99,6 +96,10 @@ def _exchange(
         total += packed.weights[column]
         if packed.weights[column] > packed.weights[pivot]:
             pivot = column
+    if total == 0:  # there is no weight to exchange, so any new weight should go to the cheapest
+        for column in columns:
+            if _cost(packed, column, market) < _cost(packed, pivot, market):
+                pivot = column
     stiffness = 0.0
     for at in range(packed.starts[pivot], packed.starts[pivot + 1]):
         market.marks[packed.links[at]] = packed.amounts[at]
@@ -124,7 +125,7 @@ def _exchange(
 
 @inner
 def _cost(packed: Packed, column: int, market: Market) -> float:
-    cost = 0.0
+    cost = packed.charges[column]
     for at in range(packed.starts[column], packed.starts[column + 1]):
         cost += packed.amounts[at] * max(market.pressures[packed.links[at]], 0.0)
     return cost
@@ -134,7 +135,7 @@ def _cost(packed: Packed, column: int, market: Market) -> float:
 def _shift(packed: Packed, column: int, step: float, market: Market) -> float:
     """Add `step` to a column's weight, and return its new cost."""
     packed.weights[column] += step
-    cost = 0.0
+    cost = packed.charges[column]
     for at in range(packed.starts[column], packed.starts[column + 1]):
         link, amount = packed.links[at], packed.amounts[at]
         market.pressures[link] += market.penalties[link] * amount * step

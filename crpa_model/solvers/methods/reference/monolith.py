@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
 from crpa_model.link.radios import radios_of
 from crpa_model.link.schemes import resolve, senders_of
@@ -19,7 +20,7 @@ from crpa_model.numerics.columns import Columns
 from crpa_model.routing.formulation import Formulation
 from crpa_model.solvers.methods.reference.slot_fit import fit_slots
 from crpa_model.solvers.plan import Plan
-from crpa_model.solvers.pricing import in_cvxpy
+from crpa_model.solvers.pricing import Pricing
 from crpa_model.solvers.search import Search
 
 MAX_FLOWS = 20_000  # links × sessions
@@ -48,45 +49,72 @@ def check_size(problem: Problem) -> None:
 
 def reference(search: Search) -> Iterator[None]:
     """Solve the monolithic model until it has nothing to add and is well scaled."""
-    link, network = search.link, search.network
-    choose = in_cvxpy(search, arcs=network.declared.limits_links)
+    link, network, quantities = search.link, search.network, search.network.quantities
+    pricing = Pricing.in_cvxpy(search, network.on_traffic, "budget")
     # Each link's rate as a share of its capacity: one variable in both layers' constraints.
     shares = cp.Variable(link.links, nonneg=True)
     rates = [
         cp.multiply(link.capacities[link.rows[own]] / link.bandwidths[own], shares[link.rows[own]])
         for own in link.senders.row_ranges()
     ]
-    regions = link.senders.regions(rates)
+    spent = cp.Variable(len(link.limits), nonneg=True)  # each node's mean power over its limit
+    regions = link.senders.regions(
+        rates, [spent[n] if search.layers.on_power else None for n in link.nodes]
+    )
+    limits = [shares <= np.where(network.wired, 1, 2), *([spent <= 1] * search.layers.on_power)]
+    supply = [
+        (quantities.matrix(**{kind: sparse.diags_array(sizes)}), variable)
+        for kind, sizes, variable in (
+            ("capacities", link.capacities, shares),
+            ("powers", link.limits, spent),
+        )
+        if kind in quantities.at
+    ]
 
-    def best_slots(prices: Floats) -> Columns:
-        return link.with_wires(regions.best_slots(link.by_row(prices)))
+    def best_slots(prices: Floats, power_prices: Floats | None) -> Columns:
+        return link.with_wires(regions.best_slots(link.by_row(prices), link.by_radio(power_prices)))
 
     usable = np.flatnonzero(link.capacities)
-    limits = [shares <= np.where(np.isin(np.arange(link.links), link.wires), 1, 2)]
     charge = CHARGE * min(search.tol, USUAL_TOL) / len(usable)
     while True:
-        model = Formulation(network, search.typical_rates(), arcs=True)
-        used = model.loads[usable] / link.capacities[usable]
-        capacity = used <= shares[usable]
-        objective = cp.Maximize(model.utility - charge * cp.sum(used))
+        model = Formulation(network, search.scale(), arcs=True)
+        assert model.arcs is not None
+        used = model.arcs.loads[usable] / link.capacities[usable]
+        capacity, (utility, ties) = used <= shares[usable], model.tie(*supply)
         problem = cp.Problem(
-            objective, [capacity, *model.constraints, *limits, *regions.constraints]
+            cp.Maximize(utility - charge * cp.sum(used)),
+            [capacity, *ties, *model.constraints, *limits, *regions.constraints],
         )
         search.conic.solve(problem, "the reference model")
+        wish = model.wish()
+        paths = network.routed(model.arcs.values(), wish)
 
         worths = np.zeros(link.links)
         worths[usable] = np.maximum(capacity.dual_value, 0) + charge
-        prices = worths * network.lengths * model.slope
-        proven, worth = regions.bound(link.by_row(prices), model.slope)
-        prices[link.rows] = proven / link.bandwidths
-        worth += prices[link.wires] @ link.capacities[link.wires]
-        search.prove(prices, choose(prices, None), worth)
-        paths = network.routed(model.flow_values())
-        loads = paths.per_link(link.links)
-        slots, duals = fit_slots(search.layers, loads, best_slots, prices)
-        search.offer(Plan(paths, slots))
+        tolls = model.statement.admitted(model.tolls(ties, model.slope))
+        earning, power_prices = quantities.slot_prices(
+            worths * network.lengths * model.slope, tolls
+        )
+        proven, worth = regions.bound(
+            link.by_row(earning), link.by_radio(power_prices), model.slope
+        )
+        earning[link.rows] = proven / link.bandwidths
+        bonus = quantities.slot_prices(np.zeros(link.links), tolls)[0]
+        worth += (
+            earning[link.wires] @ link.capacities[link.wires]
+            + (bonus - earning).clip(0) @ link.capacities
+        )
+        pricing.prove((earning - bonus).clip(0), tolls, worth)
+
+        needs = paths.per_link(link.links)
+        if "capacities" in quantities.at:  # only those that count for something
+            counted = (bonus > 0) | ~np.isnan(wish.capacities)
+            needs = np.maximum(needs, counted * shares.value * link.capacities)
+        powers = spent.value.clip(0) * link.limits if search.layers.on_power else None
+        slots, duals = fit_slots(search.layers, needs, powers, best_slots, (earning, power_prices))
+        search.offer(Plan(paths, slots), wish)
         yield
-        orders = [link.by_row(prices), link.by_row(duals)]
-        grew = regions.tighten(loads[link.rows] / link.bandwidths, orders)
-        if not grew and model.suits(search.typical_rates()):
+        orders = [link.by_row(earning), link.by_row(duals)]
+        grew = regions.tighten(needs[link.rows] / link.bandwidths, orders)
+        if not grew and model.suits(search.scale()):
             return

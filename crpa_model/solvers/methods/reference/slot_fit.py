@@ -12,32 +12,68 @@ from crpa_model.numerics.columns import Columns
 from crpa_model.solvers.layers import Layers
 
 _EXACT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+_ROUNDING = 1e-8
+_LEAST_POWER = 1e-7  # of the greatest: a conic solver does not tell a smaller one from zero
+ROUNDS = 200  # far more than any problem has needed; it only rules out an endless loop
 
 
 def fit_slots(
-    layers: Layers, loads: Floats, best_slots: Callable[[Floats], Columns], hint: Floats
+    layers: Layers,
+    loads: Floats,
+    powers: Floats | None,
+    best_slots: Callable[[Floats, Floats | None], Columns],
+    hint: tuple[Floats, Floats | None],
 ) -> tuple[Columns, Floats]:
     """Add the best slots at an LP's duals until no owner that lacks time can save any.
 
-    Returns the weighted slots, and the time that a unit of each link's load costs. `hint` is a
-    guess at those costs.
+    With `powers`, a node's need is the greater of its time and its power over that given.
+    Returns the weighted slots, and the need that a unit of each link's load makes. `hint` is a
+    guess at those prices, and at the prices of power.
     """
-    link, lengths = layers.link, layers.network.lengths
-    rows = sparse.diags_array(lengths, format="csr")[loads > 0]
-    slots, costs = link.solo(1.0 * (loads > 0)), np.zeros(link.links)
-    fresh = best_slots(hint * (loads > 0))
-    for _ in range(200 if loads.any() else 0):
+    link, loaded = layers.link, loads > 0
+    slots, costs = link.solo(1.0 * loaded), np.zeros(link.links)
+    if not loaded.any():
+        return slots, costs
+    # The LP has a need for each owner; or for each node, if its owners share its power.
+    needy = np.arange(link.owners)
+    sizes = link.capacities
+    if powers is not None:
+        needy[link.owner_of[link.rows]] = link.owners + link.node_of[link.rows]
+        sizes = np.minimum(sizes, loads.max())
+        budgets = np.maximum(powers, _LEAST_POWER * powers.max() or 1.0)
+    count = link.owners + len(link.limits)
+    rows = sparse.diags_array(1 / np.where(loaded, sizes, 1.0), format="csr")[loaded]
+    needs = sparse.eye_array(count, format="csr")
+    fresh, power_costs = best_slots(hint[0] * loaded, hint[1]), None
+    for _ in range(ROUNDS):
         slots = Columns.join(slots, fresh).merged()
-        supply = rows @ slots.matrix(link.links)
-        result = linprog(np.ones(len(slots)), -supply, -(rows @ loads), options=_EXACT)
+        blocks = [
+            [-rows @ slots.matrix(link.links), None],
+            [slots.ownership(link.owners), -needs[needy]],
+        ]
+        if powers is not None:
+            spent = sparse.diags_array(1 / budgets) @ link.spending(slots).matrix(len(powers))
+            blocks.append([spent, -needs[link.owners :]])
+        matrix = sparse.block_array(blocks, format="csr")
+        limits = np.append(-(rows @ loads), np.zeros(matrix.shape[0] - rows.shape[0]))
+        result = linprog(
+            np.append(np.zeros(len(slots)), np.ones(count)), matrix, limits, options=_EXACT
+        )
         if not result.success:
             raise SolverError(f"no schedule could be fitted to the loads: {result.message}")
-        slots = slots.weighted(np.maximum(result.x, 0.0))
-        costs = rows.T @ np.maximum(-result.ineqlin.marginals, 0.0)
-        late = slots.per_owner(link.owners) > 1 + 1e-8
+        slots = slots.weighted(np.maximum(result.x[: len(slots)], 0.0))
+        duals = np.maximum(-result.ineqlin.marginals, 0.0)
+        on_links, on_time, on_power = np.split(duals, np.cumsum([rows.shape[0], link.owners]))
+        costs, late = rows.T @ on_links, result.x[len(slots) :][needy] > 1 + _ROUNDING
         # A trifle keeps each loaded link in the slot, where its cost alone would leave it out.
-        fresh = best_slots((costs + 1e-12 * lengths) * (loads > 0) * late[link.owner_of])
-        fresh = fresh.select(late[fresh.owners] & (fresh.worth(costs) > 1 + 1e-8))
+        prices = (costs + 1e-12 * layers.network.lengths) * loaded * late[link.owner_of]
+        if powers is not None:
+            power_costs = on_power / budgets
+        fresh = best_slots(prices, power_costs)
+        worth = fresh.worth(costs)
+        if power_costs is not None:
+            worth -= link.spending(fresh).worth(power_costs)
+        fresh = fresh.select(late[fresh.owners] & (worth > on_time[fresh.owners] + _ROUNDING))
         if not len(fresh):
             break
     return slots, costs

@@ -1,0 +1,1 @@
+"""What a user declares in CVXPY: an objective and constraints, checked and evaluated."""

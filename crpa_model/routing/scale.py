@@ -1,0 +1,97 @@
+"""The typical sizes by which a CVXPY model is scaled."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from crpa_model.model.checks import Floats
+from crpa_model.model.cvxpy_private import atom_name, hold
+from crpa_model.model.declared.evaluation import Declared
+from crpa_model.model.declared.reading import is_comparison
+from crpa_model.model.declared.variables import Point
+from crpa_model.routing.layer import NetworkLayer
+
+IDLE = 0.1  # the size of an idle link's load, or a silent node's power, beside the usual one
+NEGLIGIBLE = 1e-3  # a variable this far below its size says nothing of its atoms' arguments
+
+
+class Scale(NamedTuple):
+    """Positive `rates` of about the optimal size; the `best` point and its `slope`, if known."""
+
+    rates: Floats
+    best: Point | None = None
+    slope: float = 1.0
+
+    def drift(self, other: "Scale") -> float:
+        """The largest factor by which a rate or the slope differs."""
+        ratios = np.append(other.rates / self.rates, other.slope / self.slope)
+        return float(max(ratios.max(), 1 / ratios.min()))
+
+
+def typical_point(layer: NetworkLayer, scale: Scale) -> tuple[Point, list[float]]:
+    """A point with no zeros, like the best so far; and a size for each of the user's variables."""
+    declared, (rates, best, _) = layer.declared, scale
+    point = Point(rates)
+    if len(layer.quantities):
+        usual = np.where(
+            layer.graph.usable, np.minimum(layer.capacities, rates.mean()), rates.mean()
+        )
+        loads, spare = usual / 2, usual / 2
+        powers = IDLE * layer.limits * min((rates / layer.first_rates).min(), 1.0)
+        if best is not None and best.loads is not None:
+            loads = best.loads + IDLE * usual
+            spare = spare if best.capacities is None else best.capacities - best.loads
+        if best is not None and best.powers is not None and best.powers.any():
+            powers = best.powers + np.minimum(IDLE * best.powers.mean(), layer.limits)
+        flows = np.minimum.outer(usual, rates) if "flows" in declared.uses else None
+        powers = np.where(powers > 0, powers, powers.max() or 1.0)
+        point = Point(rates, loads, flows, loads + np.maximum(spare, 0.0), powers)
+    sizes = _own_sizes(declared, point)
+    known = best.own if best is not None else [np.zeros(each.shape) for each in declared.own]
+    pairs = zip(known, sizes, strict=True)
+    point = point._replace(own=tuple(np.where(abs(v) > NEGLIGIBLE * s, v, s) for v, s in pairs))
+    return point._replace(rates=declared.knee(point) * rates), sizes
+
+
+def _own_sizes(declared: Declared, point: Point) -> list[float]:
+    """A variable is about as large as what it is added to or compared with."""
+    if not declared.own:
+        return []
+    declared.assign(point._replace(own=tuple(np.zeros(each.shape) for each in declared.own)))
+    sizes: dict[int, float] = {}
+    rules = [each.expr if is_comparison(each) else each for each in declared.constraints]
+    # First by constraints on other variables; a constant may be a limit that is never reached.
+    for items, varying in ((rules, True), ([declared.objective], True), (rules, False)):
+        for _ in declared.own:  # one may be known only through another
+            for variable in (each for each in declared.own if each.id not in sizes):
+                unknown = {each.id for each in declared.own} - sizes.keys()
+                with np.errstate(all="ignore"):
+                    found = [r for item in items for r in _ratios(item, variable, unknown, varying)]
+                if found:
+                    sizes[variable.id] = float(np.median(found))
+                    hold(variable, np.full(variable.shape, sizes[variable.id]))
+    return [sizes.get(each.id, 1.0) for each in declared.own]
+
+
+def _ratios(node: Any, variable: cp.Variable, unknown: set[int], varying: bool) -> Iterator[float]:
+    """At each sum above the variable, the size of the known terms over the variable's factor."""
+    ids = [{each.id for each in argument.variables()} for argument in node.args]
+    own = [argument for argument, used in zip(node.args, ids, strict=True) if variable.id in used]
+    for argument in own:
+        yield from _ratios(argument, variable, unknown, varying)
+    if not (atom_name(node) in ("add", "minimum", "maximum") or isinstance(node, cp.Constraint)):
+        return
+    pairs = zip(node.args, ids, strict=True)
+    known = [each for each, used in pairs if not used & unknown and (used or not varying)]
+    if known and (own := [argument for argument in own if argument.is_affine()]):
+        before = sum(each.value for each in own)
+        hold(variable, np.ones(variable.shape))
+        factor = np.abs(sum(each.value for each in own) - before)
+        hold(variable, np.zeros(variable.shape))
+        if isinstance(node, cp.Constraint):  # a cone's arguments may differ in shape
+            ratios = np.array([max(np.abs(each.value).max() for each in known) / factor.max()])
+        else:
+            ratios = np.ravel(sum(np.abs(each.value) for each in known) / factor)
+        yield from ratios[np.isfinite(ratios) & (ratios > 0)].tolist()
