@@ -20,9 +20,11 @@ from .model.slot import Slot as Slot
 from .model.solution import Solution as Solution
 from .model.utilities import AlphaFair as AlphaFair
 from .model.utilities import DemandCapped as DemandCapped
+from .model.utilities import Leximin as Leximin
 from .model.utilities import MaxMin as MaxMin
 from .model.utilities import ProportionalFair as ProportionalFair
 from .model.utilities import Throughput as Throughput
+from .solvers.driver import assess as assess
 from .solvers.driver import solve as solve
 from .study.run import sweep as sweep
 from .verification import verify as verify

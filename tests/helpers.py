@@ -55,7 +55,8 @@ def solved(problem, method="auto", tol=1e-4, **options):
         solution.gap,
         solution.notes,
     )
-    assert crpa.verify(problem, solution).violations == ()
+    verdict = crpa.verify(problem, solution)
+    assert verdict.violations == () and verdict.bound.startswith("proven"), verdict.bound
     return solution
 
 

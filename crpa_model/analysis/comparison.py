@@ -1,4 +1,4 @@
-"""Transmission schemes side by side on one problem."""
+"""Transmission schemes, or methods, side by side on one problem."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -20,7 +20,8 @@ from crpa_model.model.solution import Solution
 from crpa_model.model.text import format_table, printable, rate_unit
 from crpa_model.model.utilities import power_terms
 from crpa_model.solvers.driver import solve
-from crpa_model.solvers.result import INTERRUPTED
+from crpa_model.solvers.loop import INTERRUPTED
+from crpa_model.solvers.options import named_methods
 
 MOST_RATES_SHOWN = 8
 OTHER_UTILITY = (
@@ -32,6 +33,8 @@ OTHER_UTILITY = (
 @dataclass(frozen=True, eq=False)
 class Comparison(Mapping[str, Solution]):
     """Each scheme's solution, by name; it prints as a table.
+
+    Where methods are compared, the names are theirs; where both are, they are "scheme/method".
 
     Attributes:
         solutions: The solution under each scheme.
@@ -86,15 +89,18 @@ class Comparison(Mapping[str, Solution]):
     def _text(self) -> str:
         base = self.solutions[self.baseline]
         divisor, unit = rate_unit(base.rates.mean(), base.unit)
-        rows = []
+        rows, judged = [], any(each.status == "feasible" for each in self.values())
         for name, each in self.solutions.items():
             rates = [f"{rate / divisor:.4g}" for rate in each.rates[:MOST_RATES_SHOWN]]
             rates += ["…"] * (len(each.rates) > MOST_RATES_SHOWN)
             gain = "n/a" if np.isnan(self.gain(name)) else f"{self.gain(name):.3f}"
-            figures = f"{each.utility:.7g}", gain, f"{self.fairness(name):.3f}"
-            rows.append([name, each.status, *figures, "  ".join(rates)])
-        header = ["scheme", "status", "utility", f"gain over {self.baseline}", "Jain's index"]
-        table = format_table([*header, f"rates ({unit})"], rows)
+            figures = [f"{each.utility:.7g}", *[f"{each.gap:.1e}"] * judged, gain]
+            rows.append(
+                [name, each.status, *figures, f"{self.fairness(name):.3f}", "  ".join(rates)]
+            )
+        kind = "scheme" if self.baseline == base.scheme else "method"
+        header = [kind, "status", "utility", *["gap"] * judged, f"gain over {self.baseline}"]
+        table = format_table([*header, "Jain's index", f"rates ({unit})"], rows)
         failed = (f"{name}: {why}" for name, why in self.failures.items())
         return "\n".join([table, *failed, *self.notes])
 
@@ -104,6 +110,7 @@ def compare(
     schemes: Iterable[Any] | None = None,
     *,
     baseline: str | None = None,
+    methods: Iterable[Any] | None = None,
     **options: Any,
 ) -> Comparison:
     """Solve the problem under each scheme. One that fails is reported, and the rest go on.
@@ -112,24 +119,22 @@ def compare(
         problem: What to solve.
         schemes: Names or `Scheme` objects; by default the built-in ones and the problem's own.
         baseline: The name of the scheme to measure gains against; by default "tdm" if it is
-            among those solved, and else the last.
+            among those solved, and else the last. Of methods, it is by default the first.
+        methods: Names or functions, as for `solve`, to set side by side. The scheme is then the
+            problem's own, unless `schemes` names others.
         **options: As for `solve`.
     """
     check_problem(problem)
-    if schemes is None:
-        schemes = {
-            **{n: n for n in SCHEME_NAMES},
-            scheme_name(problem.scheme): problem.scheme,
-        }.values()
-    named = named_schemes(schemes)
+    named = _entries(problem, schemes, methods, options)
     if baseline is not None:
         checks.choice(baseline, named, "baseline")
     solutions, errors = {}, {}
-    for name, scheme in named.items():
+    for name, (scheme, own) in named.items():
         try:
-            solutions[name] = solve(replace(problem, scheme=scheme), **options)
+            solutions[name] = solve(replace(problem, scheme=scheme), **own)
         except CrpaError as error:
-            if name == baseline or (isinstance(error, InputError) and not isinstance(scheme, str)):
+            users = not isinstance(scheme, str) or callable(own.get("method"))
+            if name == baseline or (isinstance(error, InputError) and users):
                 raise
             errors[name] = error
         if name in solutions and INTERRUPTED in solutions[name].notes:
@@ -140,9 +145,28 @@ def compare(
         name: f"infeasible: {error}" if isinstance(error, InfeasibleError) else str(error)
         for name, error in errors.items()
     }
-    usual = "tdm" if "tdm" in solutions else list(solutions)[-1]
+    usual = "tdm" if "tdm" in solutions else list(solutions)[-1 if methods is None else 0]
     notes = () if _maximises_geometric_mean(problem) else (OTHER_UTILITY,)
     return Comparison(solutions, baseline or usual, failures, notes)
+
+
+def _entries(
+    problem: Problem, schemes: Any, methods: Any, options: dict[str, Any]
+) -> dict[str, tuple[Any, dict[str, Any]]]:
+    """By name, each scheme with its options for `solve`."""
+    if schemes is None:
+        built_in = {name: name for name in SCHEME_NAMES if methods is None}
+        schemes = (built_in | {scheme_name(problem.scheme): problem.scheme}).values()
+    named = named_schemes(schemes)
+    if methods is None:
+        return {name: (scheme, options) for name, scheme in named.items()}
+    if "method" in options:
+        raise InputError("give method or methods, not both")
+    return {
+        f"{name}/" * (len(named) > 1) + label: (scheme, options | {"method": method})
+        for name, scheme in named.items()
+        for label, method in named_methods(methods).items()
+    }
 
 
 def _maximises_geometric_mean(problem: Problem) -> bool:

@@ -5,13 +5,16 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from crpa_model.link.scheme import is_exact
+from crpa_model.link.schemes import resolve
 from crpa_model.model import checks
 from crpa_model.model.declared.variables import SUPPLY
-from crpa_model.model.errors import InputError, SolverError
+from crpa_model.model.errors import SolverError
 from crpa_model.model.problem import Problem, check_problem
 from crpa_model.model.solution import Progress, Solution
 from crpa_model.model.text import format_table, printable
 from crpa_model.solvers.driver import solve_quietly
+from crpa_model.solvers.options import named_methods
 from crpa_model.verification import slope_of, verify
 
 METHODS = ("reference", "auto", "cutting-plane", "subgradient")
@@ -65,29 +68,26 @@ def validate(
     problem: Problem,
     tol: float = 1e-4,
     *,
-    methods: Iterable[str] = METHODS,
+    methods: Iterable[Any] = METHODS,
     callback: Callable[[Progress], Any] | None = None,
 ) -> Validation:
     """Solve by each method, verify each answer, and check that all the intervals overlap.
 
-    The subgradient method runs to a gap of 1e-2, or to `tol` if that is larger.
+    The subgradient method runs to a gap of 1e-2, or to `tol` if that is larger. `methods` may
+    hold functions of your own, as for `solve`.
     """
     tol = checks.positive(tol, "tol")
     check_problem(problem)
-    left_out = {}
-    if methods is METHODS and (kinds := sorted(problem._declare().uses & SUPPLY)):
-        left_out["subgradient"] = f"left out, as it cannot serve a declaration on v.{kinds[0]}"
-    methods = [method for method in checks.several(methods) if method not in list(left_out)]
-    names = [checks.choice(method, METHODS, "method") for method in checks.several(methods)]
-    if not names:
-        raise InputError(f"methods is empty; known: {', '.join(METHODS)}")
+    left_out = unfit_methods(problem) if methods is METHODS else {}
     solutions, failures = {}, {}
-    for method in names:
+    for name, method in named_methods(methods).items():
+        if name in left_out:
+            continue
         own_tol = max(tol, SUBGRADIENT_TOL) if method == "subgradient" else tol
         try:
-            solutions[method] = solve_quietly(problem, method, own_tol, callback=callback)
+            solutions[name] = solve_quietly(problem, method, own_tol, callback=callback)
         except SolverError as error:
-            failures[method] = str(error)
+            failures[name] = str(error)
     best = max((each.utility for each in solutions.values()), default=-math.inf)
     agrees = {
         method: verify(problem, each).ok
@@ -95,3 +95,13 @@ def validate(
         for method, each in solutions.items()
     }
     return Validation(solutions, agrees, failures, left_out)
+
+
+def unfit_methods(problem: Problem) -> dict[str, str]:
+    """The built-in methods that cannot serve the problem, and why."""
+    unfit = {}
+    if kinds := sorted(problem._declare().uses & SUPPLY):
+        unfit["subgradient"] = f"left out, as it cannot serve a declaration on v.{kinds[0]}"
+    if not is_exact(resolve(problem.scheme)):
+        unfit["reference"] = "left out, as a heuristic scheme has no convex region"
+    return unfit

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
+import functools
 import runpy
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,7 @@ from crpa_model.model.errors import CrpaError, InputError
 if TYPE_CHECKING:
     from crpa_model.model.problem import Problem
 
-SCHEME_HELP = "dpc, tdm, tdm-equal, fdm, zf, or file.py:name for a Scheme of your own"
+SCHEME_HELP = "dpc, tdm, tdm-equal, fdm, zf, wmmse, or file.py:name for a Scheme of your own"
 
 
 def add_problem(parser: argparse.ArgumentParser, scheme: bool = True) -> None:
@@ -23,7 +24,7 @@ def add_problem(parser: argparse.ArgumentParser, scheme: bool = True) -> None:
     goal.add_argument(
         "--utility",
         metavar="U",
-        help="proportional-fair, alpha-fair:2, max-min, throughput:weights=1,2,1, "
+        help="proportional-fair, alpha-fair:2, max-min, leximin, throughput:weights=1,2,1, "
         "demand-capped:5e6, or file.py:function",
     )
     goal.add_argument("--objective", metavar="O", help="least-power, or file.py:function of v")
@@ -67,6 +68,22 @@ def scheme_from(text: str) -> Any:
         except Exception as error:
             raise InputError(f"{text} raised {type(error).__name__}: {error}") from error
     return found
+
+
+def method_from(text: str) -> Any:
+    """A built-in method's name, or the function `file.py:name`, under that name."""
+    if not _names_code(text):
+        return text
+    if not callable(function := _load(text)):
+        raise InputError(f"{text} must be a function of the problem, not {function!r:.80}")
+    named = functools.partial(function)
+    vars(named)["__name__"] = text.rpartition(":")[2]
+    return named
+
+
+def methods_from(text: str) -> list[Any]:
+    """Methods with commas between them."""
+    return [method_from(each) for each in text.split(",")]
 
 
 def utility_from(text: str, weights: Any = None) -> Any:

@@ -17,6 +17,10 @@ from crpa_model.model.errors import InputError
 if TYPE_CHECKING:
     from crpa_model.model.solution import Progress, Solution
 
+METHOD_HELP = (
+    "auto (the default), cutting-plane, subgradient, reference, shortest-path, or file.py:function"
+)
+
 
 def add_accuracy(parser: argparse.ArgumentParser) -> None:
     """Add --tol and --json."""
@@ -26,10 +30,9 @@ def add_accuracy(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON, and nothing else")
 
 
-def add_method(parser: argparse.ArgumentParser) -> None:
+def add_method(parser: argparse.ArgumentParser, several: str = "") -> None:
     """Add the flags that `solve_options` reads."""
-    methods = "auto (the default), cutting-plane, subgradient or reference"
-    parser.add_argument("--method", default="auto", metavar="M", help=methods)
+    parser.add_argument("--method", default="auto", metavar="M", help=METHOD_HELP + several)
     add_accuracy(parser)
     parser.add_argument("--max-iterations", type=int, metavar="N", help="stop after N iterations")
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="stop after this long")
@@ -37,10 +40,9 @@ def add_method(parser: argparse.ArgumentParser) -> None:
 
 
 def solve_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The arguments for `solve`."""
+    """The arguments for `solve`, but for the method."""
     return {
-        name: getattr(args, name)
-        for name in ("method", "tol", "max_iterations", "time_limit", "threads")
+        name: getattr(args, name) for name in ("tol", "max_iterations", "time_limit", "threads")
     }
 
 

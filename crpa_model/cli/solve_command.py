@@ -6,7 +6,7 @@ import argparse
 
 import crpa_model as crpa
 from crpa_model.cli import running
-from crpa_model.cli.problem_arguments import add_problem, problem_from
+from crpa_model.cli.problem_arguments import add_problem, method_from, problem_from
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,14 +21,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from crpa_model.solvers.result import INTERRUPTED
+    from crpa_model.solvers.loop import INTERRUPTED
 
     running.check_outputs(args.scenario, args.out, args.tables, args.report)
     options = running.solve_options(args) | {"cuts": args.cuts, "step": args.step}
     with running.working() as progress:
         problem = problem_from(args)
         earlier = crpa.io.load_solution(args.warm_start) if args.warm_start else None
-        solution = crpa.solve(problem, **options, warm_start=earlier, callback=progress)
+        solution = crpa.solve(
+            problem, method_from(args.method), **options, warm_start=earlier, callback=progress
+        )
         verdict = crpa.verify(problem, solution)
     interrupted = INTERRUPTED in solution.notes
     try:

@@ -6,6 +6,8 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 import crpa_model as crpa
+from crpa_model.cli.problem_arguments import methods_from
+from crpa_model.cli.running import METHOD_HELP
 
 if TYPE_CHECKING:
     from crpa_model.study.report.results import Results
@@ -15,6 +17,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("study", help="a study file (TOML)")
     parser.add_argument("--draws", type=int, metavar="N", help="in place of the file's draws")
     parser.add_argument("--seed", type=int, metavar="S", help="in place of the file's seed")
+    parser.add_argument(
+        "--method", metavar="M", help=f"in place of the file's: {METHOD_HELP}; commas for several"
+    )
     add_running(parser)
 
 
@@ -44,5 +49,9 @@ def run(args: argparse.Namespace) -> int:
     from crpa_model.study.design.study_file import read_study
 
     overrides = {key: value for key in ("draws", "seed") if (value := vars(args)[key]) is not None}
-    results = crpa.sweep(**read_study(args.study, **overrides), **running_options(args))
+    study = read_study(args.study, **overrides)
+    if args.method:
+        study["grid"].pop("method", None)
+        study["method"] = methods_from(args.method)
+    results = crpa.sweep(**study, **running_options(args))
     return finish(results, str(results))

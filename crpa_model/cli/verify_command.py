@@ -17,12 +17,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from crpa_model.model.problem import SCHEME_NAMES
+    from crpa_model.model.problem import ALL_SCHEMES
 
     with running.working():
         problem, solution = problem_from(args), crpa.io.load_solution(args.result)
         # A result saved with --scheme is checked by that scheme's formula.
-        if args.scheme is None and problem.scheme != solution.scheme in SCHEME_NAMES:
+        if args.scheme is None and problem.scheme != solution.scheme in ALL_SCHEMES:
             problem = dataclasses.replace(problem, scheme=solution.scheme)
         verdict = crpa.verify(problem, solution, args.tol)
     if args.json:

@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from crpa_model.link.scheme import Scheme, check_nothing_unclaimed, checked_slots, takes
+from crpa_model.link.scheme import Scheme, check_nothing_unclaimed, checked_slots, is_exact, takes
 from crpa_model.link.senders import Senders
 from crpa_model.model.checks import Floats, Ints
 from crpa_model.model.errors import InputError
 from crpa_model.model.problem import scheme_name
 from crpa_model.model.slot import Radio, Slot, mean_power, mean_rates
 from crpa_model.numerics.columns import Columns
+
+Question = tuple[int, Floats, float]  # a radio, its links' prices, and the price of its power
+SHORT = 1e-3  # an answer this share below an earlier one, at the same prices, is not the best
 
 
 class OneByOne(Senders):
@@ -39,13 +42,20 @@ class OneByOne(Senders):
     def powers(self, rows: Ints, details: NDArray[Any]) -> Floats:
         return details["power"]
 
-    def _ask(self, questions: list[tuple[int, Floats, float]]) -> tuple[Columns, Floats]:
+    def _frames(self, questions: list[Question]) -> list[Sequence[Slot]]:
+        """Each question's best slots."""
+        return [
+            checked_slots(self.scheme, self.radios[index], prices / top, **_priced(cost / top))
+            if (top := prices.max())
+            else ()
+            for index, prices, cost in questions
+        ]
+
+    def _ask(self, questions: list[Question]) -> tuple[Columns, Floats]:
         owners, sizes, links, amounts, powers, worth = [], [], [], [], [], []
         frames = np.empty(len(questions), object)
-        for place, (index, prices, cost) in enumerate(questions):
-            radio, top = self.radios[index], prices.max()
-            priced = {"power_price": cost / top} if cost else {}
-            frames[place] = checked_slots(self.scheme, radio, prices / top, **priced) if top else ()
+        for place, frame in enumerate(self._frames(questions)):
+            frames[place], (index, prices, cost) = frame, questions[place]
             rates = mean_rates(frames[place], len(prices))
             served, power = np.flatnonzero(rates), mean_power(frames[place])
             owners.append(index)
@@ -60,14 +70,44 @@ class OneByOne(Senders):
         return Columns.of(own, size, link, np.array(amounts), details), np.array(worth)
 
 
-class UserSenders(OneByOne):
-    """A user's scheme, which is tried before it is relied on."""
+class Doubted(OneByOne):
+    """A scheme whose answers may not be the best. An earlier one stands in where it is better.
 
-    built_in = False
+    So the bound that it gives always covers the slots found so far, and a method ends.
+    """
+
+    trusted = False
 
     def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
         super().__init__(scheme, radios, threads)
-        for radio in radios:
+        self._seen = [np.zeros((0, len(radio.channels) + 1)) for radio in radios]  # rates, power
+        self._slots: list[list[Sequence[Slot]]] = [[] for _ in radios]
+
+    def _frames(self, questions: list[Question]) -> list[Sequence[Slot]]:
+        frames = self._fresh(questions)
+        for place, (index, prices, cost) in enumerate(questions):
+            new = np.append(mean_rates(frames[place], len(prices)), -mean_power(frames[place]))
+            worth, earlier = new @ (point := np.append(prices, cost)), self._seen[index] @ point
+            if worth > (best := earlier.max(initial=-np.inf)) or not prices.any():
+                self._seen[index] = np.vstack([self._seen[index], new])
+                self._slots[index].append(frames[place])
+            else:
+                self.caught |= best - worth > SHORT * (
+                    self._seen[index][earlier.argmax(), :-1] @ prices
+                )
+                frames[place] = self._slots[index][int(earlier.argmax())]
+        return frames
+
+    def _fresh(self, questions: list[Question]) -> list[Sequence[Slot]]:
+        return super()._frames(questions)
+
+
+class UserSenders(Doubted):
+    """A user's scheme, which is tried before it is relied on."""
+
+    def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
+        super().__init__(scheme, radios, threads)
+        for radio in radios if is_exact(scheme) else ():
             check_nothing_unclaimed(scheme, radio)
 
     def check_power_can_be_priced(self) -> None:
@@ -77,3 +117,7 @@ class UserSenders(OneByOne):
                 "objective and the constraints may not use v.powers; to allow it, give its "
                 "best_slots the parameter power_price"
             )
+
+
+def _priced(power_price: float) -> dict[str, float]:
+    return {"power_price": power_price} if power_price else {}

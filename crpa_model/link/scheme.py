@@ -24,7 +24,13 @@ class Scheme:
 
     Every method sees one `Radio`, on which power, noise and bandwidth are 1. A node may share its
     time between any of the slots that `best_slots` returns, or stay silent.
+
+    Attributes:
+        exact: Set it to False if `best_slots` is a heuristic. A solution then has the status
+            "feasible", and the bound of dirty paper coding, which no scheme can beat.
     """
+
+    exact = True
 
     @property
     def name(self) -> str:
@@ -34,7 +40,8 @@ class Scheme:
     def best_slots(self, radio: Radio, prices: Floats) -> Sequence[Slot]:
         """The use of the node's time that maximises Σ price·rate; usually one slot of share 1.
 
-        The upper bound of a solution rests on this being the true maximum.
+        The upper bound of a solution rests on this being the true maximum, unless `exact` is
+        False.
 
         To allow objectives and constraints on power, add the parameter `power_price=0.0`, and
         maximise Σ price·rate − power_price·power, with a power of at most 1 in each slot.
@@ -58,6 +65,11 @@ class Scheme:
         raise InputError(
             f'scheme {self.name} must define region(radio, rates) to use method="reference"'
         )
+
+
+def is_exact(scheme: Scheme) -> bool:
+    """Whether a scheme, which need not derive from `Scheme`, claims to give the best slots."""
+    return bool(getattr(scheme, "exact", True))
 
 
 def takes(method: Callable[..., Any], parameter: str) -> bool:

@@ -28,11 +28,12 @@ class Senders(ABC):
     Attributes:
         starts: Each radio's first row, and the number of rows.
         owners: Each row's owner.
-        built_in: Whether the scheme is ours. If it is not, a faulty answer is blamed on it.
+        trusted: Whether its answers are known to be the best. If not, a fault is blamed on them.
+        caught: Whether one of them has been seen not to be.
         modelled_by_matrices: Whether the reference's model grows with the number of antennas.
     """
 
-    built_in = True
+    trusted, caught = True, False
     modelled_by_matrices = True
 
     def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:

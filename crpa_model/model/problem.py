@@ -16,7 +16,8 @@ from crpa_model.model.network import Network
 from crpa_model.model.session import Session
 from crpa_model.model.utilities import OBJECTIVES, ProportionalFair
 
-SCHEME_NAMES = ("dpc", "tdm", "tdm-equal", "fdm", "zf")
+SCHEME_NAMES = ("dpc", "tdm", "tdm-equal", "fdm", "zf")  # the exact ones, which `compare` tries
+ALL_SCHEMES = (*SCHEME_NAMES, "wmmse")
 _BY_DEFAULT = "_by_default"
 
 
@@ -32,7 +33,8 @@ class Problem:
         utility: A concave CVXPY function of the rate vector; by default the sum of logarithms.
         constraints: A function of `v` that returns convex CVXPY constraints on `v.rates` (F),
             `v.loads` (L), `v.flows` (L × F), `v.capacities` (L) and `v.powers` (N).
-        scheme: How a node serves its links: "dpc", "tdm", "tdm-equal", "fdm", "zf" or a `Scheme`.
+        scheme: How a node serves its links: "dpc", "tdm", "tdm-equal", "fdm", "zf", the
+            heuristic "wmmse", or a `Scheme`.
         objective: In place of `utility`, a concave CVXPY function of `v`, or "least-power". It
             may share CVXPY variables of your own with the constraints.
     """
@@ -101,12 +103,12 @@ def check_scheme(scheme: Any) -> Any:
     if isinstance(scheme, type):
         raise InputError(f"the scheme must be an instance: write {scheme.__name__}()")
     if scheme is None or isinstance(scheme, str):
-        return checks.choice(scheme, SCHEME_NAMES, "scheme")
+        return checks.choice(scheme, ALL_SCHEMES, "scheme")
     for method in ("best_slots", "slot_rates"):
         if not callable(getattr(scheme, method, None)):
             raise InputError(
                 f"scheme {scheme!r} has no method {method}; derive it from Scheme, or use one of "
-                + ", ".join(SCHEME_NAMES)
+                + ", ".join(ALL_SCHEMES)
             )
     return scheme
 

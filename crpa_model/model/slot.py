@@ -42,20 +42,23 @@ class Slot(PlainData):
         covariances: Each link's broadcast covariance (Γ), in W.
         rates: Each link's rate while the slot lasts.
         bands: Each link's share of the band, where the band is split; else None.
+
+    For `assess`, the rates may be left out, and so may the covariance of a link served alone.
     """
 
     share: float
     links: Sequence[int]
-    covariances: Sequence[Complexes]
-    rates: Floats
+    covariances: Sequence[Complexes] = ()
+    rates: Floats = None  # type: ignore[assignment]
     bands: Floats | None = None
 
     def __post_init__(self) -> None:
+        links = tuple(map(int, self.links))
         vars(self).update(
             share=float(self.share),
-            links=tuple(map(int, self.links)),
+            links=links,
             covariances=tuple(frozen(matrix, np.complex128) for matrix in self.covariances),
-            rates=frozen(self.rates),
+            rates=frozen(np.full(len(links), np.nan) if self.rates is None else self.rates),
             bands=None if self.bands is None else frozen(self.bands),
         )
 

@@ -72,7 +72,8 @@ class Solution(PlainData):
     """A feasible point with a bound on how much better any other can be.
 
     Attributes:
-        status: "optimal" if `gap <= tol`, else "limit".
+        status: "optimal" if `gap <= tol` and each session's rate is settled; "limit" if the solve
+            stopped sooner; "feasible" for a heuristic's plan, whose bound is borrowed.
         rates: (F,) each session's rate (s).
         flows: (L, F) each session's flow on each link (T).
         utility: The value of the utility, or of the objective.

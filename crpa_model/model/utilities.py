@@ -50,6 +50,10 @@ class Utility:
 class _Sum(Utility):
     terms: tuple[tuple[float, Callable[[cp.Expression], cp.Expression]], ...]
 
+    def __post_init__(self) -> None:
+        if any(isinstance(term, Leximin) for _, term in self.terms):
+            raise InputError("Leximin cannot be added to or scaled; use MaxMin for that")
+
     def __call__(self, rates: cp.Expression) -> cp.Expression:
         return sum((factor * term(rates) for factor, term in self.terms if factor), cp.Constant(0))
 
@@ -146,6 +150,15 @@ class MaxMin(_Weighted):
 
 
 @dataclass(frozen=True)
+class Leximin(MaxMin):
+    """Raise the least s/w, then the next, and so on: max-min with every rate settled.
+
+    The utility and the bound of a solution are those of the least. It is solved in stages, so
+    it cannot be added to another utility.
+    """
+
+
+@dataclass(frozen=True)
 class DemandCapped(_Weighted):
     """Σ w·min(s, demand), for one demand (bit/s) or one for each session."""
 
@@ -170,6 +183,7 @@ BUILT_IN: dict[str, type[Utility]] = {
     "proportional-fair": ProportionalFair,
     "alpha-fair": AlphaFair,
     "max-min": MaxMin,
+    "leximin": Leximin,
     "throughput": Throughput,
     "demand-capped": DemandCapped,
 }

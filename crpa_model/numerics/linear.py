@@ -1,6 +1,6 @@
 """Taking CVXPY expressions apart: their affine parts as matrices, and the entries that they use."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import cvxpy as cp
@@ -22,6 +22,15 @@ def with_terms(expression: cp.Expression, change: Callable[[Any], Any]) -> cp.Ex
     if isinstance(expression, cp.Variable) or not is_affine_atom(expression):
         return change(expression)
     return rebuilt(expression, [with_terms(each, change) for each in expression.args])
+
+
+def substituted(expression: cp.Expression, substitutes: Mapping[int, Any]) -> cp.Expression:
+    """The expression with others in place of some variables, by id."""
+    if isinstance(expression, cp.Variable):
+        return substitutes.get(expression.id, expression)
+    if not expression.variables():
+        return expression
+    return rebuilt(expression, [substituted(each, substitutes) for each in expression.args])
 
 
 def curved_and_linear(expression: cp.Expression) -> tuple[cp.Expression, cp.Expression]:

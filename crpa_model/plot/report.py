@@ -57,7 +57,8 @@ def write_report(
         parts.append(_picture("Schemes compared", lambda ax: schemes(comparison, ax)))
         parts.append(f"<pre>{escape(comparison._text())}</pre>")
     parts.append(_region_picture(problem, solution))
-    parts.append(_picture("Both bounds by iteration", lambda ax: convergence(solution, ax)))
+    if solution.history:
+        parts.append(_picture("Both bounds by iteration", lambda ax: convergence(solution, ax)))
     for name in ("links", "slots"):
         title = f"All {name} ({len(tables[name].rows)} rows)"
         parts.append(f"<details><summary>{title}</summary>{_table(tables[name])}</details>")

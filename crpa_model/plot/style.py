@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from crpa_model.model.problem import SCHEME_NAMES
+from crpa_model.model.problem import ALL_SCHEMES
 
 # The palette of Okabe and Ito, which readers with any common colour blindness can tell apart.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000"]
@@ -14,7 +14,11 @@ _MARKERS = "os^DvPX"
 
 def scheme_style(name: str, index: int) -> dict[str, Any]:
     """A scheme's colour, dashes and marker; a built-in one has the same in every picture."""
-    place = SCHEME_NAMES.index(name) if name in SCHEME_NAMES else len(SCHEME_NAMES) + index
+    return style_at(ALL_SCHEMES.index(name) if name in ALL_SCHEMES else len(ALL_SCHEMES) + index)
+
+
+def style_at(place: int) -> dict[str, Any]:
+    """A colour, dashes and a marker; the first ones are the clearest."""
     return {
         "color": COLOURS[place % len(COLOURS)],
         "linestyle": _DASHES[place % len(_DASHES)],

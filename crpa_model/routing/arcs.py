@@ -29,7 +29,10 @@ class Arcs:
         for session, targets in enumerate(graph.targets):
             is_target[targets, session] = True
         allowed = ~is_target[graph.tails] & (graph.heads[:, None] != graph.sources)
-        links, sessions = np.nonzero((allowed | layer.on_traffic) & graph.usable[:, None])
+        allowed = (allowed | layer.on_traffic) & graph.usable[:, None]
+        if graph.only is not None:
+            allowed = graph.flows(graph.only.weighted(np.ones(count))) > 0
+        links, sessions = np.nonzero(allowed)
         sizes = np.minimum(span * layer.capacities[links], typical[sessions])
         self._scaled = variable = cp.Variable(len(links), nonneg=True)
 

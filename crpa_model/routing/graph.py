@@ -1,5 +1,6 @@
 """The links that can carry traffic, and each session's cheapest path over them."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -23,6 +24,8 @@ class Graph:
     F + f, which loads links but adds nothing to the rate.
     """
 
+    only: Columns | None = None  # the sessions' paths, if they have no choice
+
     def __init__(
         self, network: Network, sessions: Sequence[Session], usable: NDArray[np.bool_]
     ) -> None:
@@ -37,11 +40,19 @@ class Graph:
         heap = np.zeros(len(usable) + 1), np.zeros(len(usable) + 1, np.int64)
         self._space: tuple[Floats, Ints, Floats, Ints] = self._distances, self._arrivals, *heap
 
+    def pinned(self, paths: Columns) -> "Graph":
+        """The graph in which each session has just this one of the `paths`."""
+        twin = copy.copy(self)
+        twin.only = paths
+        return twin
+
     def cheapest(self, prices: Floats) -> tuple[Columns, Floats]:
         """Each session's cheapest path to any of its destinations, and that path's price.
 
         `prices` is (L,), or (F, L) if they differ by session.
         """
+        if self.only is not None:
+            return self.only, self.only.worth(prices)
         links: list[int] = []
         sizes, costs = [], []
         for index, (source, targets) in enumerate(zip(self.sources, self.targets, strict=True)):

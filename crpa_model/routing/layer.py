@@ -30,14 +30,16 @@ class NetworkLayer:
             subproblem is unbounded along a path of price zero.
     """
 
-    def __init__(self, problem: Problem, capacities: Floats, limits: Floats) -> None:
+    def __init__(
+        self, problem: Problem, capacities: Floats, limits: Floats, graph: Graph | None = None
+    ) -> None:
         self.sessions, self.capacities = len(problem.sessions), capacities
         given, self.limits = problem._declare(), limits
         self.wired = np.array([link.channel is None for link in problem.network.links])
         self.quantities = Quantities(given.uses, self.sessions, capacities, self.wired, limits)
         self.rules = Rules(given, self.quantities)
         self.declared, self.on_traffic = self.rules.declared, bool(self.quantities.traffic.any())
-        self.graph = graph = Graph(problem.network, problem.sessions, capacities > 0)
+        self.graph = graph = graph or Graph(problem.network, problem.sessions, capacities > 0)
         self.lower = np.array([session.min_rate for session in problem.sessions])
         self.upper = np.array(
             [np.inf if s.max_rate is None else s.max_rate for s in problem.sessions]

@@ -53,11 +53,12 @@ class Rules:
     """A declaration's constraints: each row of the linear ones, and then each of the others.
 
     Attributes:
+        given: The declaration as the user wrote it.
         declared: The whole declaration restated, for evaluating.
     """
 
     def __init__(self, given: Declared, quantities: Quantities) -> None:
-        self._given, self._quantities = given, quantities
+        self.given, self._quantities = given, quantities
         kinds = [getattr(given.variables, kind) for kind in quantities.at]
         self._variables = [*kinds, given.variables.rates, *given.own]
         self._ends = np.cumsum([0, *(each.size for each in self._variables)])
@@ -106,8 +107,8 @@ class Rules:
     def statement(self, included: NDArray[np.bool_]) -> Statement:
         """The statement with only these rules."""
         quantities, count = self._quantities, len(self._quantities)
-        if self.declared is self._given and not count and included.all():
-            return Statement(self._given, np.zeros(0, np.int64), np.zeros(0), 0.0, included)
+        if self.declared is self.given and not count and included.all():
+            return Statement(self.given, np.zeros(0, np.int64), np.zeros(0), 0.0, included)
         rows, others = np.split(included, [len(self._offsets)])
         used = np.zeros(self._ends[-1], bool)
         used[self._matrix[rows].indices] = True
@@ -124,11 +125,11 @@ class Rules:
         offset = self._gains[:count] @ (
             quantities.most * (quantities.settled & ~quantities.traffic)
         )
-        terms, on_rates = self._given.power_terms, gains[count : self._ends[len(quantities.at) + 1]]
+        terms, on_rates = self.given.power_terms, gains[count : self._ends[len(quantities.at) + 1]]
         if terms is None and not self._curved.variables() and np.all(on_rates >= 0):
-            terms = None if watched.any() or self._given.own else {0.0: on_rates}
+            terms = None if watched.any() or self.given.own else {0.0: on_rates}
         declared = self._restated(gains, included, terms, offset)
-        if self._given.power_terms is None and terms is not None:
+        if self.given.power_terms is None and terms is not None:
             offset += float(self._curved.value)
         return Statement(declared, np.flatnonzero(watched), fixed, offset, included)
 
@@ -144,7 +145,7 @@ class Rules:
         on_links, on_own = (
             np.ravel(part.sum(axis=1)) > 0 for part in (uses[:, :count], uses[:, first_own:])
         )
-        return on_own | (~on_links & (self._given.power_terms is None))
+        return on_own | (~on_links & (self.given.power_terms is None))
 
     def pressing(self, point: Point) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         """The rules that a point breaks, and those that it nearly does."""
@@ -156,6 +157,19 @@ class Rules:
         broken = self._of_others.violations(point) > 0
         return np.append(excess > 0, broken), np.append(excess > -NEAR * self._limits, broken)
 
+    def links_of(self, point: Point, senders: Ints) -> NDArray[np.bool_]:
+        """The links on which a rule bears that may be near its limit at this point."""
+        near = self.pressing(point)[1][: len(self._offsets)]
+        rows = near | (self._limits == 0)  # how near a rule without a limit is cannot be told
+        used = np.zeros(self._ends[-1], bool)
+        used[self._matrix[rows].indices] = True
+        for item in self._others:
+            used |= self._used_by(item)
+        links = np.zeros(len(senders), bool)
+        for kind, part in self._quantities.parts(used).items():
+            links |= part[senders] if kind == "powers" else part.reshape(len(links), -1).any(axis=1)
+        return links
+
     def duals(self, statement: Statement, duals: tuple[Floats, ...]) -> tuple[Floats, ...]:
         """A dual for each of the user's constraints, from those of a statement's."""
         rows, others = np.split(statement.included, [len(self._offsets)])
@@ -164,7 +178,7 @@ class Rules:
             by_row[group] = next(found)
         result: list[Floats] = []
         included, at = iter(others), 0
-        for constraint, linear in zip(self._given.constraints, self._linear, strict=True):
+        for constraint, linear in zip(self.given.constraints, self._linear, strict=True):
             if linear:
                 result.append(by_row[at : at + constraint.size].reshape(constraint.shape))
                 at += constraint.size
@@ -177,7 +191,7 @@ class Rules:
 
     @functools.cached_property
     def _of_others(self) -> Declared:
-        return Declared(self._given.variables, self._given.own, cp.Constant(0.0), self._others)
+        return Declared(self.given.variables, self.given.own, cp.Constant(0.0), self._others)
 
     def _groups(self, rows: NDArray[np.bool_]) -> list[NDArray[np.bool_]]:
         return [group for group in (rows & ~self._equal, rows & self._equal) if group.any()]
@@ -214,5 +228,5 @@ class Rules:
             constraints.append(left == limits if self._equal[group][0] else left <= limits)
         constraints += [self._others[index] for index in np.flatnonzero(others)]
         objective = objective + offset if offset else objective
-        given = self._given
+        given = self.given
         return Declared(given.variables, given.own, objective, constraints, terms, given.limits)

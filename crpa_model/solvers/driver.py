@@ -1,35 +1,29 @@
-"""The one loop that runs every method."""
+"""`solve` and `assess`."""
 
-import math
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
+from numpy.typing import ArrayLike
 
+from crpa_model.link.scheme import is_exact
+from crpa_model.link.schemes import resolve
 from crpa_model.model.errors import InfeasibleError, LimitWarning, SolverError
-from crpa_model.model.problem import Problem, check_problem
+from crpa_model.model.problem import Problem, check_problem, scheme_name
 from crpa_model.model.solution import Progress, Solution
-from crpa_model.numerics.conic import OutOfTime
-from crpa_model.solvers.layers import Layers
-from crpa_model.solvers.methods.auto.choice import auto
-from crpa_model.solvers.methods.cutting_plane import cutting_plane
-from crpa_model.solvers.methods.reference.monolith import check_size, reference
-from crpa_model.solvers.methods.subgradient import check_links_suffice, subgradient
-from crpa_model.solvers.options import Options, checked_options
-from crpa_model.solvers.result import INTERRUPTED, certified
-from crpa_model.solvers.search import Search
-from crpa_model.solvers.start.first_point import first_point
+from crpa_model.solvers.heuristics.borrowing import with_bound_of
+from crpa_model.solvers.heuristics.outside import checked_plan, plan_of
+from crpa_model.solvers.loop import INTERRUPTED
+from crpa_model.solvers.optimum import optimum
+from crpa_model.solvers.options import LAYERED, Options, checked_options, is_heuristic, method_name
 from crpa_model.solvers.start.shortfall import explained
-from crpa_model.solvers.start.warm_start import first_guess
-
-STALLED, PROGRESS = 100, 0.99  # a gap that so many iterations do not cut to this share is final
 
 
 def solve(
     problem: Problem,
-    method: str = "auto",
+    method: str | Callable[[Problem], Any] = "auto",
     tol: float = 1e-4,
     *,
     max_iterations: int | None = None,
@@ -48,7 +42,9 @@ def solve(
 
     Args:
         problem: What to solve.
-        method: "auto" (the fastest), "cutting-plane", "subgradient" or "reference".
+        method: "auto" (the fastest), "cutting-plane", "subgradient" or "reference". Or a
+            heuristic, whose status is "feasible": "shortest-path", or a function of the problem
+            that returns (flows, schedule) for `assess`.
         tol: The gap at which to stop: the share by which all rates could still rise.
         max_iterations: Stop after this many iterations.
         time_limit: Stop after this many seconds, or as soon after as a feasible point is known.
@@ -82,8 +78,44 @@ def solve(
     return solution
 
 
+def assess(
+    problem: Problem,
+    flows: ArrayLike,
+    schedule: Mapping[Hashable, Any] | None = None,
+    tol: float = 1e-4,
+    *,
+    variables: Mapping[Any, ArrayLike] | None = None,
+    **options: Any,
+) -> Solution:
+    """Check a plan made elsewhere, and measure how far it is from the optimum.
+
+    Returns it as a `Solution` of status "feasible", with a true bound and its gap to that.
+
+    Args:
+        problem: What the plan is for.
+        flows: (L, F) each session's flow on each link. The rates follow from these.
+        schedule: Each sending node's `Slot`, or list of them. A slot may leave out its rates, and
+            the covariance of a link served alone, which is then water-filled. With None, the
+            schedule is the one that carries the flows in the least time.
+        tol: The gap to which the optimum is bounded.
+        variables: Values for CVXPY variables of your own; by default, the best for this plan.
+        **options: As for `solve`, for finding the bound.
+
+    Raises:
+        InputError: The plan is not feasible. The message lists its violations.
+    """
+
+    def assessed(_: Problem) -> tuple[Any, ...]:
+        return flows, schedule, variables
+
+    return solve(problem, assessed, tol, **options)
+
+
 def solve_quietly(
-    problem: Problem, method: str = "auto", tol: float = 1e-4, **options: Any
+    problem: Problem,
+    method: str | Callable[[Problem], Any] = "auto",
+    tol: float = 1e-4,
+    **options: Any,
 ) -> Solution:
     """`solve` as one step of a longer job: it does not warn, and Ctrl-C stops the whole job.
 
@@ -95,68 +127,46 @@ def solve_quietly(
     return solution
 
 
-def _run(problem: Problem, method: str, tol: float, **given: Any) -> Solution:
+def _run(problem: Problem, method: Any, tol: float, **given: Any) -> Solution:
     check_problem(problem)
-    options = checked_options(method=method, tol=tol, **given)
-    began = time.perf_counter()
-    if options.method == "reference":
-        check_size(problem)
-    layers = Layers.of(problem, options.threads)
-    if options.method == "subgradient":
-        check_links_suffice(layers)
+    options, began = checked_options(method=method, tol=tol, **given), time.perf_counter()
     try:
-        search = Search(first_point(layers), options.tol)
+        solution = _solved(problem, options, began)
     except InfeasibleError as error:
         raise explained(error, problem, solve_quietly) from None
-    history: list[Progress] = []
-    try:
-        reason = _iterate(search, options, history, began)
-    except KeyboardInterrupt:
-        reason = INTERRUPTED
-    except OutOfTime:
-        reason = "stopped by time_limit"
-    except SolverError as error:
-        if not history:
-            raise
-        reason = f"stopped because {error}"
-    search.conic.deadline = math.inf
-    try:
-        return certified(search, options, history, reason, began)
-    except KeyboardInterrupt:  # the work is done, so only a second Ctrl-C throws it away
-        return certified(search, options, history, INTERRUPTED, began)
+    return replace(solution, seconds=time.perf_counter() - began)
 
 
-def _iterate(search: Search, options: Options, history: list[Progress], began: float) -> str:
-    """Step the method until it should stop, and say why it did."""
-    deadline = began + options.time_limit
-    if options.method == "reference":
-        search.conic.deadline = deadline
-    # The gap of the subgradient method, and of single cuts, rests for long stretches.
-    patient = options.method == "subgradient" or options.cuts == "single"
-    for _ in _steps(search, options):
-        search.conic.deadline = deadline
-        bounds = search.primal.utility, max(search.dual.bound, search.primal.utility)
-        history.append(Progress(len(history) + 1, *bounds, search.gap, time.perf_counter() - began))
-        wish = options.callback(history[-1]) if options.callback else None
-        if search.gap <= options.tol:
-            break
-        if isinstance(wish, bool | np.bool_) and wish:
-            return "stopped by the callback"
-        if len(history) >= options.max_iterations:
-            return "stopped by max_iterations"
-        if time.perf_counter() > deadline:
-            raise OutOfTime
-        if not patient and len(history) > STALLED and search.gap > PROGRESS * history[-STALLED].gap:
-            break
-    return "stopped because rounding keeps the gap from closing"
-
-
-def _steps(search: Search, options: Options) -> Iterator[None]:
-    if options.method == "reference":
-        return reference(search)
-    pool, prices, tolls = first_guess(search, options.warm_start)
-    if options.method == "cutting-plane":
-        return cutting_plane(search, pool, prices, tolls, options.cuts)
-    if options.method == "subgradient":
-        return subgradient(search, prices, options.step)
-    return auto(search, pool, prices, tolls)
+def _solved(problem: Problem, options: Options, began: float) -> Solution:
+    """The optimum; or a heuristic's plan, with the bound of a problem that includes it."""
+    plain, notes = replace(options, method="auto"), []
+    exact = is_exact(resolve(problem.scheme))
+    if callable(options.method):
+        plan = checked_plan(problem, *plan_of(options.method, problem), threads=options.threads)
+        plan = replace(plan, method=method_name(options.method), tol=options.tol)
+    else:
+        layered = options.method == LAYERED
+        try:
+            plan, caught = optimum(problem, options, began)
+        except InfeasibleError as error:
+            if exact and not layered:
+                raise
+            _solved(problem if exact else replace(problem, scheme="dpc"), plain, began)
+            who = LAYERED if layered else f"scheme {scheme_name(problem.scheme)}"
+            raise SolverError(f"{who} found no way to meet the demands: {error}") from None
+        if exact and caught:
+            exact = False
+            notes.append(
+                f"best_slots of {plan.scheme} is not always the best, so the bound is that of "
+                "dirty paper coding; set exact = False on the scheme to say so"
+            )
+        if exact and not is_heuristic(options.method):
+            return plan
+    quiet = replace(plain, callback=None, cuts="nodes", step=None)
+    if INTERRUPTED in plan.notes:
+        quiet = replace(quiet, max_iterations=1)
+    wider = problem if exact else replace(problem, scheme="dpc")
+    bound, caught = optimum(wider, quiet, began, only_bound=True)
+    if caught:
+        bound, _ = optimum(replace(problem, scheme="dpc"), quiet, began, only_bound=True)
+    return with_bound_of(problem, plan, bound, notes)

@@ -1,6 +1,6 @@
 """One problem as the solvers see it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -32,6 +32,12 @@ class Layers:
         if layers.on_power:
             link.senders.check_power_can_be_priced()
         return layers
+
+    def on_first_paths(self) -> "Layers":
+        """The layers with each session kept to its route of least airtime."""
+        graph = self.network.graph.pinned(self.network.first_paths)
+        network = NetworkLayer(self.problem, self.link.capacities, self.link.limits, graph)
+        return replace(self, network=network)
 
     @property
     def on_power(self) -> bool:

@@ -1,5 +1,6 @@
 """The arguments of `solve`, checked before any work is done."""
 
+import functools
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -10,6 +11,8 @@ from crpa_model.model.errors import InputError
 from crpa_model.model.solution import Progress, Solution
 
 MAX_ITERATIONS = {"auto": 2000, "cutting-plane": 2000, "subgradient": 2000, "reference": 30}
+LAYERED = "shortest-path"
+METHODS = (*MAX_ITERATIONS, LAYERED)
 _ONLY_FOR = {"cuts": "cutting-plane", "step": "subgradient"}
 
 
@@ -17,9 +20,9 @@ _ONLY_FOR = {"cuts": "cutting-plane", "step": "subgradient"}
 class Options:
     """See `solve`."""
 
-    method: str
+    method: Any
     tol: float
-    max_iterations: int
+    max_iterations: int | None
     time_limit: float
     warm_start: Solution | None
     callback: Callable[[Progress], Any] | None
@@ -32,10 +35,12 @@ def checked_options(**given: Any) -> Options:
     """The options, with a default in place of each None."""
     known = [field.name for field in fields(Options)]
     given = dict.fromkeys(known) | {checks.choice(k, known, "option"): v for k, v in given.items()}
-    method = checks.choice(given["method"], MAX_ITERATIONS, "method")
+    method = check_method(given["method"])
     for name, owner in _ONLY_FOR.items():
         if given[name] is not None and method != owner:
-            raise InputError(f"the option {name} belongs to method {owner!r}, not {method!r}")
+            raise InputError(
+                f"the option {name} belongs to method {owner!r}, not {method_name(method)!r}"
+            )
     if not isinstance(given["warm_start"], Solution | None):
         raise InputError(f"warm_start must be a Solution, not {type(given['warm_start']).__name__}")
     if given["callback"] is not None and not callable(given["callback"]):
@@ -48,7 +53,7 @@ def checked_options(**given: Any) -> Options:
     return Options(
         method=method,
         tol=checks.positive(given["tol"], "tol"),
-        max_iterations=option("max_iterations", MAX_ITERATIONS[method], checks.whole, least=1),
+        max_iterations=option("max_iterations", None, checks.whole, least=1),
         time_limit=option("time_limit", float("inf"), checks.nonnegative),
         warm_start=given["warm_start"],
         callback=given["callback"],
@@ -56,6 +61,34 @@ def checked_options(**given: Any) -> Options:
         cuts=option("cuts", "nodes", checks.choice, known=("nodes", "single")),
         step=option("step", None, checks.positive),
     )
+
+
+def check_method(method: Any) -> Any:
+    """A built-in method's name, or a function that makes a plan."""
+    return method if callable(method) else checks.choice(method, METHODS, "method")
+
+
+def method_name(method: Any) -> str:
+    """What reports call a method."""
+    if isinstance(method, functools.partial) and not hasattr(method, "__name__"):
+        return method_name(method.func)
+    return method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
+
+
+def named_methods(methods: Any) -> dict[str, Any]:
+    """One or more checked methods, by name."""
+    listed = list(map(check_method, [methods] if callable(methods) else checks.several(methods)))
+    names = list(map(method_name, listed))
+    if not names:
+        raise InputError(f"methods is empty; known: {', '.join(METHODS)}")
+    if len(set(names)) < len(names):
+        raise InputError(f"each method needs a name of its own (its __name__), unlike {names}")
+    return dict(zip(names, listed, strict=True))
+
+
+def is_heuristic(method: Any) -> bool:
+    """Whether a method's plan has to borrow its bound."""
+    return callable(method) or method == LAYERED
 
 
 def available_cores() -> int:

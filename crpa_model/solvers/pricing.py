@@ -18,9 +18,9 @@ Chooser = Callable[[Floats, Floats, float], Choice]  # as `Subproblem.respond`
 # A master's prices swing far from round to round. These shares of the best prices so far, mixed
 # in, give better columns.
 STEADYING = (0.8, 0.5, 0.0)
-# The nodes may leave a tenth of the gap that the next rounds aim for. That is a fifth of the
-# present gap, but no less than `tol`, and no more than is needed for useful columns.
-NODES_SHARE, AIM, WIDEST_AIM = 0.1, 0.2, 0.02
+# The nodes may leave a tenth of the gap that the next rounds aim for, and no more than is needed
+# for useful columns.
+NODES_SHARE, WIDEST_AIM, FINEST = 0.1, 0.02, 1e-12
 TRIFLE = 3e-3  # the share of `tol` that breaking ties between free paths may cost the bound
 
 
@@ -77,11 +77,13 @@ class Pricing:
 
 def best_slots(search: Search, prices: Floats, tolls: Floats) -> tuple[Columns, float]:
     """The link layer's answer and its bound, as exact as the present gap calls for."""
-    accuracy = NODES_SHARE * min(max(search.tol, AIM * search.gap), WIDEST_AIM)
+    accuracy = NODES_SHARE * min(max(search.grain().gap, FINEST), WIDEST_AIM)
     prices, power_prices = search.network.quantities.slot_prices(prices, tolls)
-    slots, worth = search.link.respond(
-        prices, accuracy, accuracy * search.primal.slope, power_prices
-    )
+    atol = accuracy * search.primal.slope
+    if search.network.lower.any():  # tight demands make links worth far more than the objective
+        paid = float(prices @ search.primal.plan.paths.per_link(len(prices)))
+        accuracy = max(min(accuracy, atol / paid), FINEST) if paid else accuracy
+    slots, worth = search.link.respond(prices, accuracy, atol, power_prices)
     return slots.weighted(np.ones(len(slots))), worth
 
 
@@ -96,5 +98,5 @@ def above_cost(search: Search, prices: Floats, tolls: Floats) -> Floats:
 
 def tie_broken(search: Search, prices: Floats) -> Floats:
     """The prices, raised a trifle from zero so that of free paths the shortest is cheapest."""
-    trifle = TRIFLE * search.tol * search.primal.slope / search.link.owners
+    trifle = TRIFLE * search.tol * search.grain().worth / search.link.owners
     return np.maximum(prices, trifle * search.network.lengths)

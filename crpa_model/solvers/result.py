@@ -1,9 +1,7 @@
-"""From the best point of a search to a verified `Solution`."""
+"""From the best point of a search to a `Solution`."""
 
 import math
-import time
 from collections.abc import Hashable
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,69 +9,83 @@ from crpa_model.link.surplus import loudened, slowed
 from crpa_model.model.checks import Floats
 from crpa_model.model.declared.variables import SUPPLY
 from crpa_model.model.errors import SolverError
-from crpa_model.model.problem import scheme_name
+from crpa_model.model.problem import Problem, scheme_name
 from crpa_model.model.slot import Slot
-from crpa_model.model.solution import Progress, Solution
+from crpa_model.model.solution import Solution
 from crpa_model.solvers.layers import Layers
-from crpa_model.solvers.options import Options
+from crpa_model.solvers.loop import ROUNDING, Loop
+from crpa_model.solvers.options import method_name
 from crpa_model.solvers.pricing import Pricing, best_slots
 from crpa_model.solvers.repair import Primal
 from crpa_model.solvers.search import Search
 from crpa_model.verification import verify
 
-INTERRUPTED = "stopped by Ctrl-C"
 
-
-def certified(
-    search: Search, options: Options, history: list[Progress], reason: str, began: float
-) -> Solution:
-    """The best point as a `Solution`, once `verify` accepts it."""
+def as_solution(search: Search, primal: Primal, loop: Loop, reason: str | None) -> Solution:
+    """A point with the search's bound, as a `Solution`. `reason` says why it may not be optimal."""
     if search.dual.bound == math.inf:  # at prices of zero, only the ceilings on rates count
         pricing = Pricing.in_cvxpy(search, search.network.on_traffic)
         free, tolls = np.zeros(search.link.links), pricing.statement.fixed
         pricing.prove(free, tolls, best_slots(search, free, tolls)[1])
     if search.dual.bound == math.inf and search.conic.failure:
         raise search.conic.failure
-    problem, network = search.layers.problem, search.network
-    primal, dual = search.primal, search.dual
-    scheme, own = scheme_name(problem.scheme), not search.link.senders.built_in
-    if primal.utility > dual.bound + 1e-5 * primal.slope + 1e-12 * abs(dual.bound):
-        cause = f"best_slots of {scheme} is not the best" if own else "the problem is badly scaled"
+    problem, network, dual, options = (
+        search.layers.problem,
+        search.network,
+        search.dual,
+        loop.options,
+    )
+    if search.beaten and search.link.senders.trusted:
         raise SolverError(
-            f"a feasible point ({primal.utility:.7g}) beats the bound ({dual.bound:.7g}): {cause}"
+            f"a feasible point ({search.primal.utility:.7g}) beats the bound ({dual.bound:.7g}): "
+            "the problem is badly scaled"
         )
-    flows, optimal = network.flows(primal.plan.paths), search.gap <= options.tol
-    solution = Solution(
+    gap = max(dual.bound - primal.utility, 0.0) / primal.slope
+    flows, optimal = network.flows(primal.plan.paths), gap <= options.tol and not reason
+    return Solution(
         status="optimal" if optimal else "limit",
         rates=primal.rates,
         flows=flows,
         utility=primal.utility,
         upper_bound=max(dual.bound, primal.utility),
-        gap=search.gap,
+        gap=gap,
         prices=network.graph.price_unusable(
             network.quantities.slot_prices(dual.prices, dual.tolls)[0]
         ),
         schedule=_schedule(search.layers, primal, flows.sum(axis=1)),
         duals=dual.duals,
-        history=tuple(history),
-        iterations=len(history),
+        history=tuple(loop.history),
+        iterations=len(loop.history),
         seconds=0.0,
-        method=options.method,
-        scheme=scheme,
+        method=method_name(options.method),
+        scheme=scheme_name(problem.scheme),
         tol=options.tol,
         sessions=problem.sessions,
         links=tuple((link.tx, link.rx) for link in problem.network.links),
-        unit="bit/s/Hz" if set(search.link.bandwidths.tolist()) == {1} else "bit/s",
-        notes=(*([] if optimal and reason != INTERRUPTED else [reason]), *search.conic.notes),
+        unit=unit_of(problem),
+        notes=(*([] if optimal else [reason or ROUNDING]), *search.conic.notes),
         variables={
             v.name(): x for v, x in zip(network.declared.own, primal.point.own, strict=True)
         },
         tolls=network.quantities.parts(dual.tolls),
     )
-    if not (report := verify(problem, solution)).ok:
-        cause = f"the methods of {scheme} disagree" if own else "double precision does not suffice"
+
+
+def unit_of(problem: Problem) -> str:
+    """The unit of rate: per Hz if every radio has a bandwidth of 1."""
+    nodes, links = problem.network.nodes, problem.network.links
+    bandwidths = {nodes[link.tx].bandwidth for link in links if link.channel is not None}
+    return "bit/s/Hz" if bandwidths == {1} else "bit/s"
+
+
+def verified(problem: Problem, solution: Solution) -> Solution:
+    """The solution, once `verify` finds it feasible. Its bound has just been proven."""
+    if not (report := verify(problem, solution, bound=False)).ok:
+        cause = f"the methods of {solution.scheme} disagree"
+        if isinstance(problem.scheme, str):
+            cause = "double precision does not suffice"
         raise SolverError(f"the answer does not verify ({report.violations[0]}): {cause}")
-    return replace(solution, seconds=time.perf_counter() - began)
+    return solution
 
 
 def _schedule(layers: Layers, primal: Primal, loads: Floats) -> dict[Hashable, list[Slot]]:

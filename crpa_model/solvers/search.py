@@ -1,6 +1,7 @@
 """The state that every method shares: the best feasible point and the best bound so far."""
 
 import math
+import statistics
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,9 @@ from crpa_model.solvers.plan import Plan
 from crpa_model.solvers.repair import Primal, Wish
 from crpa_model.solvers.start.first_point import Start, scale_of
 
+AIM = 0.2  # the next rounds should bring the gap down to this share
+BEATEN = 1e-5  # a point that beats a bound by this share of its slope is no rounding
+
 
 class Dual(NamedTuple):
     """A proven bound, with the prices, tolls and constraint duals that prove it."""
@@ -20,6 +24,14 @@ class Dual(NamedTuple):
     prices: Floats
     tolls: Floats
     duals: tuple[Floats, ...]
+
+
+class Grain(NamedTuple):
+    """The least `worth` and `rate` that matter to a method, and the `gap` to go for."""
+
+    worth: float
+    rate: float
+    gap: float
 
 
 class Search:
@@ -42,15 +54,36 @@ class Search:
         """The share by which all rates could still rise."""
         return max(self.dual.bound - self.primal.utility, 0.0) / self.primal.slope
 
+    @property
+    def beaten(self) -> bool:
+        """Whether the best point is above the bound, which is then no bound."""
+        rounding = BEATEN * self.primal.slope + 1e-12 * abs(self.dual.bound)
+        return self.primal.utility > self.dual.bound + rounding
+
+    def done(self) -> bool:
+        """Whether a method may stop."""
+        return self.gap <= self.tol
+
+    def grain(self) -> Grain:
+        """The whole objective, a middling session, and a gap some rounds ahead."""
+        rate = statistics.median(self.scale().rates.tolist())  # NumPy's is slower here
+        return Grain(self.primal.slope, rate, max(self.tol, AIM * self.gap))
+
     def scale(self) -> Scale:
         """The sizes by which CVXPY problems are scaled."""
         return scale_of(self._guess, self.primal)
 
-    def offer(self, plan: Plan, wish: Wish = None) -> Primal | None:
-        """Make the plan feasible if that can be done, and keep it if it is the best so far."""
+    def offer(self, plan: Plan, wish: Wish = None, prices: Floats | None = None) -> Primal | None:
+        """Make the plan feasible if that can be done, and keep it if it is the best so far.
+
+        `prices` are those that go with it, if the method has any.
+        """
         primal = self.repair(plan, wish)
         if primal is not None and primal.utility > self.primal.utility:
             self.primal = primal
+            if self.beaten and not self.link.senders.trusted:
+                self.link.senders.caught = True
+                self.dual = self.dual._replace(bound=math.inf)
         return primal
 
     def prove(self, prices: Floats, tolls: Floats, choice: Choice) -> None:

@@ -15,6 +15,7 @@ from crpa_model.model.text import format_table
 from crpa_model.plot import convergence
 from crpa_model.plot.style import scheme_style
 from crpa_model.solvers.driver import solve_quietly
+from crpa_model.solvers.options import LAYERED
 from crpa_model.study.design.cases import checked_study
 from crpa_model.study.folder.manifest import locked_folder
 from crpa_model.study.report.figures import draw_distribution, new_figure, save
@@ -50,7 +51,13 @@ RUNS = (
     Run("subgradient_default", "DPC, default step", "", "dpc", _SUBGRADIENT),
     Run("tdm", "TDM, single cuts", "5.01", "tdm", _SINGLE_CUT),
 )
-OWN_FILES = ("paper.txt", "convergence.csv", "dpc_gain.png", *(f"{run.name}.png" for run in RUNS))
+OWN_FILES = (
+    "paper.txt",
+    "convergence.csv",
+    "dpc_gain.png",
+    "cross_layer_gain.png",
+    *(f"{run.name}.png" for run in RUNS),
+)
 
 
 def repeat_paper(
@@ -70,12 +77,19 @@ def repeat_paper(
     with locked_folder(out, study, FILES + OWN_FILES) as folder:
         journal = complete(folder, draws, "tdm", workers, client, retry)
         results = report(journal, "tdm")
+        samples = samples_at(journal, 0, None)
+        # A study of its own, on the same draws, so that a folder without it still resumes.
+        second = checked_study(random_problem, seed=seed, schemes="dpc", method=LAYERED)
+        with locked_folder(folder.path / LAYERED, second, FILES) as inner:
+            layered = complete(inner, draws, None, workers, client, retry)
+            report(layered, None, plots=False)
         parts = [
             f"One mesh, random_problem(seed={seed})",
             _convergence(folder.path, seed, max_iterations),
             f"{draws} meshes",
             results._text(),
-            _gains(folder.path, *samples_at(journal, 0, None)),
+            _gains(folder.path, *samples),
+            _cross_layer_gain(folder.path, samples[0], *samples_at(layered, 0, None)),
         ]
         text = "\n\n".join(parts)
         write_atomically(folder.path / "paper.txt", text + "\n")
@@ -118,6 +132,18 @@ def _gains(folder: Path, dpc: Sample, *others: Sample) -> str:
     save(figure, folder / "dpc_gain.png")
     header = ["gain of dpc over", "mean", "least", "5%", "median", "95%", "most"]
     return format_table([*header, f"at least the paper's {PUBLISHED_GAIN:.2f}"], rows)
+
+
+def _cross_layer_gain(folder: Path, joint: Sample, layered: Sample) -> str:
+    """Save the distribution of the gain over routes that are chosen first, and return its table."""
+    (figure, ax), gains = new_figure(), joint.gain_over(layered)
+    draw_distribution(ax, gains, **scheme_style("dpc", 0))
+    ax.set_xlabel("gain of joint design over shortest paths: ratio of geometric-mean rates")
+    save(figure, folder / "cross_layer_gain.png")
+    gains = gains[np.isfinite(gains)]
+    rows = [[LAYERED, str(ratio_interval(gains)), *_spread(gains)[:-1]]] if len(gains) else []
+    header = ["gain of cross-layer design over", "mean", "least", "5%", "median", "95%", "most"]
+    return format_table(header, rows)
 
 
 def _spread(gains: Floats) -> list[str]:

@@ -15,7 +15,13 @@ from crpa_model.study.design.cases import Study, checked_study
 from crpa_model.study.folder.journal import Journal
 from crpa_model.study.folder.manifest import Folder, locked_folder
 from crpa_model.study.progress import progress_bar
-from crpa_model.study.report.results import FILES, Results, write_pictures, write_tables
+from crpa_model.study.report.results import (
+    FILES,
+    HEURISTIC_FILES,
+    Results,
+    write_pictures,
+    write_tables,
+)
 from crpa_model.study.resume import check_same_problems, reopen_failures
 from crpa_model.study.workers.local import LocalWorkers
 from crpa_model.study.workers.parcel import Parcel
@@ -31,13 +37,14 @@ def sweep(
     seed: int = 0,
     out: FileName,
     schemes: Iterable[Any] | None = None,
-    method: str | Iterable[str] | None = None,
+    method: Any = None,
     baseline: str | None = None,
     workers: int | None = None,
     client: Any = None,
     retry: bool = False,
     plots: bool = True,
     progress: bool | None = None,
+    same_draws: bool = False,
     **options: Any,
 ) -> Results:
     """Solve `draws` problems at each point of a grid, and write tables and pictures to `out`.
@@ -55,23 +62,24 @@ def sweep(
         out: The study's folder.
         schemes: Names or `Scheme` objects, all solved on the same draws; by default, each
             problem's own.
-        method: As for `solve`; or several, all run on the same draws.
+        method: As for `solve`, a name or a function; or several, all run on the same draws.
         baseline: The scheme to measure gains against; by default "tdm", or else the last.
         workers: The number of local processes; by default, one a core. 1 is this process.
         client: A Dask `Client`, or a scheduler's address, to run on in place of local processes.
         retry: Run the cases that ended in an error again.
         plots: Whether to draw the pictures.
         progress: Whether to show a bar; by default, on a terminal and in a notebook.
+        same_draws: Give a draw the same seed at every point, so that curves are smooth.
         **options: `tol`, `max_iterations`, `time_limit`, `cuts` and `step`, as for `solve`.
 
     Raises:
         InputError: An argument is wrong, or the folder holds a different study or is in use.
         SolverError: The workers could not start, or the cluster was lost.
     """
-    study = checked_study(make_problem, grid, seed, schemes, method, **options)
+    study = checked_study(make_problem, grid, seed, schemes, method, same_draws, **options)
     draws, baseline = study.checked_draws(draws), _checked_baseline(study, baseline)
     check_workers(workers, client)
-    with locked_folder(out, study, FILES) as folder:
+    with locked_folder(out, study, FILES + HEURISTIC_FILES * study.has_heuristic) as folder:
         journal = complete(folder, draws, baseline, workers, client, retry, progress)
         return report(journal, baseline, plots)
 

@@ -1,17 +1,16 @@
-"""Checking a solution from its covariances and flows alone, with none of the solvers' formulas."""
+"""Checking a solution from its covariances, flows and prices, by formulas of its own."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 
 from crpa_model.model import checks
 from crpa_model.model.errors import InputError
 from crpa_model.model.problem import Problem, check_problem
-from crpa_model.model.slot import mean_rates
 from crpa_model.model.solution import Solution
 from crpa_model.model.text import printable
+from crpa_model.verification.bound import check_bound
 from crpa_model.verification.finding import Finding
 from crpa_model.verification.schedule import check_schedule
 from crpa_model.verification.traffic import check_capacity, check_claims, check_traffic, point_of
@@ -24,10 +23,12 @@ class Verification:
     Attributes:
         violations: What is wrong and where, worst first.
         residuals: The largest relative violation found by each kind of check.
+        bound: What became of the upper bound: "proven", "proven if …", or "unchecked: …" and why.
     """
 
     violations: tuple[str, ...]
     residuals: dict[str, float]
+    bound: str = "unchecked: not asked for"
 
     @property
     def ok(self) -> bool:
@@ -39,17 +40,20 @@ class Verification:
 
     def __str__(self) -> str:
         if self.ok:
-            return f"verified: no residual above {max(self.residuals.values()):.0e}"
+            worst = max(self.residuals.values())
+            return f"verified: no residual above {worst:.0e}; the bound is {self.bound}"
         rest = [f"and {len(self.violations) - 20} more"] if len(self.violations) > 20 else []
         return printable("\n  ".join(["not verified:", *self.violations[:20], *rest]))
 
 
-def verify(problem: Problem, solution: Solution, tol: float = 1e-6) -> Verification:
+def verify(
+    problem: Problem, solution: Solution, tol: float = 1e-6, *, bound: bool = True
+) -> Verification:
     """Check that a solution is feasible and that its figures agree, to a relative `tol`.
 
     Power, time shares, flow conservation, demands and constraints are checked, and each link's
-    rate is recomputed from the broadcast covariances by the scheme's own formula. The upper
-    bound is checked only against the utility and the gap: to prove it again is to solve.
+    rate is recomputed from the broadcast covariances by the scheme's own formula. With `bound`,
+    the upper bound is proven again from the solution's prices and tolls.
     """
     check_problem(problem)
     if not isinstance(solution, Solution):
@@ -58,21 +62,24 @@ def verify(problem: Problem, solution: Solution, tol: float = 1e-6) -> Verificat
     residuals: dict[str, float] = {}
     failed: list[tuple[float, str]] = []
     with np.errstate(all="ignore"):
-        for finding in _findings(problem, solution):
+        findings, outcome = list(_findings(problem, solution)), "unchecked: not asked for"
+        if any(finding.kind == "shape" for finding in findings):
+            outcome = "unchecked: the solution does not fit the problem"
+        elif bound:
+            finding, outcome = check_bound(problem, solution, tol)
+            findings.append(finding)
+        for finding in findings:
             size = float("inf") if np.isnan(finding.size) else max(float(finding.size), 0.0)
             residuals[finding.kind] = max(residuals.get(finding.kind, 0.0), size)
             if size > tol:
                 amount = f" (by {size:.2g} of its size)" if size < np.inf else ""
                 failed.append((-size, f"{finding.kind}: {finding.text}{amount}"))
-    return Verification(tuple(text for _, text in sorted(failed)), residuals)
+    return Verification(tuple(text for _, text in sorted(failed)), residuals, outcome)
 
 
 def slope_of(problem: Problem, solution: Solution) -> float:
     """The divisor of a solution's gap."""
-    links = problem.network.links
-    capacities = mean_rates(chain(*solution.schedule.values()), len(links))
-    capacities += [link.capacity or 0.0 for link in links]
-    return problem._declare().slope(point_of(problem, solution, capacities))
+    return problem._declare().slope(point_of(problem, solution))
 
 
 def _findings(problem: Problem, solution: Solution) -> Iterator[Finding]:

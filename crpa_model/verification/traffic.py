@@ -7,7 +7,7 @@ import numpy as np
 from crpa_model.model.checks import Floats
 from crpa_model.model.declared.variables import Point
 from crpa_model.model.problem import Problem
-from crpa_model.model.slot import mean_power
+from crpa_model.model.slot import mean_power, mean_rates
 from crpa_model.model.solution import Solution
 from crpa_model.verification.finding import Finding
 
@@ -46,8 +46,16 @@ def check_traffic(problem: Problem, solution: Solution) -> Iterator[Finding]:
             yield Finding("demand", excess, f"{name} is above its max_rate")
 
 
-def point_of(problem: Problem, solution: Solution, capacities: Floats) -> Point:
-    """The values of all that a declaration may speak of."""
+def point_of(problem: Problem, solution: Solution, capacities: Floats | None = None) -> Point:
+    """The values of all that a declaration may speak of; by default with the claimed capacities."""
+    if capacities is None:
+        links = problem.network.links
+        slots = (
+            s for own in solution.schedule.values() for s in own if s.rates.shape == (len(s.links),)
+        )
+        capacities = mean_rates(slots, len(links)) + np.array(
+            [link.capacity or 0.0 for link in links]
+        )
     powers = np.array(
         [mean_power(solution.schedule.get(node, ())) for node in problem.network.nodes]
     )
@@ -73,7 +81,11 @@ def check_claims(problem: Problem, solution: Solution, capacities: Floats) -> It
         yield Finding("constraint", size, f"constraint {index} is violated")
     utility, slope = declared.value(point), declared.slope(point)
     text = f"the utility of the plan is {utility:.9g}, not {solution.utility:.9g}"
-    yield Finding("utility", abs(solution.utility - utility) / slope, text)
+    yield Finding(
+        "utility",
+        0.0 if solution.utility == utility else abs(solution.utility - utility) / slope,
+        text,
+    )
     gap = (solution.upper_bound - utility) / slope
     yield Finding("bound", -gap, "the upper bound lies below the utility")
     text = f"the bound leaves a gap of {gap:.3g}, not {solution.gap:.3g}"

@@ -99,10 +99,19 @@ def test_the_papers_experiment(tmp_path, capsys):
     for dpc, tdm, equal in (rows[:3], rows[3:]):
         assert float(dpc["upper_bound"]) >= float(tdm["utility"])
         assert float(tdm["upper_bound"]) >= float(equal["utility"])
+    for joint, layered in zip(rows[::3], table(tmp_path / "shortest-path"), strict=True):
+        assert joint["seed"] == layered["seed"] and layered["status"] == "feasible"
+        assert float(layered["utility"]) <= float(joint["upper_bound"])
     optimum = crpa.solve(crpa.example("paper")).utility
     bounds = [row for row in table(tmp_path, "convergence.csv") if row["run"] != "tdm"]
     assert len(bounds) == 15
     assert all(float(row["utility"]) <= optimum <= float(row["upper_bound"]) for row in bounds)
-    pictures = {"cutting_plane.png", "subgradient.png", "tdm.png", "dpc_gain.png"}
+    pictures = {
+        "cutting_plane.png",
+        "subgradient.png",
+        "tdm.png",
+        "dpc_gain.png",
+        "cross_layer_gain.png",
+    }
     assert pictures <= contents(tmp_path).keys()
     assert (tmp_path / "paper.txt").read_text(encoding="utf-8") in capsys.readouterr().out

@@ -129,3 +129,16 @@ def test_nothing_to_gain(channels, weights, power):
 def test_bad_input(arguments, message):
     with pytest.raises(crpa.InputError, match=message):
         crpa.weighted_sum_rate(*arguments)
+
+
+@pytest.mark.parametrize("gains", [(0.3, 0.3), (0.4, 0.2), (0.5, 0.1)])
+def test_two_weak_links_of_equal_worth_share_the_power(gains):
+    channels = np.sqrt(gains)[:, None, None] * np.array([[[1], [0], [0], [0]]] * 2)
+    weights = 1 / np.log1p(gains)
+    for stack in (
+        channels,
+        np.sqrt(gains)[:, None, None] * np.array([[[1, 0]], [[0.5, 0.75**0.5]]]),
+    ):
+        best = crpa.weighted_sum_rate(stack, weights)
+        assert best.upper_bound <= (1 + 1e-6) * best.value
+    assert best.value > 1.005 / np.log(2)  # which each link alone would give

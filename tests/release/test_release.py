@@ -36,7 +36,8 @@ def assert_overlap(first, second):
 def test_every_call_still_binds_as_it_did(tmp_path):
     today = surface.signatures(tmp_path)
     for name, old in pinned("signatures").items():
-        new = today[name]
+        required = {each[0] for each in old if each[2] is None}  # these may gain a default
+        new = [[p, kind, None if p in required else default] for p, kind, default in today[name]]
         by_place = [each for each in old if each[1].startswith("POSITIONAL")]
         assert new[: len(by_place)] == by_place, name
         assert all(each in new for each in old), name

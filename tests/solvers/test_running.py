@@ -166,9 +166,9 @@ def test_when_every_solver_fails_the_error_is_ours(monkeypatch):
 def test_ctrl_c_while_finishing_keeps_the_answer_and_stops_a_comparison(monkeypatch):
     calls = []
 
-    def interrupted_once(*arguments):
+    def interrupted_once(*arguments, **options):
         calls.append(arguments)
-        return interrupt(None) if len(calls) % 2 else crpa.verify(*arguments)
+        return interrupt(None) if len(calls) % 2 else crpa.verify(*arguments, **options)
 
     monkeypatch.setattr("crpa_model.solvers.result.verify", interrupted_once)
     assert solved(small_mesh(0)).notes == ("stopped by Ctrl-C",)

@@ -10,7 +10,7 @@ from crpa_model.io.scenario.nodes import Sites
 from crpa_model.io.scenario.settings import setting
 from crpa_model.io.section import Section, between, boolean, list_of, one_of, string
 from crpa_model.model.errors import InputError
-from crpa_model.model.problem import SCHEME_NAMES, Problem
+from crpa_model.model.problem import ALL_SCHEMES, Problem
 from crpa_model.model.session import Session
 from crpa_model.model.utilities import BUILT_IN, OBJECTIVES, Utility
 
@@ -31,7 +31,7 @@ def build_problem(document: Section) -> Problem:
         document.check_version(VERSION)
     document.allow(KEYS + LISTS)
     document.check_version(VERSION)
-    scheme = document.get("scheme", one_of(SCHEME_NAMES), "dpc")
+    scheme = document.get("scheme", one_of(ALL_SCHEMES), "dpc")
     entries = document.sections("sessions", limit=limits.SESSIONS)
     network, sites = build_network(document)
     limits.FLOWS.check(len(network.links) * len(entries), document.file)

@@ -7,13 +7,12 @@ need thousands of steps. In B it is at most a few times the water level, at any 
 import math
 
 from crpa_model.link.cgp import matrices as mx
-from crpa_model.link.cgp.gradient_step import ROUNDING
+from crpa_model.link.cgp.gradient_step import ARMIJO, ROUNDING
 from crpa_model.link.cgp.objective import differentiate, evaluate, inner_product
 from crpa_model.link.cgp.workspace import Objective, Workspace
 from crpa_model.model.checks import Complexes, Ints
 from crpa_model.numerics.compiled import inner
 
-ARMIJO = 1e-4  # the share of the predicted rise that a step must deliver
 FLAT = 0.3  # a step that leaves this share of the slope, or less, needs no refining
 
 

@@ -1,12 +1,15 @@
 """One projected gradient step on the covariances. It is what switches beams on and off."""
 
 from crpa_model.link.cgp import matrices as mx
-from crpa_model.link.cgp.objective import evaluate, inner_product
+from crpa_model.link.cgp.objective import evaluate, inner_product, water_level
 from crpa_model.link.cgp.projection import project
 from crpa_model.link.cgp.workspace import Objective, Workspace
 from crpa_model.model.checks import Complexes, Ints
 from crpa_model.numerics.compiled import inner
 
+# The share of the predicted rise that a step must deliver. Without it, a step could jump for ever
+# between two links of equal worth, over the better points between them.
+ARMIJO = 1e-4
 ROUNDING = 1e-12  # a relative fall of F that is only rounding
 
 
@@ -20,15 +23,18 @@ def gradient_step(
     price: float,
     work: Workspace,
 ) -> None:
-    """Q ← projection of Q + s·G, with s cut back until it is no worse. `value` is F at Q."""
+    """Q ← projection of Q + s·G, with s cut back until it gains. `value` is F at Q."""
     cost = price * inner_product(beams, beams, ranks, members)
+    spent = water_level(work.gradients, beams, ranks, members, work.square)
     for _ in range(12):
         for link in members:
             mx.assign(work.trial[link], work.steps[link], work.gradients[link])
             mx.add_gram(work.trial[link], beams[link][: ranks[link]])
         project(work, members, price)
         saving = cost - price * inner_product(work.trial, work.trial, work.ranks, members)
-        if evaluate(node, work.trial, work.ranks, members) + saving >= value * (1 - ROUNDING):
+        promise = water_level(work.gradients, work.trial, work.ranks, members, work.square) - spent
+        gain = evaluate(node, work.trial, work.ranks, members) - value + saving
+        if gain >= ARMIJO * (promise + saving) - ROUNDING * value:
             for link in members:
                 ranks[link] = work.ranks[link]
                 mx.assign(beams[link], 1.0, work.trial[link])

@@ -7,12 +7,20 @@ from crpa_model.link.scheme import Scheme
 from crpa_model.link.schemes.dpc.scheme import DirtyPaper
 from crpa_model.link.schemes.fdm import FrequencyDivision
 from crpa_model.link.schemes.tdm import EqualSlots, TimeDivision
+from crpa_model.link.schemes.wmmse import Wmmse
 from crpa_model.link.schemes.zf import ZeroForcing
 from crpa_model.link.senders import Senders
 
 _BY_NAME = {
     scheme.name: scheme
-    for scheme in (DirtyPaper(), TimeDivision(), EqualSlots(), FrequencyDivision(), ZeroForcing())
+    for scheme in (
+        DirtyPaper(),
+        TimeDivision(),
+        EqualSlots(),
+        FrequencyDivision(),
+        ZeroForcing(),
+        Wmmse(),
+    )
 }
 
 

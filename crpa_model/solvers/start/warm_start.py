@@ -1,5 +1,7 @@
 """Where a method begins: at even prices, or where an earlier solution ended."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from crpa_model.model.checks import Floats
@@ -15,15 +17,28 @@ MOST_BITS = 100  # per second and Hz; it only keeps a power of two finite
 OPENING = 0.3  # the first plan is slower than the best, so its prices would be too high
 
 
-def first_guess(search: Search, earlier: Solution | None) -> tuple[Plan, Floats, Floats | None]:
-    """A pool of columns, prices and perhaps tolls to begin with.
+class Guess(NamedTuple):
+    """A pool of columns, prices and perhaps tolls to begin with."""
+
+    pool: Plan
+    prices: Floats
+    tolls: Floats | None
+
+
+def going_on(search: Search) -> Guess:
+    """Where a search has ended."""
+    return Guess(search.primal.plan, search.dual.prices, search.dual.tolls)
+
+
+def first_guess(search: Search, earlier: Solution | None) -> Guess:
+    """The opening, or where an earlier solution ended.
 
     Of an earlier solution, the routes and prices carry over. Its slots do not, as the channels
     may have changed; the answer to its prices takes their place.
     """
     network = search.network
     if earlier is None:
-        return search.primal.plan, _opening_prices(search), None
+        return Guess(search.primal.plan, _opening_prices(search), None)
     ends = [(s.source, s.destinations) for s in search.layers.problem.sessions]
     if earlier.links != tuple((each.tx, each.rx) for each in search.layers.problem.network.links):
         raise InputError("warm_start is of another topology: its links differ from the problem's")
@@ -52,7 +67,7 @@ def first_guess(search: Search, earlier: Solution | None) -> tuple[Plan, Floats,
     unserved = network.rates(paths) == 0
     first = search.primal.plan.paths
     paths = Columns.join(paths, first.select(unserved[first.owners % network.sessions]))
-    return Plan(paths, slots), prices, tolls
+    return Guess(Plan(paths, slots), prices, tolls)
 
 
 def _opening_prices(search: Search) -> Floats:

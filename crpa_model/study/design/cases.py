@@ -8,11 +8,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from crpa_model.io.limits import Limit
+from crpa_model.link.scheme import is_exact
+from crpa_model.link.schemes import resolve
 from crpa_model.model import checks
 from crpa_model.model.errors import InputError
 from crpa_model.model.problem import Problem, named_schemes, scheme_name
-from crpa_model.solvers.options import checked_options
-from crpa_model.study.design.fingerprint import scheme_fingerprint
+from crpa_model.solvers.options import checked_options, is_heuristic, method_name, named_methods
+from crpa_model.study.design.fingerprint import method_fingerprint, scheme_fingerprint
 from crpa_model.study.design.grid import Grid, checked_axis
 
 CASES = Limit(10_000_000, "cases in a study")
@@ -23,7 +25,7 @@ class Variant(NamedTuple):
     """One way to solve each draw. A `scheme` of None is the problem's own."""
 
     scheme: Any
-    method: str
+    method: Any
 
 
 class Case(NamedTuple):
@@ -45,6 +47,7 @@ class Study:
         seed: The root of the draws' seeds.
         options: For `solve`.
         passed_on: Which of "scheme" and "method" `make_problem` asks for by name.
+        same_draws: Whether a draw has the same seed at every point.
     """
 
     make_problem: Callable[..., Problem]
@@ -53,6 +56,7 @@ class Study:
     seed: int
     options: Mapping[str, Any]
     passed_on: tuple[str, ...]
+    same_draws: bool = False
 
     def checked_draws(self, draws: Any) -> int:
         """A number of draws that this study can have."""
@@ -72,7 +76,7 @@ class Study:
 
     def seed_of(self, case: Case) -> int:
         """The seed of the case's draw. It has 32 bits, which every generator accepts."""
-        place = f"{self.seed} {case.point} {case.draw}"
+        place = f"{self.seed} {0 if self.same_draws else case.point} {case.draw}"
         return int.from_bytes(hashlib.sha256(place.encode()).digest()[:4])
 
     def arguments(self, case: Case) -> dict[str, Any]:
@@ -98,9 +102,15 @@ class Study:
         return {scheme_name(v.scheme): v.scheme for v in self.variants if v.scheme is not None}
 
     @property
-    def methods(self) -> list[str]:
-        """The methods that were asked for."""
-        return list(dict.fromkeys(variant.method for variant in self.variants))
+    def methods(self) -> dict[str, Any]:
+        """The methods that were asked for, by name."""
+        return {method_name(variant.method): variant.method for variant in self.variants}
+
+    @property
+    def has_heuristic(self) -> bool:
+        """Whether a method or a scheme that was asked for is a heuristic."""
+        exact = all(is_exact(resolve(scheme)) for scheme in self.schemes.values())
+        return not exact or any(map(is_heuristic, self.methods.values()))
 
     def identity(self) -> dict[str, Any]:
         """As JSON, what tells this study from another, `make_problem` aside."""
@@ -108,8 +118,9 @@ class Study:
             "seed": self.seed,
             "grid": self.grid.identity(),
             "schemes": list(map(scheme_fingerprint, self.schemes.values())),
-            "methods": self.methods,
+            "methods": list(map(method_fingerprint, self.methods.values())),
             "options": dict(self.options),
+            "same_draws": self.same_draws,
         }
 
 
@@ -119,6 +130,7 @@ def checked_study(
     seed: Any = 0,
     schemes: Any = None,
     method: Any = None,
+    same_draws: Any = False,
     **options: Any,
 ) -> Study:
     """The study that these arguments of `sweep` describe."""
@@ -135,15 +147,20 @@ def checked_study(
             raise InputError(f"the {name} is given twice: in the grid and beside it")
         chosen[name] = parameters.pop(name)
     schemes = [None] if chosen["scheme"] is None else named_schemes(chosen["scheme"]).values()
-    methods = checked_axis("method", "auto" if chosen["method"] is None else chosen["method"])
+    methods = tuple(
+        named_methods("auto" if chosen["method"] is None else chosen["method"]).values()
+    )
+    if not isinstance(same_draws, bool):
+        raise InputError(f"same_draws must be True or False, not {same_draws!r}")
     signature = _signature(make_problem)
     study = Study(
         make_problem,
         Grid(tuple(checked_axis(name, values) for name, values in parameters.items())),
-        tuple(itertools.starmap(Variant, itertools.product(schemes, methods.values))),
+        tuple(itertools.starmap(Variant, itertools.product(schemes, methods))),
         checks.whole(seed, "seed"),
-        _checked_options(methods.values, options),
+        _checked_options(methods, options),
         tuple(n for n, given in chosen.items() if given is not None and n in signature.parameters),
+        same_draws,
     )
     _check_call(signature, study.arguments(Case(0, 0, 0)))
     return study
@@ -151,7 +168,9 @@ def checked_study(
 
 def _checked_options(methods: tuple[Any, ...], given: dict[str, Any]) -> dict[str, Any]:
     for name in given:
-        checks.choice(name, ("draws", "schemes", "method", "workers", *OPTIONS), "option")
+        checks.choice(
+            name, ("draws", "schemes", "method", "workers", "same_draws", *OPTIONS), "option"
+        )
     given = {"tol": 1e-4} | {name: value for name, value in given.items() if value is not None}
     for method in methods:  # each may refuse an option; the clean values are the same
         checked = checked_options(method=method, **given)

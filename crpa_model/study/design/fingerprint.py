@@ -3,7 +3,11 @@
 A function cannot be compared with last week's, but the problems that it makes can.
 """
 
+import ast
+import functools
 import hashlib
+import inspect
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,6 +21,8 @@ from crpa_model.model.declared.evaluation import Declared
 from crpa_model.model.problem import Problem, scheme_name
 from crpa_model.model.propagation import fading
 from crpa_model.model.slot import Radio, mean_rates
+from crpa_model.model.utilities import Leximin
+from crpa_model.solvers.options import method_name
 
 KEPT_BITS = 20  # of each number, since processors round the last few differently
 BY_VALUES = "v"  # marks the fingerprints that format 1 did not have
@@ -37,7 +43,9 @@ def problem_fingerprint(problem: Problem) -> str:
     declared = problem._declare()
     if declared.power_terms and not declared.constraints:
         return _with_declared(problem, sorted(declared.power_terms.items()), [])
-    return BY_VALUES + _with_declared(problem, *_values(declared))
+    utility, constraints = _values(declared)
+    utility += ["leximin"] * isinstance(problem.utility, Leximin)
+    return BY_VALUES + _with_declared(problem, utility, constraints)
 
 
 def first_format_fingerprint(problem: Problem) -> str:
@@ -104,6 +112,29 @@ def scheme_fingerprint(scheme: Any) -> str:
     except ValueError:  # the scheme may be meant for other radios only
         answer = None
     return f"{scheme_name(scheme)} {digest(*_pieces(answer))}"
+
+
+def method_fingerprint(method: Any) -> str:
+    """A built-in method's name; for a function, also the digest of its source and its settings.
+
+    Its answer would not do, as a heuristic may be random.
+    """
+    if isinstance(method, str):
+        return method
+    name, settings = method_name(method), []
+    while isinstance(method, functools.partial):
+        settings += [*method.args, *method.keywords.values()]
+        method = method.func
+    if inspect.isfunction(method):
+        found = inspect.getclosurevars(method)
+        settings += [*found.nonlocals.values(), *found.globals.values()]
+    try:
+        code = inspect.getsource(method if inspect.isroutine(method) else type(method))
+        source = ast.unparse(ast.parse(textwrap.dedent(code)))  # without comments and layout
+    except (OSError, TypeError, SyntaxError):
+        source = ""
+    plain = [each for each in settings if isinstance(each, str | int | float)]
+    return f"{name} {digest(source.encode(), *_pieces(plain))}"
 
 
 def _pieces(value: Any) -> Iterator[bytes]:

@@ -12,13 +12,13 @@ from crpa_model.io import limits
 from crpa_model.io.documents import read_toml
 from crpa_model.io.files import FileName
 from crpa_model.io.scenario.problem import build_problem
-from crpa_model.io.section import Check, Section, list_of, one_of, string, whole
+from crpa_model.io.section import Check, Section, boolean, list_of, one_of, string, whole
 from crpa_model.model import checks
 from crpa_model.model.errors import InputError
 from crpa_model.model.generator import random_problem
-from crpa_model.model.problem import SCHEME_NAMES, Problem
+from crpa_model.model.problem import ALL_SCHEMES, Problem
 from crpa_model.model.utilities import BUILT_IN, Utility
-from crpa_model.solvers.options import MAX_ITERATIONS
+from crpa_model.solvers.options import METHODS
 from crpa_model.study.design.cases import Case, Study, checked_study
 from crpa_model.study.design.grid import checked_axis
 
@@ -38,8 +38,9 @@ def _one_or_more(check: Check[str]) -> Check[list[str]]:
 ARGUMENTS: dict[str, Check[Any]] = {
     "draws": whole(1),
     "seed": whole(),
-    "schemes": _one_or_more(one_of(SCHEME_NAMES)),
-    "method": _one_or_more(one_of(MAX_ITERATIONS)),
+    "schemes": _one_or_more(one_of(ALL_SCHEMES)),
+    "method": _one_or_more(one_of(METHODS)),
+    "same_draws": boolean,
     "tol": checks.positive,
     "max_iterations": whole(1),
     "time_limit": checks.nonnegative,

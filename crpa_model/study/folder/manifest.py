@@ -68,6 +68,7 @@ class Folder:
             raise self._foreign(MANIFEST)
         manifest.check_version(VERSION)
         stored, brief = manifest.get("study", table), reprlib.Repr()
+        stored = {"same_draws": False} | stored  # format 1 had no choice
         brief.maxlist = brief.maxdict = 20
         for key, wanted in self._identity.items():
             if stored.get(key) != wanted:

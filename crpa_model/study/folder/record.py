@@ -9,7 +9,7 @@ from crpa_model.io.section import Check, list_of, one_of, string, table, whole
 from crpa_model.study.design.cases import Case
 
 NAN = float("nan")
-STATUSES = ("optimal", "limit", "infeasible", "error")
+STATUSES = ("optimal", "limit", "feasible", "infeasible", "error")
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from crpa_model.io.files import write_atomically
 from crpa_model.model.checks import Floats
-from crpa_model.model.problem import SCHEME_NAMES
-from crpa_model.plot.style import literal, new_axes, scheme_style
+from crpa_model.plot.style import literal, new_axes, scheme_style, style_at
 from crpa_model.study.design.cases import Study
 from crpa_model.study.design.grid import Axis
 from crpa_model.study.folder.journal import Journal
@@ -26,7 +26,7 @@ MOST_STEPS = 1000  # of a distribution; more cannot be seen
 
 
 def draw_study(journal: Journal, groups: list[Group], baseline: str | None) -> None:
-    """Save rates.png and utility.png, and gain.png if there is a baseline."""
+    """Save rates.png and utility.png; gain.png for a baseline; and gap.png for heuristics."""
     study, (divisor, unit) = journal.study, common_rate_unit(groups)
     varied = [axis for axis in study.grid.axes if len(axis.values) > 1]
     samples = [] if varied else samples_at(journal, 0, baseline)
@@ -36,6 +36,8 @@ def draw_study(journal: Journal, groups: list[Group], baseline: str | None) -> N
     ]
     if baseline:
         pictures.append(("gain.png", "gain", 1.0, f"ratio of rates to {literal(baseline)}"))
+    if study.has_heuristic and "gap" in groups[0].means:
+        pictures.append(("gap.png", "gap", 1.0, "gap to the bound"))
     for name, measure, scale, title in pictures:
         if varied:
             figure = _trends(study, groups, varied, measure, scale)
@@ -45,7 +47,8 @@ def draw_study(journal: Journal, groups: list[Group], baseline: str | None) -> N
             for sample in samples:
                 draw_distribution(ax, sample.values[measure] / scale, **_look(study, sample))
             ax.set_xlabel(title)
-        _legend(figure)
+        drawn = [group for group in groups if measure != "gain" or group.scheme != baseline]
+        _legend(figure, _absences(study, drawn, measure))
         save(figure, journal.path.with_name(name))
 
 
@@ -125,19 +128,34 @@ def _draw_means(
 
 def _look(study: Study, of: Group | Sample) -> dict[str, Any]:
     """Colour tells the scheme. So do dashes and markers, unless they must tell the method."""
-    schemes, methods = list(study.schemes), study.methods
+    schemes, methods = list(study.schemes), list(study.methods)
     look = scheme_style(of.scheme, schemes.index(of.scheme) if of.scheme in schemes else 0)
     if len(methods) == 1:
         return look | {"label": literal(of.scheme)}
-    by_method = scheme_style(SCHEME_NAMES[methods.index(of.method)], 0)  # the clearest styles
+    by_method = style_at(methods.index(of.method))
     colour = (look if len(schemes) > 1 else by_method)["color"]
-    return by_method | {"color": colour, "label": f"{literal(of.scheme)}, {of.method}"}
+    return by_method | {"color": colour, "label": f"{literal(of.scheme)}, {literal(of.method)}"}
 
 
-def _legend(figure: Figure) -> None:
+def _absences(study: Study, groups: list[Group], measure: str) -> list[str]:
+    """A line for each scheme that the picture lacks, in whole or in part."""
+    by_label, lines = defaultdict(list), []
+    for group in groups:
+        by_label[_look(study, group)["label"] or "some problems"].append(group)
+    for label, own in by_label.items():
+        cases = sum(group.statuses.total() for group in own)
+        if unsolved := cases - sum(group.solved for group in own):
+            lines.append(f"{label}: no solution\nin {unsolved} of {cases} cases")
+        elif blank := sum(math.isnan(group.means[measure].mean) for group in own):
+            lines.append(f"{label}: no finite value\nat {blank} of {len(own)} points")
+    return lines
+
+
+def _legend(figure: Figure, remarks: list[str]) -> None:
     entries: dict[str, Any] = {}
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
+    entries |= {remark: Line2D([], [], linestyle="") for remark in remarks}
     if entries:
         figure.legend([*entries.values()], [*entries], loc="outside right center", frameon=False)

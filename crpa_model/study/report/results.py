@@ -11,6 +11,7 @@ from crpa_model.study.report.summary import count_statuses, format_summary, summ
 from crpa_model.study.report.tables import Row, result_rows, summary_row, write_csv
 
 FILES = ("results.csv", "summary.csv", "summary.txt", "rates.png", "utility.png", "gain.png")
+HEURISTIC_FILES = ("gap.png",)
 
 
 class Results:
@@ -35,7 +36,7 @@ class Results:
 
     @property
     def counts(self) -> dict[str, int]:
-        """How many cases ended "optimal", "limit", "infeasible" and "error"."""
+        """How many ended "optimal", "limit", "infeasible", "error" and, if any, "feasible"."""
         return count_statuses(self._groups)
 
     def __iter__(self) -> Iterator[Row]:

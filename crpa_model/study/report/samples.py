@@ -8,6 +8,7 @@ import numpy as np
 
 from crpa_model.analysis.comparison import geometric_mean
 from crpa_model.model.checks import Floats
+from crpa_model.solvers.options import method_name
 from crpa_model.study.folder.journal import Journal
 from crpa_model.study.folder.record import NAN, Record
 
@@ -35,7 +36,7 @@ class Sample:
     """One variant's draws at one point.
 
     Attributes:
-        values: (draws,) for each of `MEASURES`; NaN where there is no solution.
+        values: (draws,) for each of `MEASURES`, and the gap; NaN where there is no solution.
         statuses: How many draws ended in each way.
         schemes: The schemes met; `make_problem` may choose a different one for each draw.
         units: The units of rate met.
@@ -66,7 +67,10 @@ class Sample:
 def samples_at(journal: Journal, point: int, baseline: str | None) -> list[Sample]:
     """Each variant's sample. Its "gain" is over the `baseline` scheme by the same method."""
     samples = [
-        Sample(variant.method, {name: np.full(journal.draws, NAN) for name in MEASURES})
+        Sample(
+            method_name(variant.method),
+            {name: np.full(journal.draws, NAN) for name in (*MEASURES, "gap")},
+        )
         for variant in journal.study.variants
     ]
     for record in journal.records(point):
@@ -74,7 +78,7 @@ def samples_at(journal: Journal, point: int, baseline: str | None) -> list[Sampl
         sample.statuses[record.status] += 1
         sample.schemes.add(record.scheme)
         sample.units.add(record.unit)
-        for name, value in measures(record).items():
+        for name, value in (measures(record) | {"gap": record.gap}).items():
             sample.values[name][record.case.draw] = value
     bases = {sample.method: sample for sample in samples if sample.scheme == baseline}
     for sample in samples:

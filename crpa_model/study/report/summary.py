@@ -25,11 +25,24 @@ class Group:
     statuses: Counter[str]
     means: dict[str, Interval]
 
+    @property
+    def counts(self) -> dict[str, int]:
+        """The statuses in their order; "feasible" only in a study that has a heuristic."""
+        return {s: self.statuses[s] for s in STATUSES if s != "feasible" or "gap" in self.means}
+
+    @property
+    def solved(self) -> int:
+        """How many draws have a solution."""
+        return self.statuses.total() - self.statuses["infeasible"] - self.statuses["error"]
+
 
 def summarise(journal: Journal, baseline: str | None) -> list[Group]:
-    """The groups that have a finished case, by point and variant."""
+    """The groups that have a finished case, by point and variant.
+
+    The gap is a measure only where some heuristic is judged by it.
+    """
     grid = journal.study.grid
-    return [
+    groups = [
         Group(
             grid.labels(point),
             sample.scheme,
@@ -45,12 +58,16 @@ def summarise(journal: Journal, baseline: str | None) -> list[Group]:
         for sample in samples_at(journal, point, baseline)
         if sample.statuses
     ]
+    if not any(group.statuses["feasible"] for group in groups):
+        for group in groups:
+            del group.means["gap"]
+    return groups
 
 
 def count_statuses(groups: Iterable[Group]) -> dict[str, int]:
     """How many cases ended in each way."""
     total = sum((group.statuses for group in groups), Counter[str]())
-    return {status: total[status] for status in STATUSES}
+    return {status: total[status] for status in STATUSES if status != "feasible" or total[status]}
 
 
 def common_rate_unit(groups: list[Group]) -> tuple[float, str]:
@@ -65,14 +82,16 @@ def format_summary(groups: list[Group], journal: Journal, baseline: str | None) 
     study, (divisor, unit) = journal.study, common_rate_unit(groups)
     names = [axis.name for axis in study.grid.axes]
     header = [*names, "scheme", "method", "solved", "utility", f"geomean rate ({unit})"]
-    header += [f"gain over {baseline}"] if baseline else []
+    extras = {"gap": "gap"} if groups and "gap" in groups[0].means else {}
+    extras |= {"gain": f"gain over {baseline}"} if baseline else {}
+    header += extras.values()
     rows = []
     for group in groups[:MOST_LINES_SHOWN]:
-        solved = f"{group.statuses['optimal'] + group.statuses['limit']}/{group.statuses.total()}"
+        solved = f"{group.solved}/{group.statuses.total()}"
         rate = Interval(*(value / divisor for value in group.means["geomean_rate"]))
         cells = [*group.parameters.values(), group.scheme, group.method, solved]
-        cells += map(str, [group.means["utility"], rate, group.means["gain"]])
-        rows.append(list(map(str, cells[: len(header)])))
+        cells += map(str, [group.means["utility"], rate, *(group.means[name] for name in extras)])
+        rows.append(list(map(str, cells)))
     counts = ", ".join(f"{n} {status}" for status, n in count_statuses(groups).items() if n)
     lines = [
         format_table(header, rows),

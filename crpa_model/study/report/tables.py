@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import TypeAlias
 
 from crpa_model.io.results.tables import FORMULA_STARTS
+from crpa_model.solvers.options import method_name
 from crpa_model.study.design.grid import Plain
 from crpa_model.study.folder.journal import Journal
-from crpa_model.study.folder.record import NAN, STATUSES
+from crpa_model.study.folder.record import NAN
 from crpa_model.study.report.samples import measures
 from crpa_model.study.report.summary import Group
 
@@ -27,7 +28,7 @@ def result_rows(journal: Journal) -> Iterator[Row]:
             "draw": record.case.draw,
             "seed": record.seed,
             "scheme": record.scheme,
-            "method": study.variants[record.case.variant].method,
+            "method": method_name(study.variants[record.case.variant].method),
             "status": record.status,
             "utility": figures.pop("utility"),
             "upper_bound": record.upper_bound,
@@ -44,7 +45,7 @@ def result_rows(journal: Journal) -> Iterator[Row]:
 def summary_row(group: Group) -> Row:
     """The row for one variant at one point."""
     own: Row = {"scheme": group.scheme, "method": group.method, "draws": group.statuses.total()}
-    own |= {status: group.statuses[status] for status in STATUSES}
+    own |= group.counts
     for measure, interval in group.means.items():
         own |= {f"{measure}_{end}": value for end, value in interval._asdict().items()}
     return _after(group.parameters, own | {"unit": group.unit})

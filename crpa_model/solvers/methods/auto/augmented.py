@@ -1,6 +1,5 @@
 """The fast master: the method of multipliers over a pool of paths and slots."""
 
-import statistics
 from collections.abc import Generator
 from contextlib import suppress
 
@@ -30,9 +29,8 @@ STIFFNESS = 0.3
 # which tells where the next one should avoid. Beyond the widest gap the rule no longer holds.
 MOVED, WIDEST_GAP = 0.25, 0.3
 LINKS_PER_RUNNER_UP, MOST_RUNNERS_UP = 300, 3  # small meshes have too few paths to need any
-# Cheap repairs may lose much under a declaration on links. If in so many rounds the bound gains
-# less than this share of the gap, the plan lags, and the CVXPY master finds the pool's best.
-
+# Cheap repairs may lose much under a declaration on links, or fail. If in so many rounds the bound
+# gains less than this share of the gap, the plan lags, and the CVXPY master finds the pool's best.
 LAG_ROUNDS, LAG_SHARE = 8, 0.2
 
 
@@ -70,10 +68,14 @@ def augmented_lagrangian(
             more = sessions.targets, sessions.multipliers, sessions.penalties
             state = list(map(np.append, state, more))
         balance.observe(*state)
-        search.offer(pool, sessions.wish if isinstance(sessions, Splitting) else None)
+        kept = search.offer(
+            pool, sessions.wish if isinstance(sessions, Splitting) else None, prices
+        )
 
         bounds.append(search.dual.bound)
-        if _plan_lags(search, statement, bounds):
+        if _plan_lags(search, bounds) and (
+            kept is None or len(statement.watched) or layers.on_power
+        ):
             bounds.clear()
             with suppress(Unsolved):
                 best, *duals, tied = solve_exactly(search, _in_use(pool, fresh), arcs=False)
@@ -106,9 +108,8 @@ def _in_use(pool: Plan, fresh: Plan) -> Plan:
     return grown(Plan(*(part.select(part.weights > 0) for part in pool)), fresh)
 
 
-def _plan_lags(search: Search, statement: Statement, bounds: list[float]) -> bool:
-    plain = not (len(statement.watched) or search.layers.on_power)
-    if plain or len(bounds) <= LAG_ROUNDS or search.gap <= search.tol:
+def _plan_lags(search: Search, bounds: list[float]) -> bool:
+    if len(bounds) <= LAG_ROUNDS or search.gap <= search.tol:
         return False
     return bounds[-1 - LAG_ROUNDS] - bounds[-1] < LAG_SHARE * search.gap * search.primal.slope
 
@@ -130,10 +131,9 @@ def _penalties(search: Search, prices: Floats, loads: Floats) -> Floats:
     """ρ for each link: a typical price of it over a typical load, so that units cancel."""
     link = search.link
     capacities = np.where(link.capacities > 0, link.capacities, 1.0)
-    worth = search.primal.slope
+    worth, rate, _ = search.grain()
     if search.network.rules.whole.fixed.any() and "rates" not in search.network.declared.aims_at:
         worth = min(worth, float(prices @ loads) or worth)  # the first plans cost far too much
     typical_prices = prices + worth / link.owners / capacities
-    typical_rate = statistics.median(search.scale().rates.tolist())  # NumPy's is slower here
-    typical_loads = np.minimum(capacities, np.maximum(loads, typical_rate))
+    typical_loads = np.minimum(capacities, np.maximum(loads, rate))
     return STIFFNESS * typical_prices / typical_loads

@@ -16,7 +16,7 @@ from crpa_model.routing.fit import Fit
 from crpa_model.routing.formulation import Formulation
 from crpa_model.routing.statement import Statement
 from crpa_model.routing.subproblem import Choice, Subproblem
-from crpa_model.solvers.search import Search
+from crpa_model.solvers.search import AIM, Search
 
 ENTRIES_PER_SKIP, RAREST = 150, 3  # a large subproblem costs more than a round, so is solved in few
 DRIFT = 20  # rates wander more here than a model's usual limit, and building one anew is dear
@@ -73,7 +73,7 @@ class Splitting:
     def stiffen(self, costs: Floats, factor: float) -> None:
         """Set the `penalties`: a typical multiplier over a typical size, so that units cancel."""
         model, sessions = self._model, len(costs)
-        rates, slope = -self.targets[:sessions], self._search.primal.slope
+        rates, slope = -self.targets[:sessions], self._search.grain().worth
         rates = np.maximum(rates, FLOOR * np.minimum(model.typical, rates.mean() or np.inf))
         marginals = np.maximum(
             np.maximum(self.multipliers[:sessions], costs),
@@ -90,7 +90,7 @@ class Splitting:
         sizes, penalties = self.signs * self._sizes, self.penalties
         search, worth = self._search, self._model.slope / len(sizes)  # so that each term is near 1
         pull, stiffness = (pressures + penalties * self.targets) * sizes, penalties * sizes**2
-        tol = min(max(search.gap**2, TIGHTEST), LOOSEST)
+        tol = min(max((search.grain().gap / AIM) ** 2, TIGHTEST), LOOSEST)
         scaled = self._proximal(search.conic, pull / worth, stiffness / worth, tol)
         if scaled is not None:
             targets = sizes * scaled

@@ -23,8 +23,11 @@ def fit_slots(
     powers: Floats | None,
     best_slots: Callable[[Floats, Floats | None], Columns],
     hint: tuple[Floats, Floats | None],
+    least: bool = False,
 ) -> tuple[Columns, Floats]:
     """Add the best slots at an LP's duals until no owner that lacks time can save any.
+
+    With `least`, that goes for every owner.
 
     With `powers`, a node's need is the greater of its time and its power over that given.
     Returns the weighted slots, and the need that a unit of each link's load makes. `hint` is a
@@ -64,7 +67,10 @@ def fit_slots(
         slots = slots.weighted(np.maximum(result.x[: len(slots)], 0.0))
         duals = np.maximum(-result.ineqlin.marginals, 0.0)
         on_links, on_time, on_power = np.split(duals, np.cumsum([rows.shape[0], link.owners]))
-        costs, late = rows.T @ on_links, result.x[len(slots) :][needy] > 1 + _ROUNDING
+        costs, late = (
+            rows.T @ on_links,
+            result.x[len(slots) :][needy] > (0 if least else 1 + _ROUNDING),
+        )
         # A trifle keeps each loaded link in the slot, where its cost alone would leave it out.
         prices = (costs + 1e-12 * layers.network.lengths) * loaded * late[link.owner_of]
         if powers is not None:

@@ -18,10 +18,10 @@ from crpa_model.model.errors import SolverError
 from crpa_model.model.problem import Problem
 from crpa_model.numerics.columns import Columns
 from crpa_model.routing.formulation import Formulation
-from crpa_model.solvers.methods.reference.slot_fit import fit_slots
 from crpa_model.solvers.plan import Plan
 from crpa_model.solvers.pricing import Pricing
 from crpa_model.solvers.search import Search
+from crpa_model.solvers.slot_fit import fit_slots
 
 MAX_FLOWS = 20_000  # links × sessions
 MAX_CUBES = 5_000  # Σ antennas³ over the radio links: 625 links of 2 × 2, or 78 of 4 × 4

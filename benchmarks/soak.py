@@ -1,0 +1,95 @@
+"""Solve many mixed problems, and have `verify` check each answer and prove each bound again."""
+
+import argparse
+import time
+import warnings
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from run import show
+
+import crpa_model as crpa
+
+Goal = Callable[[np.random.Generator, np.ndarray, float], dict[str, Any]]  # at typical rates, power
+
+
+def _weights(random: np.random.Generator, rates: np.ndarray) -> np.ndarray:
+    return 10 ** random.uniform(-2, 2, len(rates))
+
+
+def _logs(v: Any) -> cp.Expression:
+    return cp.sum(cp.log(v.rates))
+
+
+GOALS: dict[str, Goal] = {
+    "proportional-fair": lambda *_: {},
+    "weighted": lambda r, s, _: {"utility": crpa.ProportionalFair(_weights(r, s))},
+    "alpha-fair": lambda r, *_: {"utility": crpa.AlphaFair(r.choice([0.3, 2, 3, 6]))},
+    "throughput": lambda *_: {"utility": crpa.Throughput()},
+    "max-min": lambda *_: {"utility": crpa.MaxMin()},
+    "leximin": lambda *_: {"utility": crpa.Leximin()},
+    "demand-capped": lambda r, s, _: {"utility": crpa.DemandCapped(s * r.uniform(0.3, 2, len(s)))},
+    "sqrt": lambda *_: {"utility": lambda s: cp.sum(cp.sqrt(s))},
+    "saturating": lambda _, s, p: {"utility": lambda x: cp.sum(1 - cp.exp(-x / s.mean()))},
+    "ratio": lambda *_: {"constraints": lambda v: [v.rates[0] <= 1.5 * v.rates[1]]},
+    "load cap": lambda _, s, p: {"constraints": lambda v: [v.loads <= 0.7 * s.max()]},
+    "hop penalty": lambda _, s, p: {"objective": lambda v: _logs(v) - cp.sum(v.loads) / s.sum()},
+    "log − power": lambda _, s, p: {"objective": lambda v: _logs(v) - cp.sum(v.powers) / p},
+    "least power": lambda *_: {"objective": "least-power"},
+}
+SCHEMES = ["dpc", "dpc", "dpc", "tdm", "tdm", "tdm-equal", "fdm", "zf"]
+
+
+def drawn(seed: int) -> tuple[str, crpa.Problem]:
+    """A goal's name, and a mesh of 4 to 10 nodes with 1 to 3 antennas at −30 to 70 dB."""
+    random = np.random.default_rng(seed)
+    nodes, sessions, antennas = map(int, random.integers([4, 2, 1], [11, 5, 4]))
+    radio = {"snr_db": random.uniform(-30, 70), "bandwidth": random.choice([1.0, 1e3, 20e6])}
+    problem = crpa.random_problem(nodes, sessions, seed=seed, antennas=antennas, **radio)
+    problem = replace(problem, scheme=str(random.choice(SCHEMES)))
+    name, rates = str(random.choice(list(GOALS))), crpa.solve(problem, tol=0.1).rates
+    demands = []
+    for session, rate in zip(problem.sessions, rates, strict=True):
+        floor = rate * random.uniform(0.05, 0.9) * (name == "least power" or random.random() < 0.15)
+        ceiling = floor + rate * 10 ** random.uniform(-3, 0.3) if random.random() < 0.15 else None
+        demands.append(replace(session, min_rate=floor, max_rate=ceiling))
+    return name, replace(problem, sessions=demands, **GOALS[name](random, rates, 0.01))
+
+
+def outcome(problem: crpa.Problem) -> tuple[str, str]:
+    """How the solve ended, and what there is to say of that."""
+    try:
+        solution = crpa.solve(problem, time_limit=60)
+    except crpa.CrpaError as error:
+        return "infeasible" if isinstance(error, crpa.InfeasibleError) else "error", str(error)
+    verdict = crpa.verify(problem, solution)
+    if not verdict.ok:
+        return "false", verdict.violations[0]
+    if solution.status == "limit":
+        return "limit", f"gap {solution.gap:.1e}: {solution.notes[0]}"
+    return ("optimal", "") if verdict.bound == "proven" else ("unchecked", verdict.bound)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--count", type=int, default=10_000, help="the number of problems")
+    parser.add_argument("--seed", type=int, default=0, help="of the first of them")
+    args, counts, began = parser.parse_args(), Counter[str](), time.perf_counter()
+    warnings.simplefilter("ignore", crpa.LimitWarning)
+    for seed in range(args.seed, args.seed + args.count):
+        name, problem = drawn(seed)
+        ending, remark = outcome(problem)
+        counts[ending] += 1
+        if remark:
+            print(f"seed {seed}, {name}, {problem.scheme}: {ending}, {remark}", flush=True)
+    endings = ["optimal", "unchecked", "limit", "infeasible", "error", "false"]
+    title = f"{args.count} problems in {time.perf_counter() - began:.0f} s"
+    show(title, endings, [[str(counts[each]) for each in endings]])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Plans that prove nothing themselves, set beside a true bound."""

@@ -1,0 +1,128 @@
+"""The most that a node can earn at given prices, by formulas that no solver uses.
+
+Power, noise and bandwidth are 1, prices are per nat, and `cost` is the price of the whole power.
+Each formula is a dual function, and so is a bound wherever it is evaluated. Only how tight it is
+depends on a search, or on the kernel.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from crpa_model.link.cgp.batch import Batch
+from crpa_model.model.checks import Complexes, Floats
+
+POINTS, ZOOMS = 33, 11  # each zoom narrows a search 16 times, so these reach double precision
+NO_DIRECTION = 1e-10  # a singular value this far below the largest, as zero-forcing is defined
+
+
+def dirty_paper(channels: Complexes, prices: Floats, cost: float) -> float:
+    """F(Q) + max(λmax(G), cost) − cost − Σ⟨G, Q⟩, which by concavity bounds it for any Q ⪰ 0."""
+    batch, top = Batch(channels, np.array([0, len(channels)])), prices.max()
+    prices, cost = np.where(prices > 1e-40 * top, prices / top, 0.0), cost / top
+    batch.maximise(prices, 1e-8, 0.0, cost)
+    order = np.argsort(-prices, kind="stable")
+    channels, prices, beams = channels[order], prices[order], batch.beams_of(order)
+    sending = np.flatnonzero(beams.any(axis=(1, 2)))
+    levels = np.append(prices[sending], 0.0)
+    gradients = (prices - levels[0]).clip(0)[:, None, None] * (channels @ _adjoint(channels))
+    value, received = 0.0, beams[sending] @ channels[sending]
+    for count in range(1, len(levels)):
+        _, amplitudes, directions = np.linalg.svd(received[:count].reshape(-1, channels.shape[2]))
+        noise = np.ones(channels.shape[2])
+        noise[: len(amplitudes)] += amplitudes**2
+        whitened = channels @ _adjoint(directions) / np.sqrt(noise)
+        spans = np.minimum(prices, levels[count - 1]) - np.minimum(prices, levels[count])
+        gradients += spans[:, None, None] * (whitened @ _adjoint(whitened))
+        value += (levels[count - 1] - levels[count]) * np.log1p(amplitudes**2).sum()
+    spent = np.vdot(beams, beams @ gradients).real
+    return top * float(value + max(np.linalg.eigvalsh(gradients).max() - cost, 0.0) - spent)
+
+
+def each_alone(channels: Complexes) -> Floats:
+    """Each link's capacity in nats."""
+    return _water_filled(_gains(channels), np.ones((len(channels), 1)), 0.0) * channels.any(
+        axis=(1, 2)
+    )
+
+
+def time_division(channels: Complexes, prices: Floats, cost: float) -> float:
+    """The best link alone."""
+    return float(_water_filled(_gains(channels), prices[:, None], cost).max())
+
+
+def equal_slots(channels: Complexes, prices: Floats, cost: float) -> float:
+    """Each link alone, for an equal share of the time."""
+    return float(_water_filled(_gains(channels), prices[:, None], cost).mean())
+
+
+def frequency_division(channels: Complexes, prices: Floats, cost: float) -> float:
+    """At any price of power, the band is worth what its best link makes of it."""
+    gains, weights = _gains(channels)[None], prices[None, :, None]
+    return float(
+        _least(
+            lambda level: _profits(gains, weights, level[..., None]).max(axis=-1),
+            gains * weights,
+            cost,
+        )[0]
+    )
+
+
+def zero_forcing(channels: Complexes, prices: Floats, cost: float) -> float:
+    """The best set of links, each sending only where the others' receivers hear nothing."""
+    _, amplitudes, rows = np.linalg.svd(channels, full_matrices=False)
+    rows = rows * (amplitudes > NO_DIRECTION * amplitudes[:, :1])[:, :, None]
+    useful = np.flatnonzero((prices > 0) & (amplitudes[:, 0] > 0))
+    best, sets = time_division(channels, prices, cost), useful[:, None]
+    while len(sets) and sets.shape[1] < channels.shape[2]:
+        first, added = np.nonzero(sets[:, -1:] < useful)
+        sets, gains = np.column_stack([sets[first], useful[added]]), []
+        if not len(sets):
+            break
+        for place, links in enumerate(sets.T):
+            others = rows[np.delete(sets, place, axis=1)].reshape(len(sets), -1, rows.shape[2])
+            heard = np.linalg.pinv(others, NO_DIRECTION) @ others
+            left = _gains(channels[links] - channels[links] @ heard)
+            gains.append(left * (left > (NO_DIRECTION * amplitudes[links, :1]) ** 2))
+        allowed = np.all([each[:, 0] > 0 for each in gains], axis=0)
+        sets, weights = sets[allowed], prices[sets[allowed]].repeat(gains[0].shape[1], axis=1)
+        best = max(best, _water_filled(np.hstack(gains)[allowed], weights, cost).max(initial=0.0))
+    return best
+
+
+def _gains(channels: Complexes) -> Floats:
+    return np.linalg.svd(channels, compute_uv=False) ** 2
+
+
+def _water_filled(gains: Floats, weights: Floats, cost: float) -> Floats:
+    """For each row of parallel channels, the most that one budget of power earns."""
+    return _least(lambda level: _profits(gains, weights, level), gains * weights, cost)
+
+
+def _profits(gains: Floats, weights: Floats, level: Floats) -> Floats:
+    """max over p ≥ 0 of Σ w·ln(1 + g·p) − level·p, along the last axis."""
+    snr = (weights * gains / level[..., None] - 1).clip(0)
+    return (weights * (np.log1p(snr) - snr / (1 + snr))).sum(axis=-1)
+
+
+def _least(profit: Callable[[Floats], Floats], slopes: Floats, cost: float) -> Floats:
+    """For each row, the least of level − cost + profit(level) over level ≥ cost, a convex function.
+
+    No power is bought above the steepest of the `slopes`. The search is over ln(steepest / level).
+    """
+    steepest = np.maximum(
+        slopes.max(axis=tuple(range(1, slopes.ndim)), initial=0.0), max(cost, 1e-250)
+    )
+    rows = np.arange(len(steepest))
+    low, high = np.zeros(len(steepest)), np.log(steepest / np.maximum(cost, 1e-25 * steepest))
+    for _ in range(ZOOMS):
+        grid = np.linspace(low, high, POINTS)
+        levels = steepest * np.exp(-grid)
+        values = profit(levels) + (levels - cost).clip(0)
+        best = values.argmin(axis=0)
+        low, high = (grid[(best + side).clip(0, POINTS - 1), rows] for side in (-1, 1))
+    return values.min(axis=0).clip(0)
+
+
+def _adjoint(stack: Complexes) -> Complexes:
+    return stack.conj().swapaxes(-1, -2)

@@ -1,0 +1,66 @@
+"""`verify` proves the bound again, and so refuses one that is too low."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import cvxpy as cp
+import programs
+import pytest
+from helpers import SCHEMES, small_mesh, solved
+
+import crpa_model as crpa
+from crpa_model.verification import slope_of
+
+DECLARED = {
+    "built in": {},
+    "sqrt": {"utility": lambda s: cp.sum(cp.sqrt(s))},
+    "max-min": {"utility": crpa.MaxMin()},
+    "ratio": {"constraints": lambda v: [v.rates[0] >= 2 * v.rates[1]]},
+    "cap": {"constraints": lambda v: [v.loads <= 4e7]},
+    "power": {"objective": lambda v: cp.sum(cp.log(v.rates)) - 2 * cp.sum(v.powers)},
+    "hops": {"objective": lambda v: cp.sum(cp.log(v.rates)) - cp.sum(v.loads) / 2e8},
+}
+
+
+def forged(problem, solution, share):
+    """Slower by this share, with a bound and a gap that match."""
+    slower = replace(solution, rates=share * solution.rates, flows=share * solution.flows)
+    utility = crpa.assess(problem, slower.flows, slower.schedule).utility
+    return replace(slower, utility=utility, upper_bound=utility, gap=0.0)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "name"),
+    [
+        *((s, n) for s in SCHEMES for n in ("built in", "power")),
+        *(("dpc", n) for n in list(DECLARED)[1:]),
+    ],
+)
+def test_a_bound_that_is_a_little_too_low_is_refused(scheme, name):
+    problem = small_mesh(1, 20e6, scheme=scheme, **DECLARED[name])
+    solution = solved(problem, tol=1e-6)
+    low = solution.upper_bound - 1e-5 * slope_of(problem, solution)
+    verdict = crpa.verify(problem, replace(solution, upper_bound=low))
+    assert verdict.bound == "false" and any("prices prove only" in v for v in verdict.violations)
+
+
+@pytest.mark.parametrize("share", [0.5, 0.999])
+def test_lowered_rates_with_a_bound_to_match_are_refused(share):
+    problem = small_mesh(2)
+    fake = forged(problem, solved(problem), share)
+    assert crpa.verify(problem, fake, bound=False).ok
+    (violation,) = crpa.verify(problem, fake).violations
+    assert violation.startswith("bound: the prices prove only")
+
+
+@pytest.mark.parametrize("factor", [0.0, -1.0, float("nan")])
+def test_other_prices_prove_nothing(factor):
+    problem = small_mesh(2)
+    solution = solved(problem)
+    assert not crpa.verify(problem, replace(solution, prices=factor * solution.prices))
+
+
+@pytest.mark.parametrize("name", programs.solved_cases())
+def test_the_first_releases_bounds_are_proven(name):
+    stored = crpa.io.load_solution(Path(programs.__file__).parent / f"data/results/{name}.json")
+    assert crpa.verify(programs.solved_cases()[name][0], stored).bound.startswith("proven")
