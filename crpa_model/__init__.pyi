@@ -4,6 +4,8 @@ from .analysis.comparison import compare as compare
 from .analysis.region import capacity_region as capacity_region
 from .analysis.validation import validate as validate
 from .examples import example as example
+from .link.mapping import bc_to_mac as bc_to_mac
+from .link.mapping import mac_to_bc as mac_to_bc
 from .link.scheme import Scheme as Scheme
 from .link.weighted_sum import weighted_sum_rate as weighted_sum_rate
 from .model.errors import CrpaError as CrpaError
@@ -14,6 +16,7 @@ from .model.errors import SolverError as SolverError
 from .model.generator import random_problem as random_problem
 from .model.network import Network as Network
 from .model.problem import Problem as Problem
+from .model.real_radio import RealRadio as RealRadio
 from .model.session import Session as Session
 from .model.slot import Radio as Radio
 from .model.slot import Slot as Slot

@@ -19,7 +19,9 @@ SCHEME_HELP = "dpc, tdm, tdm-equal, fdm, zf, wmmse, or file.py:name for a Scheme
 
 def add_problem(parser: argparse.ArgumentParser, scheme: bool = True) -> None:
     """Add the scenario, and the flags that change its objective and its scheme."""
-    parser.add_argument("scenario", help="an example (paper, munich) or a scenario file")
+    parser.add_argument(
+        "scenario", help="an example (paper, munich, munich-wideband) or a scenario file"
+    )
     goal = parser.add_mutually_exclusive_group()
     goal.add_argument(
         "--utility",

@@ -1,9 +1,11 @@
 """The bundled example problems.
 
-munich.npz holds channels computed with Sionna RT 2.2.0 at 5.2 GHz on its scene of Munich, which
+The .npz files hold channels computed with Sionna RT 2.2.0 at 5.2 GHz on its scene of Munich, which
 is built from map data © OpenStreetMap contributors (ODbL).
 """
 
+from collections.abc import Callable
+from functools import partial
 from importlib import resources
 
 import numpy as np
@@ -21,24 +23,28 @@ def example(name: str) -> Problem:
     Args:
         name: "paper", a random mesh like that of Liu and Hou: 15 nodes with 2 antennas, and 3
             sessions. Or "munich": 12 sites with 4 antennas and ray-traced channels, 0.1 W and
-            20 MHz each, and 5 sessions.
+            20 MHz each, and 5 sessions. "munich-wideband" is the same with 64 subcarriers.
     """
     return EXAMPLES[checks.choice(name, EXAMPLES, "example")]()
 
 
-def _munich() -> Problem:
-    with resources.files(__name__).joinpath("munich.npz").open("rb") as file, np.load(file) as data:
-        channels, positions = data["H"], data["positions"]  # H is (rx, tx, rx antenna, tx antenna)
+def _munich(name: str) -> Problem:
+    with resources.files(__name__).joinpath(name).open("rb") as file, np.load(file) as data:
+        channels, positions = data["H"], data["positions"]  # H is (rx, tx, …)
     power, bandwidth = 0.1, 20e6
     noise = noise_power(bandwidth, noise_figure_db=7)
     network = Network()
     for site, position in enumerate(positions):
         network.add_node(site, power, bandwidth, position)
-    snr = (np.abs(channels) ** 2).mean(axis=(2, 3)) * power / noise
+    snr = (np.abs(channels) ** 2).mean(axis=tuple(range(2, channels.ndim))) * power / noise
     for tx, rx in np.argwhere(from_db(-10) <= snr.T).tolist():
         if tx != rx:  # the diagonal is a site's own echo
             network.add_link(tx, rx, channels[rx, tx], noise)
     return Problem(network, [(0, 6), (3, 9), (8, 1), (10, 2), (4, 7)])
 
 
-EXAMPLES = {"paper": random_problem, "munich": _munich}
+EXAMPLES: dict[str, Callable[[], Problem]] = {
+    "paper": random_problem,
+    "munich": partial(_munich, "munich.npz"),
+    "munich-wideband": partial(_munich, "munich_wideband.npz"),
+}

@@ -1,19 +1,20 @@
-"""From the dual MAC to the broadcast channel (Vishwanath, Jindal and Goldsmith, 2003)."""
+"""Between the dual MAC and the broadcast channel (Vishwanath, Jindal and Goldsmith, 2003)."""
 
 import numpy as np
 
+from crpa_model.link.water_filling import adjoint
 from crpa_model.model.checks import Complexes
 
 
-def broadcast_covariances(channels: Complexes, beams: Complexes) -> Complexes:
-    """The broadcast covariances with the same rates and total power as the MAC's Q = BᴴB.
+def broadcast_roots(channels: Complexes, beams: Complexes) -> Complexes:
+    """Square roots S of broadcast covariances, Γ = SᴴS, with the rates and the power of Q = BᴴB.
 
     Args:
         channels: (…, K, m, n), first encoded first, which the MAC decodes last.
         beams: (…, K, m, m) square roots of the MAC covariances.
 
     Returns:
-        (…, K, n, n).
+        (…, K, m, n).
     """
     *batch, count, m, n = channels.shape
     received = beams @ channels
@@ -29,18 +30,33 @@ def broadcast_covariances(channels: Complexes, beams: Complexes) -> Complexes:
     sent = np.zeros((*batch, count, m, n), complex)  # square roots of the broadcast covariances
     for link in reversed(range(count)):
         later = sent[..., link + 1 :, :, :].reshape(*batch, -1, n)
-        root = stacked_root(identity, later @ _adjoint(channels[..., link, :, :]))
-        effective = np.linalg.solve(_adjoint(root), whitened[..., link, :, :])
+        root = stacked_root(identity, later @ adjoint(channels[..., link, :, :]))
+        effective = np.linalg.solve(adjoint(root), whitened[..., link, :, :])
         left, _, right = np.linalg.svd(effective, full_matrices=False)
-        flipped = beams[..., link, :, :] @ _adjoint(root) @ left @ right
-        sent[..., link, :, :] = flipped @ _adjoint(whiteners[..., link, :, :])
-    return _adjoint(sent) @ sent
+        flipped = beams[..., link, :, :] @ adjoint(root) @ left @ right
+        sent[..., link, :, :] = flipped @ adjoint(whiteners[..., link, :, :])
+    return sent
+
+
+def mac_roots(channels: Complexes, sent: Complexes) -> Complexes:
+    """The way back: (…, K, m, m) beams, from (…, K, n, n) square roots of broadcast covariances."""
+    *batch, count, m, n = channels.shape
+    beams = np.zeros((*batch, count, m, m), complex)
+    heard: Complexes = np.broadcast_to(np.eye(n), (*batch, n, n))
+    for link in range(count):
+        channel, later = channels[..., link, :, :], sent[..., link + 1 :, :, :]
+        identity = np.broadcast_to(np.eye(m), (*batch, m, m))
+        root = stacked_root(identity, later.reshape(*batch, -1, n) @ adjoint(channel))
+        effective = np.linalg.solve(adjoint(root), channel @ np.linalg.inv(heard))
+        left, _, right = np.linalg.svd(effective, full_matrices=False)
+        flipped = sent[..., link, :, :] @ adjoint(heard) @ adjoint(left @ right)
+        beams[..., link, :, :] = stacked_root(
+            0 * identity, adjoint(np.linalg.solve(root, adjoint(flipped)))
+        )
+        heard = stacked_root(heard, beams[..., link, :, :] @ channel)
+    return beams
 
 
 def stacked_root(*blocks: Complexes) -> Complexes:
     """The triangular R with RᴴR = Σ AᴴA over the blocks."""
     return np.asarray(np.linalg.qr(np.concatenate(blocks, axis=-2), mode="r"))
-
-
-def _adjoint(stack: Complexes) -> Complexes:
-    return stack.conj().swapaxes(-1, -2)

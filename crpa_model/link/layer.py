@@ -107,7 +107,8 @@ class LinkLayer:
         """Each link's least energy for a bit, which no scheme can beat."""
         gains, energy = np.zeros(len(self.rows)), np.zeros(self.links)
         for _, rows, channels in self.senders.by_shape():
-            gains[rows] = np.linalg.norm(channels, 2, axis=(1, 2)) ** 2
+            gains[rows] = np.linalg.norm(channels, 2, axis=(2, 3)).max(axis=1) ** 2
+            gains[rows] /= channels.shape[1]
         limits = self.limits[self.node_of[self.rows]]
         energy[self.rows] = LN2 * limits / self.bandwidths / np.where(gains > 0, gains, np.inf)
         return energy

@@ -28,9 +28,10 @@ class Scheme:
     Attributes:
         exact: Set it to False if `best_slots` is a heuristic. A solution then has the status
             "feasible", and the bound of dirty paper coding, which no scheme can beat.
+        wideband: Set it to True if the methods take channels with subcarriers.
     """
 
-    exact = True
+    exact, wideband = True, False
 
     @property
     def name(self) -> str:
@@ -77,11 +78,21 @@ def takes(method: Callable[..., Any], parameter: str) -> bool:
     return parameter in inspect.signature(method).parameters
 
 
+def check_band(scheme: Scheme, radio: Radio) -> None:
+    """Refuse subcarriers for a scheme that was written for flat channels."""
+    if radio.channels[0].ndim == 3 and not getattr(scheme, "wideband", False):
+        raise InputError(
+            f"node {radio.node!r} has subcarriers, which scheme {scheme_name(scheme)} does not "
+            "take; if its methods can, set wideband = True on it"
+        )
+
+
 def checked_slots(
     scheme: Scheme, radio: Radio, prices: Floats, **priced: float
 ) -> tuple[Slot, ...]:
     """`scheme.best_slots`, with any fault in it reported as the scheme's."""
     what = f"best_slots of scheme {scheme_name(scheme)}, at node {radio.node!r},"
+    check_band(scheme, radio)
     try:
         answer = scheme.best_slots(radio, prices, **priced)
         slots = (answer,) if isinstance(answer, Slot) else tuple(answer)

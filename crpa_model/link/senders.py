@@ -72,18 +72,27 @@ class Senders(ABC):
         """The reference's model of each radio's `rates`, at a mean power, or at None for any."""
         return Regions(self, rates, powers)
 
+    def slots_at(self, prices: Floats, power_price: float) -> list[Slot]:
+        """The best slots of a single radio, as `Scheme.best_slots` gives them."""
+        columns, _ = self.respond(prices, np.array([power_price]), EXACT, 0.0)
+        return [slot for slots in self.slots(columns) for slot in slots]
+
     def row_ranges(self) -> list[Ints]:
         """Each radio's rows."""
         return [np.arange(*ends) for ends in itertools.pairwise(self.starts)]
 
-    def by_shape(self) -> Iterator[tuple[Ints, Ints, Complexes]]:
-        """The radios of each padded shape: their indices, their rows and their channels."""
-        groups = defaultdict(list)
-        for index, radio in enumerate(self.radios):
-            groups[max(map(len, radio.channels)), radio.channels[0].shape[1]].append(index)
+    def by_shape(self, radios: Sequence[Radio] = ()) -> Iterator[tuple[Ints, Ints, Complexes]]:
+        """The radios of each padded shape: their indices, their rows and their channels.
+
+        Other `radios` with the same links may stand for the senders' own.
+        """
+        groups, radios = defaultdict(list), radios or self.radios
+        for index, radio in enumerate(radios):
+            height = max(channel.shape[-2] for channel in radio.channels)
+            groups[height, radio.covariance_shape].append(index)
         for members in groups.values():
             rows = np.flatnonzero(np.isin(self.radio_of, members))
-            channels = [channel for index in members for channel in self.radios[index].channels]
+            channels = [channel for index in members for channel in radios[index].channels]
             yield np.array(members), rows, padded(channels)
 
 

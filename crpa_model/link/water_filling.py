@@ -1,5 +1,7 @@
 """Water-filling over parallel channels, and the best use of a single MIMO link."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from crpa_model.model.checks import Complexes, Floats
@@ -50,13 +52,23 @@ def bits(gains: Floats, powers: Floats) -> Floats:
 
 
 def covariance(directions: Complexes, powers: Floats) -> Complexes:
-    """The covariance that sends these powers along these transmit directions."""
-    return (directions.conj().T * powers) @ directions
+    """The covariances that send these powers along these stacks of transmit directions."""
+    return (adjoint(directions) * powers[..., None, :]) @ directions
 
 
-def padded(channels: tuple[Complexes, ...] | list[Complexes]) -> Complexes:
-    """One stack of channels from a sender, with zero rows for receivers with fewer antennas."""
-    stack = np.zeros((len(channels), max(map(len, channels)), channels[0].shape[1]), complex)
+def adjoint(stack: Complexes) -> Complexes:
+    """Each matrix's conjugate transpose."""
+    return stack.conj().swapaxes(-1, -2)
+
+
+def padded(channels: Sequence[Complexes]) -> Complexes:
+    """A sender's channels as one (K, T, m, n) stack, where flat ones have T = 1.
+
+    Receivers with fewer antennas get zero rows.
+    """
+    *band, _, antennas = channels[0].shape
+    rows = max(channel.shape[-2] for channel in channels)
+    stack = np.zeros((len(channels), *(band or [1]), rows, antennas), complex)
     for matrix, channel in zip(stack, channels, strict=True):
-        matrix[: len(channel)] = channel
+        matrix[:, : channel.shape[-2]] = channel
     return stack

@@ -16,6 +16,8 @@ Ints: TypeAlias = NDArray[np.integer]
 Complexes: TypeAlias = NDArray[np.inexact]
 
 MAX_ANTENNAS = 1024
+MAX_SUBCARRIERS = 8192
+MAX_ENTRIES = 2**22  # subcarriers × antennas², which is the size of a covariance
 MAX_SNR = 1e18  # beyond it, noise is lost in the rounding of the signal
 MIN_SNR = 1e-60  # below it, a channel counts as zero, so that its powers do not underflow
 
@@ -85,34 +87,52 @@ def nonnegative_vector(values: Any, what: str) -> Floats:
 
 
 def channel_matrix(values: Any, what: str) -> Complexes:
-    """A read-only complex copy of a finite (receive antennas, transmit antennas) matrix."""
+    """A read-only complex copy of a finite (rx, tx) matrix, or of one for each subcarrier."""
     try:
         matrix = np.asarray(values)
     except (TypeError, ValueError):
         raise InputError(f"{what} must be a matrix with rows of equal length") from None
     if matrix.dtype.kind not in "iufc":
         raise InputError(f"{what} must hold numbers, not {matrix.dtype} entries")
-    if matrix.ndim != 2 or matrix.size == 0:
+    if matrix.ndim not in (2, 3) or matrix.size == 0:
         raise InputError(
-            f"{what} must have shape (receive antennas, transmit antennas), not {matrix.shape}"
+            f"{what} must have shape (receive antennas, transmit antennas), or that after an axis "
+            f"of subcarriers, not {matrix.shape}"
         )
-    if max(matrix.shape) > MAX_ANTENNAS:
-        raise InputError(f"{what} has shape {matrix.shape}; the limit is {MAX_ANTENNAS} antennas")
+    channel_size(matrix.shape, what)
     if not np.isfinite(matrix).all():
-        row, column = np.argwhere(~np.isfinite(matrix))[0]
-        raise InputError(f"{what} has a NaN or infinite entry at ({row}, {column})")
+        place = ", ".join(map(str, np.argwhere(~np.isfinite(matrix))[0]))
+        raise InputError(f"{what} has a NaN or infinite entry at ({place})")
     return frozen(matrix, np.complex128)
 
 
+def channel_size(shape: tuple[int, ...], what: str) -> None:
+    """Refuse a channel that is too large, before any memory is spent on it."""
+    subcarriers, antennas = math.prod(shape[:-2]), max(shape[-2:])
+    if antennas > MAX_ANTENNAS:
+        raise InputError(f"{what} has shape {shape}; the limit is {MAX_ANTENNAS} antennas")
+    if subcarriers > MAX_SUBCARRIERS or subcarriers * antennas**2 > MAX_ENTRIES:
+        raise InputError(
+            f"{what} has shape {shape}; the limits are {MAX_SUBCARRIERS} subcarriers, which come "
+            f"first, and {MAX_ENTRIES:,} for subcarriers × antennas². Keep fewer subcarriers"
+        )
+
+
+def band_of(shape: tuple[int, ...]) -> str:
+    """Words for the subcarriers of a channel of this shape."""
+    return f"{shape[0]} subcarriers" if len(shape) == 3 else "no axis of subcarriers"
+
+
 def unit_channel(channel: Complexes, power_over_noise: float, what: str) -> Complexes:
-    """The channel that gives the same SNR at unit power and unit noise."""
-    snr = float(np.vdot(channel, channel).real) * power_over_noise
+    """The channel that gives the same SNR at unit power, and unit noise on each subcarrier."""
+    subcarriers = math.prod(channel.shape[:-2])
+    snr = float(np.vdot(channel, channel).real) * power_over_noise / subcarriers
     if not snr <= MAX_SNR:
         raise InputError(
             f"{what} has an SNR of {10 * math.log10(snr):.0f} dB, above the limit of 180 dB; "
             "check the units of its channel, power and noise"
         )
-    return channel * (math.sqrt(power_over_noise) if snr >= MIN_SNR else 0.0)
+    return channel * (math.sqrt(power_over_noise * subcarriers) if snr >= MIN_SNR else 0.0)
 
 
 def representable(size: Any) -> Any:

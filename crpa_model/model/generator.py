@@ -10,9 +10,10 @@ from crpa_model.model.checks import Floats, Ints
 from crpa_model.model.errors import InputError
 from crpa_model.model.network import Network
 from crpa_model.model.problem import Problem
-from crpa_model.model.propagation import fading, from_db, watts
+from crpa_model.model.propagation import Band, fading, from_db, watts
 
 PLACEMENTS = 1000
+MOST_ENTRIES = 20_000_000  # in all channels with subcarriers
 
 
 def random_problem(
@@ -28,6 +29,8 @@ def random_problem(
     path_loss_exponent: float = 3.0,
     rician_k: float = 0.0,
     bandwidth: float = 1.0,
+    subcarriers: int = 1,
+    delay_spread: float | None = None,
 ) -> Problem:
     """Uniform nodes in a square, linked both ways within range, with random sessions.
 
@@ -46,6 +49,9 @@ def random_problem(
         path_loss_exponent: The gain falls as distance to this power, from 1 m outward.
         rician_k: Line-of-sight power over scattered power; 0 is Rayleigh fading.
         bandwidth: Every node's bandwidth in Hz. It scales the rates and leaves the SNR alone.
+        subcarriers: With more than one, each link has a matrix for each, evenly across the band.
+        delay_spread: The root mean square delay of the scatter in seconds. By default it is
+            1 / bandwidth, which is 50 ns at 20 MHz.
     """
     nodes, sessions = checks.whole(nodes, "nodes", 2), checks.whole(sessions, "sessions", 1)
     if sessions > nodes * (nodes - 1):
@@ -59,10 +65,20 @@ def random_problem(
     side = reach / _usual_reach(nodes) if side_m is None else checks.positive(side_m, "side_m")
     exponent = checks.nonnegative(path_loss_exponent, "path_loss_exponent")
     rician_k = checks.nonnegative(rician_k, "rician_k")
+    band = Band(checks.whole(subcarriers, "subcarriers", 1), 1.0)
+    checks.channel_size((band.subcarriers, antennas, antennas), "each channel")
+    if delay_spread is not None:
+        spread = checks.nonnegative(delay_spread, "delay_spread")
+        band = band._replace(spread=min(spread * checks.positive(bandwidth, "bandwidth"), 1e12))
     # Separate streams keep the map and the sessions the same when only the antennas change.
     placing, pairing, fades = np.random.default_rng(checks.whole(seed, "seed")).spawn(3)
 
     positions, pairs = _connected_placement(placing, nodes, side, reach)
+    if subcarriers > 1 and 2 * len(pairs) * subcarriers * antennas**2 > MOST_ENTRIES:
+        raise InputError(
+            f"links × subcarriers × antennas² is above the limit of {MOST_ENTRIES:,}; "
+            "take fewer subcarriers"
+        )
     network = Network()
     for label, position in enumerate(positions):
         network.add_node(label, watts(power_dbm), bandwidth, position.tolist())
@@ -70,7 +86,9 @@ def random_problem(
     for tx, rx in sorted(pairs.tolist() + pairs[:, ::-1].tolist()):
         distance = max(float(np.linalg.norm(positions[tx] - positions[rx])), 1.0)
         amplitude = (reach / distance) ** (exponent / 2)
-        network.add_link(tx, rx, amplitude * fading(fades, antennas, antennas, rician_k), noise)
+        network.add_link(
+            tx, rx, amplitude * fading(fades, antennas, antennas, rician_k, band), noise
+        )
     drawn = pairing.choice(nodes * (nodes - 1), sessions, replace=False)
     ends = [divmod(pair, nodes - 1) for pair in drawn.tolist()]
     return Problem(network, [(source, (source + 1 + hop) % nodes) for source, hop in ends])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 from crpa_model.model import checks
 from crpa_model.model.checks import Complexes
 from crpa_model.model.errors import InputError
+from crpa_model.model.propagation import from_db
+from crpa_model.model.real_radio import RealRadio
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -20,19 +22,23 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Node:
-    """A node's total transmit `power` (W), its `bandwidth` (Hz) and its `position` (m)."""
+    """A node's total transmit `power` (W), its `bandwidth` (Hz) and its `position` (m).
+
+    `radio` is the model that `Network.with_radios` has applied to it, if any.
+    """
 
     power: float
     bandwidth: float
     position: tuple[float, ...] | None
+    radio: RealRadio | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Link:
     """One direction of a connection from node `tx` to node `rx`.
 
-    A radio link has a `channel` (H, receive × transmit antennas) and the `noise` power (W) at
-    each receive antenna. A wired link has no channel, and a fixed `capacity` (bit/s).
+    A radio link has a `channel` (H, [subcarriers ×] receive × transmit antennas) and the `noise`
+    power (W) at each receive antenna. A wired link has no channel, and a fixed `capacity` (bit/s).
     """
 
     tx: Hashable
@@ -53,6 +59,7 @@ class Network:
         self._nodes: dict[Hashable, Node] = {}
         self._links: list[Link] = []
         self._antennas: dict[tuple[Hashable, str], int] = {}
+        self._bands: dict[Hashable, tuple[int, ...]] = {}  # the shape of a sender's first channel
         self._at: dict[tuple[Hashable, str], tuple[int, ...]] = {}  # each node's links, by end
 
     @property
@@ -88,13 +95,14 @@ class Network:
     def add_link(self, tx: Hashable, rx: Hashable, H: ArrayLike, noise: float = 1.0) -> int:
         """Add a one-way radio link and return its index.
 
-        `H` is the channel, receive × transmit antennas, path loss included. `noise` is the noise
-        power (W) over the sender's whole band at each receive antenna.
+        `H` is the channel, receive × transmit antennas, path loss included; or a stack of those,
+        one for each subcarrier. `noise` is the noise power (W) over the sender's whole band at
+        each receive antenna.
         """
         name = self._name_new_link(tx, rx)
         channel = checks.channel_matrix(H, f"the channel of {name}")
         noise = checks.positive(noise, f"the noise of {name}")
-        counts = {(rx, "receive"): channel.shape[0], (tx, "transmit"): channel.shape[1]}
+        counts = {(rx, "receive"): channel.shape[-2], (tx, "transmit"): channel.shape[-1]}
         for (label, role), count in counts.items():
             if (known := self._antennas.get((label, role), count)) != count:
                 raise InputError(
@@ -102,6 +110,11 @@ class Network:
                     f"{count} {role} antennas where earlier links give it {known}; "
                     "H is (receive antennas, transmit antennas)"
                 )
+        if (earlier := self._bands.setdefault(tx, channel.shape))[:-2] != channel.shape[:-2]:
+            raise InputError(
+                f"the channel of {name} has {checks.band_of(channel.shape)}, but earlier links of "
+                f"node {tx!r} have {checks.band_of(earlier)}; a sender's links share its band"
+            )
         self._antennas.update(counts)
         return self._append(Link(tx, rx, channel, noise))
 
@@ -131,6 +144,31 @@ class Network:
     def node_index(self, node: Hashable) -> int:
         """A node's place in the order added, by which `powers` are listed."""
         return list(self._nodes).index(self._known(node))
+
+    def with_radios(self, radios: RealRadio | str | Mapping[Hashable, RealRadio | str]) -> Network:
+        """A copy whose links have the rates of real radios.
+
+        Each of a sender's links gets more noise and weaker peaks, and its band gets narrower.
+
+        Args:
+            radios: A `RealRadio` or a preset's name, for all senders; or one for each of some.
+        """
+        twin = self.copy()
+        chosen = radios if isinstance(radios, Mapping) else dict.fromkeys(self._nodes, radios)
+        for label, given in chosen.items():
+            radio = given if isinstance(given, RealRadio) else RealRadio.preset(given)
+            if (node := self._nodes[self._known(label)]).radio is not None:
+                raise InputError(f"node {label!r} has a real radio already")
+            bandwidth = node.bandwidth * radio.efficiency
+            twin._nodes[label] = replace(node, bandwidth=bandwidth, radio=radio)
+            for index in self.links_from(label):
+                if (link := self._links[index]).channel is not None:
+                    noise = link.noise * from_db(radio.gap_db)
+                    channel = checks.frozen(
+                        radio.clipped(link.channel, node.power / noise), complex
+                    )
+                    twin._links[index] = replace(link, channel=channel, noise=noise)
+        return twin
 
     def copy(self) -> Network:
         """A network that can grow without changing this one."""
@@ -182,7 +220,7 @@ class Network:
                 channel = checks.channel_matrix(data["H"], f"H of edge {u!r} → {v!r}")
                 network.add_link(u, v, channel, data.get("noise", 1.0))
                 if not graph.is_directed():
-                    network.add_link(v, u, channel.T, data.get("noise", 1.0))
+                    network.add_link(v, u, channel.mT, data.get("noise", 1.0))
             elif "capacity" in data:
                 network.add_wired_link(u, v, data["capacity"])
                 if not graph.is_directed():

@@ -39,9 +39,9 @@ class Slot(PlainData):
     Attributes:
         share: The slot's share of the node's time.
         links: The links served, first encoded first.
-        covariances: Each link's broadcast covariance (Γ), in W.
+        covariances: Each link's broadcast covariance (Γ), in W; with subcarriers, one for each.
         rates: Each link's rate while the slot lasts.
-        bands: Each link's share of the band, where the band is split; else None.
+        bands: Each link's share of the band, or of each subcarrier, where it is split; else None.
 
     For `assess`, the rates may be left out, and so may the covariance of a link served alone.
     """
@@ -63,15 +63,14 @@ class Slot(PlainData):
         )
 
 
+def powers_of(covariance: Complexes) -> Floats:
+    """The power on each subcarrier, or the one power of a flat covariance."""
+    return np.atleast_2d(covariance).trace(axis1=-2, axis2=-1).real
+
+
 def mean_power(slots: Sequence[Slot]) -> float:
     """The power of a node's slots, averaged by their shares."""
-    return float(
-        sum(
-            s.share * np.trace(np.atleast_2d(matrix)).real
-            for s in slots
-            for matrix in s.covariances
-        )
-    )
+    return float(sum(s.share * powers_of(matrix).sum() for s in slots for matrix in s.covariances))
 
 
 def mean_rates(slots: Iterable[Slot], links: int) -> Floats:
@@ -89,8 +88,21 @@ class Radio:
     Attributes:
         node: The node's label.
         channels: H·√(power/noise) for each of its radio links. Within a scheme, a link's index
-            is its place in this tuple, and rates are in bit/s/Hz.
+            is its place in this tuple, and rates are in bit/s/Hz. With subcarriers each is a
+            stack, and the noise is 1 on every subcarrier. A rate is then the mean over them, and
+            the power their sum.
     """
 
     node: Hashable
     channels: tuple[Complexes, ...]
+
+    @property
+    def subcarriers(self) -> int:
+        """Their number; 1 for flat channels."""
+        return len(self.channels[0]) if self.channels[0].ndim == 3 else 1
+
+    @property
+    def covariance_shape(self) -> tuple[int, ...]:
+        """The shape of a link's covariance."""
+        *band, _, antennas = self.channels[0].shape
+        return (*band, antennas, antennas)

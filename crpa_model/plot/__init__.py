@@ -1,7 +1,7 @@
 """Pictures. Each function draws on the axes that it is given, or on new ones, and returns them."""
 
-from crpa_model.plot.charts import convergence, region, schemes
+from crpa_model.plot.charts import convergence, region, schemes, spectrum
 from crpa_model.plot.map import mesh
 from crpa_model.plot.report import write_report
 
-__all__ = ["convergence", "mesh", "region", "schemes", "write_report"]
+__all__ = ["convergence", "mesh", "region", "schemes", "spectrum", "write_report"]

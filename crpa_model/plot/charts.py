@@ -1,6 +1,6 @@
 """Charts of bounds, regions and schemes."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from crpa_model.analysis.comparison import Comparison
 from crpa_model.model.checks import Floats
 from crpa_model.model.errors import InputError
+from crpa_model.model.slot import powers_of
 from crpa_model.model.solution import Solution
 from crpa_model.model.text import rate_unit
 from crpa_model.plot.style import COLOURS, literal, new_axes, scheme_style
@@ -33,6 +34,34 @@ def convergence(solution: Solution, ax: Axes | None = None) -> Axes:
     )
     ax.grid(alpha=0.3)
     ax.legend()
+    return ax
+
+
+def spectrum(solution: Solution, node: Hashable, ax: Axes | None = None) -> Axes:
+    """A node's mean power on each subcarrier, stacked by link."""
+    if not isinstance(node, Hashable) or node not in solution.schedule:
+        raise InputError(f"the solution has no node {node!r}")
+    by_link: dict[int, Floats] = {}
+    for slot in solution.schedule[node]:
+        for link, covariance in zip(slot.links, slot.covariances, strict=True):
+            by_link[link] = by_link.get(link, 0.0) + 1e3 * slot.share * np.ravel(
+                powers_of(covariance)
+            )
+    ax, ranked = new_axes(ax), sorted(by_link, key=lambda link: -by_link[link].sum())
+    layers = [(f"link {k} to {literal(solution.links[k][1])}", by_link[k]) for k in ranked]
+    if len(layers) > len(COLOURS):
+        rest = [powers for _, powers in layers[len(COLOURS) - 1 :]]
+        layers[len(COLOURS) - 1 :] = [(f"{len(rest)} more links", np.sum(rest, axis=0))]
+    below: Floats | float = 0.0
+    for (label, powers), colour in zip(layers, COLOURS, strict=False):
+        edges = np.arange(len(powers) + 1) - 0.5
+        ax.stairs(below + powers, edges, baseline=below, fill=True, color=colour, label=label)
+        below = below + powers
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set(xlabel="subcarrier", ylabel="mean power (mW)")
+    ax.set_title(f"node {literal(node)}" + " is silent" * (not layers))
+    if layers:
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return ax
 
 

@@ -17,7 +17,7 @@ from crpa_model.link.radios import radios_of
 from crpa_model.model.problem import SCHEME_NAMES, Problem
 from crpa_model.model.solution import Solution
 from crpa_model.model.text import format_rate
-from crpa_model.plot.charts import convergence, region, schemes
+from crpa_model.plot.charts import convergence, region, schemes, spectrum
 from crpa_model.plot.map import mesh
 from crpa_model.verification import verify
 
@@ -56,7 +56,7 @@ def write_report(
     if comparison is not None:
         parts.append(_picture("Schemes compared", lambda ax: schemes(comparison, ax)))
         parts.append(f"<pre>{escape(comparison._text())}</pre>")
-    parts.append(_region_picture(problem, solution))
+    parts += [_region_picture(problem, solution), _spectrum_picture(solution)]
     if solution.history:
         parts.append(_picture("Both bounds by iteration", lambda ax: convergence(solution, ax)))
     for name in ("links", "slots"):
@@ -84,10 +84,26 @@ def _region_picture(problem: Problem, solution: Solution) -> str:
     if not pairs:
         return ""
     radio, links, places = max(pairs, key=lambda pair: worth[pair[1][1]])
-    regions = capacity_region([radio.channels[place] for place in places], 1.0, SCHEME_NAMES)
+    channels = [radio.channels[place] for place in places]
+    regions = capacity_region(
+        channels, 1 / radio.subcarriers, SCHEME_NAMES, points=100 if radio.subcarriers == 1 else 20
+    )
     first, second = (solution.links[link][1] for link in links)
     title = f"What node {radio.node} could give its links to {first} and to {second}"
     return _picture(title, lambda ax: region(regions, ax))
+
+
+def _spectrum_picture(solution: Solution) -> str:
+    """The power by subcarrier of the node that serves most links, if it has subcarriers."""
+    served = {
+        node: {link for slot in slots for link in slot.links}
+        for node, slots in solution.schedule.items()
+        if any(each.ndim == 3 for slot in slots for each in slot.covariances)
+    }
+    if not served:
+        return ""
+    node = max(served, key=lambda node: len(served[node]))
+    return _picture(f"How node {node} spreads its power", lambda ax: spectrum(solution, node, ax))
 
 
 def _picture(title: str, draw: Callable[[Axes], Axes], height: float = 4.2) -> str:

@@ -83,7 +83,14 @@ def _formulas(problem: Problem) -> Iterator[tuple[Formula, str]]:
     """What bounds a node's earnings under the scheme. Dirty paper coding does under any."""
     own = FORMULAS.get(problem.scheme) if isinstance(problem.scheme, str) else None
     ours, scheme = own or worth.dirty_paper, resolve(problem.scheme)
-    yield (lambda radio, prices, cost: ours(padded(radio.channels), prices / LN2, cost)), "proven"
+    yield (
+        (
+            lambda radio, prices, cost: ours(
+                padded(radio.channels), prices / LN2 / radio.subcarriers, cost
+            )
+        ),
+        "proven",
+    )
 
     def by_its_slots(radio: Radio, prices: Floats, cost: float) -> float:
         top = prices.max()

@@ -71,7 +71,8 @@ class Budget:
         usable = self._capacities > 0
         # A rate is at most what its source can send, and a link's load at most its capacity.
         lengths = np.divide(1, self._capacities, out=np.zeros(len(usable)), where=usable)
-        sendable = self._earn(1.0 * usable, np.zeros(len(self._number)))[self._sources]
+        leaving = usable & np.isin(self._ends[0], self._sources)
+        sendable = self._earn(1.0 * leaving, np.zeros(len(self._number)))[self._sources]
         ceilings = np.minimum(
             np.minimum(sendable, usable.sum() / self._cheapest(lengths)), self._upper
         )

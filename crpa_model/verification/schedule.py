@@ -1,5 +1,6 @@
 """The checks of each node's schedule: its slots are well formed, and fit into its time."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -14,7 +15,9 @@ from crpa_model.model.solution import Solution
 from crpa_model.verification.finding import Finding
 from crpa_model.verification.slots import Placed, check_slots
 
-AT_ONCE = 64  # slots: enough to spread the cost of a NumPy call, and little memory
+AT_ONCE = (
+    2**14
+)  # entries of covariances: enough to spread the cost of a NumPy call, and little memory
 
 
 def check_schedule(problem: Problem, solution: Solution, capacities: Floats) -> Iterator[Finding]:
@@ -41,21 +44,22 @@ def check_schedule(problem: Problem, solution: Solution, capacities: Floats) -> 
                 local = [places[link] for link in slot.links]
                 times[local] += slot.share
                 placed = Placed(slot, radio, nodes[label], local, where)
-                alike[len(local), len(slot.covariances[0])].append(placed)
+                alike[len(local), *radio.covariance_shape].append(placed)
         if isinstance(scheme, EqualSlots):
             text = f"link {own[times.argmax()]} has more than its equal share of node {label!r}"
             yield Finding("time", times.max() * len(own) - 1, text)
-    for group in alike.values():
-        for first in range(0, len(group), AT_ONCE):
-            yield from check_slots(scheme, group[first : first + AT_ONCE], capacities)
+    for shape, group in alike.items():
+        step = 1 + AT_ONCE // math.prod(shape)
+        for first in range(0, len(group), step):
+            yield from check_slots(scheme, group[first : first + step], capacities)
 
 
 def _malformed(slot: Slot, places: dict[int, int], radio: Radio) -> str | None:
-    antennas = radio.channels[0].shape[1]
+    shape = radio.covariance_shape
     if len(set(slot.links)) < len(slot.links) or not places.keys() >= set(slot.links):
         return f"serves links {slot.links}, which are not distinct radio links of that node"
     if len(slot.covariances) != len(slot.links) or slot.rates.shape != (len(slot.links),):
         return "does not have one covariance and one rate for each link"
-    if any(c.shape != (antennas, antennas) or not np.isfinite(c).all() for c in slot.covariances):
-        return f"has a covariance that is not a finite {antennas} × {antennas} matrix"
+    if any(c.shape != shape or not np.isfinite(c).all() for c in slot.covariances):
+        return f"has a covariance that is not a finite {' × '.join(map(str, shape))} matrix"
     return None

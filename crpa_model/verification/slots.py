@@ -29,13 +29,14 @@ class Placed(NamedTuple):
 def check_slots(scheme: Scheme, alike: list[Placed], capacities: Floats) -> Iterator[Finding]:
     """Check slots with equal numbers of links and antennas, and add their rates to `capacities`."""
     watts = np.array([each.slot.covariances for each in alike])
-    powers = np.array([each.node.power for each in alike])[:, None, None, None]
+    watts = watts.reshape(*watts.shape[:2], -1, *watts.shape[-2:])  # with an axis of subcarriers
+    powers = np.array([each.node.power for each in alike]).reshape(-1, 1, 1, 1, 1)
     unit = np.where(powers > 0, watts / powers, 2.0 * (watts != 0))
-    spent = np.einsum("skii->s", unit).real
-    finite = np.isfinite(unit).all(axis=(1, 2, 3))
+    spent = np.einsum("sktii->s", unit).real
+    finite = np.isfinite(unit).all(axis=(1, 2, 3, 4))
     unit[~finite], spent[~finite] = 0.0, np.inf
-    skew = np.abs(unit - unit.conj().swapaxes(2, 3)).max(axis=(1, 2, 3))
-    negative = np.maximum(skew, -np.linalg.eigvalsh(unit).min(axis=(1, 2)))
+    skew = np.abs(unit - unit.conj().mT).max(axis=(1, 2, 3, 4))
+    negative = np.maximum(skew, -np.linalg.eigvalsh(unit).min(axis=(1, 2, 3))) * unit.shape[2]
 
     bandwidths = np.array([[each.node.bandwidth] for each in alike])
     claimed = np.array([each.slot.rates for each in alike]) / bandwidths
@@ -70,11 +71,12 @@ def _achieved(
         channels = padded([each.radio.channels[link] for each in alike for link in each.local])
         with suppress(np.linalg.LinAlgError):
             stacked = channels.reshape(*claimed.shape, *channels.shape[1:])
-            return formulas.dirty_paper_rates(stacked, unit), {}
+            return formulas.dirty_paper_rates(stacked.swapaxes(1, 2), unit.swapaxes(1, 2)), {}
     achieved, refusals = np.zeros_like(claimed), {}
     for i, (slot, radio, _, local, _) in enumerate(alike):
         try:
-            scaled = Slot(slot.share, local, list(unit[i]), claimed[i], slot.bands)
+            sent = list(unit[i].reshape(-1, *radio.covariance_shape))
+            scaled = Slot(slot.share, local, sent, claimed[i], slot.bands)
             achieved[i] = scheme.slot_rates(radio, scaled)
         except Exception as error:  # the scheme may be a user's
             refusals[i] = str(error)

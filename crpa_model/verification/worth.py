@@ -1,6 +1,8 @@
 """The most that a node can earn at given prices, by formulas that no solver uses.
 
-Power, noise and bandwidth are 1, prices are per nat, and `cost` is the price of the whole power.
+Power, noise and bandwidth are 1, `cost` is the price of the whole power, and prices are per nat on
+one subcarrier. Channels are (K, T, m, n).
+
 Each formula is a dual function, and so is a bound wherever it is evaluated. Only how tight it is
 depends on a search, or on the kernel.
 """
@@ -9,7 +11,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from crpa_model.link.cgp.batch import Batch
+from crpa_model.link.cgp.batch import batch_for
+from crpa_model.link.reduction import Reduced
 from crpa_model.model.checks import Complexes, Floats
 
 POINTS, ZOOMS = 33, 11  # each zoom narrows a search 16 times, so these reach double precision
@@ -18,22 +21,24 @@ NO_DIRECTION = 1e-10  # a singular value this far below the largest, as zero-for
 
 def dirty_paper(channels: Complexes, prices: Floats, cost: float) -> float:
     """F(Q) + max(λmax(G), cost) − cost − Σ⟨G, Q⟩, which by concavity bounds it for any Q ⪰ 0."""
-    batch, top = Batch(channels, np.array([0, len(channels)])), prices.max()
+    reduced, top, (links, blocks, _, n) = Reduced(channels), prices.max(), channels.shape
     prices, cost = np.where(prices > 1e-40 * top, prices / top, 0.0), cost / top
-    batch.maximise(prices, 1e-8, 0.0, cost)
-    order = np.argsort(-prices, kind="stable")
-    channels, prices, beams = channels[order], prices[order], batch.beams_of(order)
-    sending = np.flatnonzero(beams.any(axis=(1, 2)))
+    batch = batch_for(reduced.channels, np.array([0, links]))
+    batch.maximise(prices, 1e-8, 0.0, cost / blocks)
+    order, beams = np.argsort(-prices, kind="stable"), batch.beams_of(np.arange(links))
+    channels, prices, beams = channels[order], prices[order], reduced.mac_beams(beams)[order]
+    sending = np.flatnonzero(beams.any(axis=(1, 2, 3)))
     levels = np.append(prices[sending], 0.0)
-    gradients = (prices - levels[0]).clip(0)[:, None, None] * (channels @ _adjoint(channels))
-    value, received = 0.0, beams[sending] @ channels[sending]
-    for count in range(1, len(levels)):
-        _, amplitudes, directions = np.linalg.svd(received[:count].reshape(-1, channels.shape[2]))
-        noise = np.ones(channels.shape[2])
-        noise[: len(amplitudes)] += amplitudes**2
+    gradients = (prices - levels[0]).clip(0)[:, None, None, None] * (channels @ _adjoint(channels))
+    value, received = 0.0, (beams[sending] @ channels[sending]).swapaxes(0, 1)
+    for count in 1 + np.flatnonzero(np.diff(levels)):
+        heard = received[:, :count].reshape(blocks, -1, n)
+        _, amplitudes, directions = np.linalg.svd(heard, full_matrices=heard.shape[1] < n)
+        noise = np.ones((blocks, 1, n))
+        noise[:, 0, : amplitudes.shape[1]] += amplitudes**2
         whitened = channels @ _adjoint(directions) / np.sqrt(noise)
         spans = np.minimum(prices, levels[count - 1]) - np.minimum(prices, levels[count])
-        gradients += spans[:, None, None] * (whitened @ _adjoint(whitened))
+        gradients += spans[:, None, None, None] * (whitened @ _adjoint(whitened))
         value += (levels[count - 1] - levels[count]) * np.log1p(amplitudes**2).sum()
     spent = np.vdot(beams, beams @ gradients).real
     return top * float(value + max(np.linalg.eigvalsh(gradients).max() - cost, 0.0) - spent)
@@ -41,50 +46,49 @@ def dirty_paper(channels: Complexes, prices: Floats, cost: float) -> float:
 
 def each_alone(channels: Complexes) -> Floats:
     """Each link's capacity in nats."""
-    return _water_filled(_gains(channels), np.ones((len(channels), 1)), 0.0) * channels.any(
-        axis=(1, 2)
-    )
+    weights = np.ones((len(channels), 1)) / channels.shape[1]
+    return _water_filled(_modes(channels), weights, 0.0) * channels.any(axis=(1, 2, 3))
 
 
 def time_division(channels: Complexes, prices: Floats, cost: float) -> float:
     """The best link alone."""
-    return float(_water_filled(_gains(channels), prices[:, None], cost).max())
+    return float(_water_filled(_modes(channels), prices[:, None], cost).max())
 
 
 def equal_slots(channels: Complexes, prices: Floats, cost: float) -> float:
     """Each link alone, for an equal share of the time."""
-    return float(_water_filled(_gains(channels), prices[:, None], cost).mean())
+    return float(_water_filled(_modes(channels), prices[:, None], cost).mean())
 
 
 def frequency_division(channels: Complexes, prices: Floats, cost: float) -> float:
-    """At any price of power, the band is worth what its best link makes of it."""
-    gains, weights = _gains(channels)[None], prices[None, :, None]
-    return float(
-        _least(
-            lambda level: _profits(gains, weights, level[..., None]).max(axis=-1),
-            gains * weights,
-            cost,
-        )[0]
-    )
+    """At any price of power, each subcarrier is worth what its best link makes of it."""
+    gains, weights = _gains(channels)[None], prices[:, None, None]
+
+    def profit(level: Floats) -> Floats:
+        return _profits(gains, weights, level[..., None, None]).max(axis=-2).sum(axis=-1)
+
+    return float(_least(profit, gains * weights, cost)[0])
 
 
 def zero_forcing(channels: Complexes, prices: Floats, cost: float) -> float:
     """The best set of links, each sending only where the others' receivers hear nothing."""
     _, amplitudes, rows = np.linalg.svd(channels, full_matrices=False)
-    rows = rows * (amplitudes > NO_DIRECTION * amplitudes[:, :1])[:, :, None]
-    useful = np.flatnonzero((prices > 0) & (amplitudes[:, 0] > 0))
+    rows = rows * (amplitudes > NO_DIRECTION * amplitudes[..., :1])[..., None]
+    useful, (_, blocks, _, n) = np.flatnonzero(prices * amplitudes.any(axis=(1, 2))), channels.shape
     best, sets = time_division(channels, prices, cost), useful[:, None]
-    while len(sets) and sets.shape[1] < channels.shape[2]:
+    while len(sets) and sets.shape[1] < n:
         first, added = np.nonzero(sets[:, -1:] < useful)
         sets, gains = np.column_stack([sets[first], useful[added]]), []
         if not len(sets):
             break
         for place, links in enumerate(sets.T):
-            others = rows[np.delete(sets, place, axis=1)].reshape(len(sets), -1, rows.shape[2])
+            others = rows[np.delete(sets, place, axis=1)].swapaxes(1, 2)
+            others = others.reshape(len(sets), blocks, -1, n)
             heard = np.linalg.pinv(others, NO_DIRECTION) @ others
             left = _gains(channels[links] - channels[links] @ heard)
-            gains.append(left * (left > (NO_DIRECTION * amplitudes[links, :1]) ** 2))
-        allowed = np.all([each[:, 0] > 0 for each in gains], axis=0)
+            left *= left > (NO_DIRECTION * amplitudes[links, :, :1]) ** 2
+            gains.append(left.reshape(len(sets), -1))
+        allowed = np.all([each.any(axis=1) for each in gains], axis=0)
         sets, weights = sets[allowed], prices[sets[allowed]].repeat(gains[0].shape[1], axis=1)
         best = max(best, _water_filled(np.hstack(gains)[allowed], weights, cost).max(initial=0.0))
     return best
@@ -92,6 +96,10 @@ def zero_forcing(channels: Complexes, prices: Floats, cost: float) -> float:
 
 def _gains(channels: Complexes) -> Floats:
     return np.linalg.svd(channels, compute_uv=False) ** 2
+
+
+def _modes(channels: Complexes) -> Floats:
+    return _gains(channels).reshape(len(channels), -1)
 
 
 def _water_filled(gains: Floats, weights: Floats, cost: float) -> Floats:

@@ -113,5 +113,5 @@ def test_the_papers_experiment(tmp_path, capsys):
         "dpc_gain.png",
         "cross_layer_gain.png",
     }
-    assert pictures <= contents(tmp_path).keys()
+    assert pictures <= {path.name for path in tmp_path.iterdir()}
     assert (tmp_path / "paper.txt").read_text(encoding="utf-8") in capsys.readouterr().out

@@ -6,7 +6,7 @@ from helpers import broadcast_rates, gaussian, mac_region
 from numpy.testing import assert_allclose
 
 import crpa_model as crpa
-from crpa_model.link.cgp.batch import Batch
+from crpa_model.link.cgp.batch import batch_for
 from crpa_model.link.cgp.objective import differentiate, evaluate
 from crpa_model.link.cgp.projection import project
 from crpa_model.link.cgp.workspace import Objective, Workspace
@@ -32,7 +32,7 @@ def test_gradient_against_finite_differences():
         return value
 
     scratch = np.zeros((4, 2, 4), complex), np.zeros((4, 4, 4), complex)
-    node, gradients = Objective(channels, weights, np.zeros(3), *scratch), np.zeros_like(beams)
+    node, gradients = Objective(channels, weights, np.zeros(3), *scratch, 1), np.zeros_like(beams)
     value = value_and_gradient(node, beams, np.full(3, 2), np.arange(3), gradients)
     point, step = adjoint(beams) @ beams, 1e-6 * direction
     assert value == pytest.approx(objective(point), rel=1e-12)
@@ -92,7 +92,7 @@ def test_an_early_stop_still_bounds_the_optimum():
 
 def test_a_warm_start_begins_at_the_last_answer():
     channels, weights = 5 * gaussian(8, 6, 2, 2), np.linspace(1, 1.2, 6)
-    batch = Batch(channels, np.array([0, 6]))
+    batch = batch_for(channels[:, None], np.array([0, 6]))
     batch.maximise(weights, rtol=1e-9)
     rates = batch.rates.copy()
     batch.maximise(weights, rtol=0.5)

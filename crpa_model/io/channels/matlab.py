@@ -18,6 +18,17 @@ from crpa_model.io.channels.arrays import choose_variable
 from crpa_model.model.errors import InputError
 
 HDF5_MAGIC = b"\x89HDF"  # after the 512 bytes of MATLAB's own header
+NUMBERS = [
+    "double",
+    "single",
+    "logical",
+    *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)),
+]
+OBJECT = (
+    "the variable is or holds a MATLAB object, such as a string, a table or one of your own class; "
+    "save its numbers as a plain array"
+)
+SPARSE = "the variable is or holds a sparse matrix; save it as full(H)"
 
 
 def read_variable(path: str, variable: str | None = None) -> NDArray[Any]:
@@ -29,17 +40,50 @@ def read_variable(path: str, variable: str | None = None) -> NDArray[Any]:
 
 
 def _read_v5(path: str, name: str | None, fields: list[Any]) -> NDArray[Any]:
-    from scipy.io import loadmat, whosmat
+    from scipy.io import loadmat, matlab, whosmat
 
-    listed = {entry[0]: entry for entry in whosmat(path, appendmat=False)}
-    name, shape, kind = listed[choose_variable(name, listed)]
+    # SciPy cannot list a file that holds an object, so each variable is made a file of its own.
+    with open(path, "rb") as file:
+        if matlab.matfile_version(file)[0]:
+            parts = [(key, part) for key, part in matlab.varmats_from_mat(file) if key]
+        else:
+            parts = [(entry[0], path) for entry in whosmat(path, appendmat=False)]
+    listed = {key: part for key, part in parts if key != "None"}
+    for key, part in parts:
+        if key == "None" and name not in listed:  # an object's name is among its contents
+            value = loadmat(part)[key]
+            if not listed or (name and name.encode() in value.item()[:1]):
+                raise InputError(OBJECT)
+    source = listed[choose_variable(name, listed)]
+    try:
+        _, shape, kind = next(
+            each for each in whosmat(source, appendmat=False) if name in (None, each[0])
+        )
+    except TypeError:
+        raise InputError(OBJECT) from None
+    if kind == "sparse":
+        raise InputError(SPARSE)
     limits.ARRAY_BYTES.check(math.prod(shape) * (4 if kind == "single" else 8))
-    value = np.asarray(loadmat(path, appendmat=False, variable_names=[name])[name])
+    name = choose_variable(name, listed)
+    value = _plain(loadmat(source, appendmat=False, variable_names=[name])[name])
     while value.dtype.names or fields:
         field = _choose_field(fields, value.dtype.names or ())
         # A field of a struct array reads as a cell array.
-        value = np.asarray(value[field].item()) if value.size == 1 else value[field]
+        value = _plain(value[field].item()) if value.size == 1 else value[field]
+    for cell in value.flat if value.dtype == object else ():
+        _plain(cell)
     return value
+
+
+def _plain(value: Any) -> NDArray[Any]:
+    from scipy import sparse
+    from scipy.io import matlab
+
+    if isinstance(value, matlab.MatlabOpaque | matlab.MatlabObject | matlab.MatlabFunction):
+        raise InputError(OBJECT)
+    if sparse.issparse(value):
+        raise InputError(SPARSE)
+    return np.asarray(value)
 
 
 def _read_v73(path: str, name: str | None, fields: list[Any]) -> NDArray[Any]:
@@ -50,7 +94,16 @@ def _read_v73(path: str, name: str | None, fields: list[Any]) -> NDArray[Any]:
     def child(group: Any, key: str) -> Any:
         if not isinstance(group.get(key, getlink=True), h5py.HardLink):
             raise InputError(f"{key} points to another place, which MATLAB never writes")
-        return group[key]
+        return plain(group[key])
+
+    def plain(item: Any) -> Any:
+        if "MATLAB_sparse" in item.attrs:
+            raise InputError(SPARSE)
+        kind = np.bytes_(item.attrs.get("MATLAB_class", "double")).decode(errors="replace")
+        known = (*NUMBERS, "cell", "struct", "char", "canonical empty")
+        if "MATLAB_object_decode" in item.attrs or kind not in known:
+            raise InputError(OBJECT)  # its handle would look like a few numbers
+        return item
 
     def values(dataset: Any) -> NDArray[Any]:
         nonlocal unpacked
@@ -73,7 +126,7 @@ def _read_v73(path: str, name: str | None, fields: list[Any]) -> NDArray[Any]:
         if array.dtype == object:
             limits.LINKS.check(array.size)
             for index in np.ndindex(array.shape):
-                array[index] = values(file[array[index]])
+                array[index] = values(plain(file[array[index]]))
         return array
 
 

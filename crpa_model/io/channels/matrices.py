@@ -1,5 +1,6 @@
 """Channel matrices from a ray tracer, a simulator or a measurement."""
 
+import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +12,7 @@ from crpa_model.io import limits
 from crpa_model.io.channels.arrays import read_array
 from crpa_model.io.channels.axes import Axes
 from crpa_model.io.files import FileName, as_path, blaming
-from crpa_model.io.section import between, string
+from crpa_model.io.section import between, string, whole
 from crpa_model.model import checks
 from crpa_model.model.checks import Complexes
 from crpa_model.model.errors import InputError
@@ -20,6 +21,8 @@ from crpa_model.model.propagation import from_db
 
 Pair = tuple[Hashable, Hashable]
 
+DEEPMIMO_SUBCARRIERS = 512  # its default
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Channels:
@@ -27,13 +30,15 @@ class Channels:
 
     Attributes:
         nodes: The nodes' labels.
-        links: Each link's sender, receiver and channel (receive × transmit antennas).
+        links: Each link's sender, receiver and channel ([subcarriers ×] receive × transmit).
         left_out: The number of matrices that are no link, by reason.
+        notes: What was assumed.
     """
 
     nodes: tuple[Hashable, ...]
     links: tuple[tuple[Hashable, Hashable, Complexes], ...]
     left_out: dict[str, int]
+    notes: tuple[str, ...] = ()
 
     def network(self, power: float = 1.0, bandwidth: float = 1.0, noise: float = 1.0) -> Network:
         """The mesh, with the same `power` (W), `bandwidth` (Hz) and `noise` (W) everywhere."""
@@ -46,9 +51,12 @@ class Channels:
 
     def __repr__(self) -> str:
         reasons = ", ".join(f"{count} {reason}" for reason, count in self.left_out.items())
+        counts = sorted({len(channel) for *_, channel in self.links if channel.ndim == 3})
+        band = f", {' or '.join(map(str, counts))} subcarriers" if counts else ""
+        notes = "".join(f"; {note}" for note in self.notes)
         return (
-            f"<Channels: {len(self.nodes)} nodes, {len(self.links)} links; "
-            f"left out: {reasons or 'nothing'}>"
+            f"<Channels: {len(self.nodes)} nodes, {len(self.links)} links{band}; "
+            f"left out: {reasons or 'nothing'}{notes}>"
         )
 
 
@@ -62,6 +70,9 @@ def read_channels(
     floor_db: float | None = None,
     separate: bool = False,
     ends: Sequence[Pair] | None = None,
+    batch: int | None = None,
+    subcarriers: int | None = None,
+    total_subcarriers: int | None = None,
 ) -> Channels:
     """Read channel matrices from a .npy, .npz or .mat file.
 
@@ -71,69 +82,102 @@ def read_channels(
     Args:
         path: The file.
         axes: The axes in order, from `tx`, `rx` (nodes), `tx_ant`, `rx_ant`, `subcarrier`,
-            `snapshot`, `path` (summed over) and `link`; or the preset "sionna", "deepmimo",
-            "quadriga", "matlab" or "matlab-csi". A cell array's own axes go first, in braces.
+            `snapshot`, `batch`, `path` (summed over) and `link`; or the preset "sionna",
+            "sionna-cir", "sionna-ofdm", "deepmimo", "quadriga", "quadriga-coeff", "matlab" or
+            "matlab-csi". A cell array's own axes go first, in braces.
         variable: Which array to read, if there are several; "name.field" for a struct.
-        subcarrier: Which to take, from 0, if there are several.
-        snapshot: Likewise, for time steps or packets.
+        subcarrier: Take only this one, from 0, as a flat channel. By default all are kept.
+        snapshot: Which time step or packet to take, from 0, if there are several.
         floor_db: A pair whose mean |entry|² is below this is no link.
         separate: Senders and receivers are different nodes, though equal in number.
         ends: The sender and receiver of each matrix along the axis `link`.
+        batch: Which entry of a batch to take, from 0, if there are several.
+        subcarriers: Keep at most so many, evenly spread. They stand for the whole band.
+        total_subcarriers: The number by which the file's powers were divided, as DeepMIMO's are.
+            Its preset takes 512 by default, with a warning.
     """
     file = as_path(path)
     layout = Axes.parse(axes)
     floor = 0.0 if floor_db is None else from_db(between(-1000, 1000)(floor_db, "floor_db"))
     if ("link" in layout) != (ends is not None):
         raise InputError("the axis link and a list of the links' ends go together")
+    if subcarriers is not None and subcarrier is not None:
+        raise InputError("give subcarrier to pick one, or subcarriers to thin them, but not both")
+    most = None if subcarriers is None else checks.whole(subcarriers, "subcarriers", 1)
+    divisor, notes = _divisor(layout, total_subcarriers)
     array, from_matlab = read_array(
         file, None if variable is None else string(variable, "variable")
     )
     with blaming(file), np.errstate(all="ignore"):
-        chosen = {"subcarrier": subcarrier, "snapshot": snapshot}
-        blocks = list(layout.blocks(array, chosen, from_matlab))
+        chosen = {"subcarrier": subcarrier, "snapshot": snapshot, "batch": batch}
+        blocks = [(at, _thinned(b, most)) for at, b in layout.blocks(array, chosen, from_matlab)]
+        wide = any(block.shape[3] > 1 for _, block in blocks)
+        if wide and layout.preset and (rivals := layout.rivals(array, from_matlab)):
+            notes += (rivals,)  # paths taken for subcarriers would else go unnoticed
         counts = np.max([np.add(place, block.shape[:3]) for place, block in blocks], axis=0)
         links, senders, receivers = counts.tolist()
         limits.NODES.check(max(senders, receivers))
         shared = senders == receivers > 1 and not separate
-        found, left_out = _usable_matrices(blocks, floor, shared)
+        found, left_out = _usable_matrices(blocks, floor, shared, divisor)
         if ends is not None:
             if len(ends) != links or any(len(pair) != 2 for pair in ends):
                 raise InputError(f"the {links} matrices need as many links, not {len(ends)}")
             nodes = tuple(dict.fromkeys(label for pair in ends for label in pair))
-            return Channels(nodes, tuple((*ends[at[0]], H) for at, H in found), left_out)
+            return Channels(nodes, tuple((*ends[at[0]], H) for at, H in found), left_out, notes)
     tx_labels: list[Hashable] = [i if shared else f"tx{i}" for i in range(senders)]
     rx_labels: list[Hashable] = [i if shared else f"rx{i}" for i in range(receivers)]
     return Channels(
         tuple(dict.fromkeys(tx_labels + rx_labels)),
         tuple((tx_labels[tx], rx_labels[rx], H) for (_, tx, rx), H in found),
         left_out,
+        notes,
     )
 
 
+def _divisor(layout: Axes, given: int | None) -> tuple[int, tuple[str, ...]]:
+    """What the file's powers were divided by, and a note if that is a guess."""
+    if given is not None or layout.preset != "deepmimo":
+        return 1 if given is None else whole(1, 2**32)(given, "total_subcarriers"), ()
+    note = (
+        "DeepMIMO divides power by its total number of subcarriers, which is taken to be its "
+        f"default of {DEEPMIMO_SUBCARRIERS}; set total_subcarriers to say so, or to change it"
+    )
+    warnings.warn(note, stacklevel=3)
+    return DEEPMIMO_SUBCARRIERS, (note,)
+
+
+def _thinned(block: NDArray[Any], most: int | None) -> NDArray[Any]:
+    """The subcarriers in the middles of so many equal parts of the band."""
+    if most is None or most >= (count := block.shape[3]):
+        return block
+    return block[:, :, :, (2 * np.arange(most) + 1) * count // (2 * most)]
+
+
 def _usable_matrices(
-    blocks: Sequence[tuple[tuple[int, ...], NDArray[Any]]], floor: float, shared: bool
+    blocks: Sequence[tuple[tuple[int, ...], NDArray[Any]]], floor: float, shared: bool, divisor: int
 ) -> tuple[list[tuple[list[int], Complexes]], dict[str, int]]:
     """Each link's index (link, tx, rx) and matrix, and the count of the others by reason."""
     found: list[tuple[list[int], Complexes]] = []
     left_out = {"from a node to itself": 0, "zero": 0, "below the floor": 0}
     entries = 0
     for (link, tx, rx), block in blocks:
-        _, senders, receivers, rows, columns = block.shape
+        _, senders, receivers, band, rows, columns = block.shape
         limits.ARRAY_BYTES.check(8 * block.size)  # small integers are about to become floats
-        gain = np.square(np.abs(block), dtype=float).mean(axis=(3, 4))
+        gain = divisor * np.square(np.abs(block), dtype=float).mean(axis=(3, 4, 5))
         own = shared & np.equal.outer(tx + np.arange(senders), rx + np.arange(receivers))
         keep = np.ones(gain.shape, dtype=bool)
         for reason, unfit in zip(left_out, (own, gain == 0, gain < floor), strict=True):
             left_out[reason] += int((keep & unfit).sum())
             keep &= ~unfit
         count = int(keep.sum())
-        entries += count * rows * columns
+        entries += count * band * rows * columns
         limits.LINKS.check(len(found) + count, "set floor_db higher")
-        limits.CHANNEL_ENTRIES.check(entries)
+        limits.CHANNEL_ENTRIES.check(entries, "keep fewer subcarriers" if band > 1 else None)
         for index in np.argwhere(keep):
             at = np.add(index, (link, tx, rx)).tolist()
             what = f"the matrix of link {at[0]}" if at[0] else f"the matrix tx {at[1]}, rx {at[2]}"
-            found.append((at, checks.channel_matrix(block[tuple(index)], what)))
+            matrix = block[tuple(index)] if band > 1 else block[tuple(index)][0]
+            found.append((at, checks.channel_matrix(matrix * np.float64(divisor) ** 0.5, what)))
     if not found:
         raise InputError("no link is left: every matrix is zero, or below floor_db")
     return found, {reason: count for reason, count in left_out.items() if count}

@@ -94,8 +94,8 @@ def import_scenario(
         "version": scenario.VERSION,
         "scheme": "dpc",
         "utility": "proportional-fair",
-        "radio": asdict(RadioSettings()),
-        "propagation": {key: value for key, value in asdict(model).items() if value is not None},
+        "radio": _given(RadioSettings()),
+        "propagation": _given(model),
         "sessions": streams,
         "nodes": list(mesh.nodes.values()),
         "links": mesh.links,
@@ -120,3 +120,7 @@ def _check_target(target: Path, inputs: list[Path], force: bool) -> None:
                 f"{target} exists and was written or edited by hand; choose another name, or "
                 "overwrite it with --force"
             )
+
+
+def _given(settings: RadioSettings | Propagation) -> dict[str, object]:
+    return {key: value for key, value in asdict(settings).items() if value is not None}

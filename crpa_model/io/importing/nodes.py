@@ -15,7 +15,7 @@ from crpa_model.io.scenario.settings import RadioSettings
 Entry: TypeAlias = dict[str, Any]  # one of a scenario's [[nodes]], [[links]] or [[sessions]]
 
 DEGREES, METRES = ("latitude", "longitude"), ("x", "y")
-RADIO_KEYS = [field.name for field in fields(RadioSettings)]
+RADIO_KEYS = [field.name for field in fields(RadioSettings) if field.name != "preset"]
 
 
 def clean_nodes(records: list[Record], notes: Notes) -> tuple[dict[str, Entry], dict[str, str]]:

@@ -146,16 +146,20 @@ def _pack_slot(slot: Slot) -> dict[str, Any]:
 def _unpack_slot(entry: Section, array: ArrayUnpacker, all_links: int) -> Slot:
     links = entry.get("links", list_of(whole(0, all_links - 1)))
     covariances = entry.get("covariances", list_of(partial(array, dtype=complex)))
-    square = all(matrix.ndim == 2 and len(matrix) == len(matrix.T) for matrix in covariances)
+    square = all(each.ndim in (2, 3) and each.shape[-2] == each.shape[-1] for each in covariances)
     if len(covariances) != len(links) or not square:
         raise entry.error(f"{entry.name()} must have one square covariance for each link")
-    per_link = partial(array, shape=(len(links),))
+    bands = entry.get("bands", array, None)
+    if bands is not None and (bands.shape[:1] != (len(links),) or bands.ndim > 2 or not bands.size):
+        raise entry.error(
+            f"{entry.name('bands')} must have a share, or a row of them, for each link"
+        )
     return Slot(
         entry.get("share", unpack_number),
         links,
         covariances,
-        entry.get("rates", per_link),
-        entry.get("bands", per_link, None),
+        entry.get("rates", partial(array, shape=(len(links),))),
+        bands,
     )
 
 

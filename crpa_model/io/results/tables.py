@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias
 from crpa_model.io.files import FileName, as_path, write_atomically
 from crpa_model.io.results.saved import check_solution
 from crpa_model.model.errors import InputError
+from crpa_model.model.slot import powers_of
 from crpa_model.model.solution import Solution
 
 Cell: TypeAlias = str | int | float | None
@@ -82,8 +83,8 @@ def _slots(solution: Solution) -> Table:
         for index, slot in enumerate(slots):
             for order, link in enumerate(slot.links):
                 receiver, rate = str(solution.links[link][1]), float(slot.rates[order])
-                power = float(slot.covariances[order].trace().real)
-                band = None if slot.bands is None else float(slot.bands[order])
+                power = float(powers_of(slot.covariances[order]).sum())
+                band = None if slot.bands is None else float(slot.bands[order].mean())
                 table.rows.append(
                     [str(node), index, slot.share, order, link, receiver, power, rate, band]
                 )

@@ -19,7 +19,15 @@ from crpa_model.model.network import Network
 from crpa_model.model.propagation import from_db
 
 GAIN_KEYS = ("snr_db", "length_m", "capacity_mbps")
-READING_KEYS = ("variable", "subcarrier", "snapshot", "floor_db")
+READING_KEYS = (
+    "variable",
+    "subcarrier",
+    "subcarriers",
+    "total_subcarriers",
+    "snapshot",
+    "batch",
+    "floor_db",
+)
 
 
 class Hop(NamedTuple):
@@ -57,7 +65,8 @@ def build_network(document: Section) -> tuple[Network, Sites]:
     _check_none_left_out(document.section("propagation"), sites, hops)
     if not hops:
         raise document.error("there is no link; add [[links]], or a longer propagation.range_m")
-    return network, sites
+    real = {site.name: site.radio.real for site in sites if site.radio.real}
+    return network.with_radios(real) if real else network, sites
 
 
 def _check_none_left_out(propagation: Section, sites: Sites, hops: list[Hop]) -> None:
@@ -116,14 +125,14 @@ def _modelled_hops(section: Section, sites: Sites, hops: list[Hop]) -> list[Hop]
         hops = hops + [Hop(*ends, section) for ends in near if ends not in listed]
     radio_hops = [hop for hop in hops if not _is_wired(hop.origin)]
     entries = sum(hop.tx.radio.antennas * hop.rx.radio.antennas for hop in radio_hops)
-    limits.CHANNEL_ENTRIES.check(entries, section.file)
+    limits.CHANNEL_ENTRIES.check(entries * model.subcarriers, section.file)
     parallel: Counter[tuple[Site, Site]] = Counter()
 
     def with_channel(hop: Hop) -> Hop:
         tx, rx = hop.tx, hop.rx
         parallel[tx, rx] += 1
         link = name_key(tx.name), name_key(rx.name), parallel[tx, rx]
-        fade = model.fade(link, rx.radio.antennas, tx.radio.antennas)
+        fade = model.fade(link, tx.radio, rx.radio)
         return hop._replace(channel=math.sqrt(_mean_gain(hop, model)) * fade)
 
     return [hop if _is_wired(hop.origin) else with_channel(hop) for hop in hops]
@@ -200,6 +209,8 @@ def _read(section: Section, radio_entries: list[Section]) -> tuple[Channels, boo
     by_link = "link" in section.get("axes", lambda axes, _: Axes.parse(axes))
     options = {key: section.values[key] for key in READING_KEYS if key in section}
     options["separate"] = section.get("separate", boolean, False)
+    if section.values.get("unit") == "snr":  # then the entries are what they are said to be
+        options.setdefault("total_subcarriers", 1)
     if by_link:
         options["ends"] = [
             (entry.get(tx, node_name), entry.get(rx, node_name))

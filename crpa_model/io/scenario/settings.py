@@ -7,11 +7,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from crpa_model.io.section import Check, Section, between, list_of, whole
+from crpa_model.io.section import Check, Section, between, list_of, one_of, whole
 from crpa_model.model import checks
 from crpa_model.model.checks import Complexes
 from crpa_model.model.errors import InputError
-from crpa_model.model.propagation import fading, noise_power, watts
+from crpa_model.model.propagation import Band, fading, noise_power, watts
+from crpa_model.model.real_radio import PRESETS, RealRadio
 
 LIGHT_SPEED = 299_792_458.0
 NEAREST_M = 1.0  # the path loss model holds from here outward
@@ -28,6 +29,12 @@ CHECKS: dict[str, Check[Any]] = {
     "noise_figure_db": between(0, 200),
     "antenna_gain_dbi": decibels,
     "antennas": whole(1, checks.MAX_ANTENNAS),
+    "preset": one_of(PRESETS),
+    "gap_db": between(0, 200),
+    "max_snr_db": decibels,
+    "efficiency": between(1e-6, 1),
+    "subcarriers": whole(1, checks.MAX_SUBCARRIERS),
+    "delay_spread_ns": between(0, 1e9),
     "seed": whole(),
     "path_loss_exponent": between(0, 10),
     "rician_k": between(0, 1e12),
@@ -53,6 +60,18 @@ class RadioSettings:
     noise_figure_db: float = 7.0
     antenna_gain_dbi: float = 0.0
     antennas: int = 2
+    preset: str | None = None
+    gap_db: float | None = None
+    max_snr_db: float | None = None
+    efficiency: float | None = None
+
+    @property
+    def real(self) -> RealRadio | None:
+        """The preset with any figures that are given beside it; None for Shannon's rates."""
+        own = {f.name: v for f in fields(RealRadio) if (v := getattr(self, f.name)) is not None}
+        if self.preset is None:
+            return RealRadio(**own) if own else None
+        return replace(PRESETS[self.preset], **own)
 
     @property
     def power(self) -> float:
@@ -78,20 +97,23 @@ class Propagation:
     rician_k: float = 0.0
     range_m: float | None = None
     link_snr_db: float | None = None
+    subcarriers: int = 1
+    delay_spread_ns: float = 50.0
 
     def path_loss_db(self, length_m: float, frequency_ghz: float) -> float:
         """Free space for the first metre, and the path loss exponent from there on."""
         first = 20 * math.log10(4 * math.pi * NEAREST_M * frequency_ghz * 1e9 / LIGHT_SPEED)
         return first + 10 * self.path_loss_exponent * math.log10(max(length_m / NEAREST_M, 1))
 
-    def fade(self, link: tuple[str, str, int], rows: int, columns: int) -> Complexes:
+    def fade(self, link: tuple[str, str, int], tx: RadioSettings, rx: RadioSettings) -> Complexes:
         """The fading of a `link`: its sender, its receiver and its number among parallel links.
 
         Each has a stream of its own, so that editing other links leaves it alone.
         """
         identity = hashlib.sha256(ascii(link).encode()).digest()
         random = np.random.default_rng([self.seed, int.from_bytes(identity[:16])])
-        return fading(random, rows, columns, self.rician_k)
+        band = Band(self.subcarriers, 1e-9 * self.delay_spread_ns * tx.bandwidth)
+        return fading(random, rx.antennas, tx.antennas, self.rician_k, band)
 
 
 Settings = TypeVar("Settings", RadioSettings, Propagation)

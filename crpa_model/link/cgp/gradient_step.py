@@ -1,7 +1,7 @@
 """One projected gradient step on the covariances. It is what switches beams on and off."""
 
 from crpa_model.link.cgp import matrices as mx
-from crpa_model.link.cgp.objective import evaluate, inner_product, water_level
+from crpa_model.link.cgp.objective import block_length, evaluate, inner_product, water_level
 from crpa_model.link.cgp.projection import project
 from crpa_model.link.cgp.workspace import Objective, Workspace
 from crpa_model.model.checks import Complexes, Ints
@@ -51,7 +51,7 @@ def curvature(node: Objective, below: Ints, square: Complexes) -> float:
     they do in gain, so each needs a step of its own.
     """
     channel, total, next_weight = node.channels[below[0]], 0.0, 0.0
-    for place in range(len(below) - 1, -1, -1):
+    for place in range(block_length(node, below) - 1, -1, -1):
         link = below[place]
         mx.multiply(node.received[-1], channel, node.inverses[link])
         mx.multiply_adjoint(square, node.received[-1], channel)

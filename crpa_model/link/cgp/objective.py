@@ -17,9 +17,11 @@ from crpa_model.numerics.compiled import inner
 def evaluate(node: Objective, beams: Complexes, ranks: Ints, members: Ints) -> float:
     """F, in one pass with a running sum, kept as its Cholesky factor. Fills the rest of `node`."""
     running, spare = node.inverses[-1], node.received[-1]
-    mx.fill_diagonal(running, 1.0)
-    value = 0.0
+    value, block = 0.0, -1
     for link in members:
+        if link % node.blocks != block:
+            block = link % node.blocks
+            mx.fill_diagonal(running, 1.0)
         received = node.received[link][: ranks[link]]
         mx.multiply(received, beams[link], node.channels[link])
         mx.assign(spare[: len(received)], 1.0, received)
@@ -29,6 +31,15 @@ def evaluate(node: Objective, beams: Complexes, ranks: Ints, members: Ints) -> f
         mx.invert(node.inverses[link], running)
         value += node.weights[link] * node.rates[link]
     return value
+
+
+@inner
+def block_length(node: Objective, members: Ints) -> int:
+    """How many of the members are of the first one's block."""
+    count = 1
+    while count < len(members) and (members[count] - members[0]) % node.blocks == 0:
+        count += 1
+    return count
 
 
 @inner
@@ -43,11 +54,12 @@ def inner_product(a: Complexes, b: Complexes, ranks: Ints, members: Ints) -> flo
 @inner
 def differentiate(node: Objective, out: Complexes, ranks: Ints, members: Ints) -> None:
     """out = BG at the point last evaluated, in one pass back; or G itself if `ranks` is empty."""
-    running = node.inverses[-1]
-    mx.fill_diagonal(running, 0.0)
-    below = 0.0
+    running, below, block = node.inverses[-1], 0.0, -1
     for place in range(len(members) - 1, -1, -1):
         link = members[place]
+        if link % node.blocks != block:
+            below, block = 0.0, link % node.blocks
+            mx.fill_diagonal(running, 0.0)
         mx.combine(running, 1.0, running, node.weights[link] - below, node.inverses[link])
         below = node.weights[link]
         left = node.received[link][: ranks[link]] if len(ranks) else node.channels[link]

@@ -21,6 +21,7 @@ class Workspace(NamedTuple):
     steps: Floats  # (K,) each link's step length
     excess: Floats  # (K,) by how much each gradient's top eigenvalue beats the water level
     ranks: Ints  # (K,) the ranks of a projected point
+    links: Ints  # (K,) those that have a weight, in order
     members: Ints  # (K,)
 
     @classmethod
@@ -32,7 +33,7 @@ class Workspace(NamedTuple):
                 np.zeros((m, m), complex),
                 np.zeros((links, m)),
                 *np.zeros((2, links)),
-                *np.zeros((2, links), np.int64),
+                *np.zeros((3, links), np.int64),
             ]
         )
 
@@ -45,3 +46,4 @@ class Objective(NamedTuple):
     rates: Floats  # (K,)
     received: Complexes  # (K + 1, m, n) BH for each link, and a spare at the end
     inverses: Complexes  # (K + 1, n, n) X⁻¹ for each link, and the running sum at the end
+    blocks: int  # T

@@ -26,24 +26,45 @@ from crpa_model.numerics.columns import Columns
 
 
 class Modes(NamedTuple):
-    """Each link's eigenmodes, and its best use of the whole node."""
+    """Each link's eigenmodes, and its best use of the whole node.
+
+    Attributes:
+        gains, powers: (K, T·d) subcarrier by subcarrier.
+        directions: (K, T, d, n).
+        shape: That of a covariance.
+    """
 
     gains: Floats
     directions: Complexes
     powers: Floats
     capacities: Floats
+    shape: tuple[int, ...]
+
+    @property
+    def subcarriers(self) -> int:
+        return self.directions.shape[1]
+
+    def sent(self, link: int, powers: Floats) -> Complexes:
+        """The covariance that gives the link's modes these powers."""
+        powers = powers.reshape(self.subcarriers, -1)
+        return covariance(self.directions[link], powers).reshape(self.shape)
 
     def slot(self, link: int, share: float = 1.0) -> Slot:
         """The link alone."""
-        best = covariance(self.directions[link], self.powers[link])
+        best = self.sent(link, self.powers[link])
         return Slot(share, [link], [best], self.capacities[link : link + 1])
 
     def shared(self, shares: cp.Expression) -> tuple[cp.Expression, cp.Expression]:
-        """Each link's rate and mean power, if it has this share of the time or of the band."""
-        links, _ = places = np.nonzero(self.gains)
-        energies = cp.Variable(len(links), nonneg=True)
-        by_link = sparse.eye_array(len(self.gains), format="csc")[:, links]
-        return by_link @ mode_rates(self.gains[places], shares[links], energies), by_link @ energies
+        """Each link's rate and mean power, if it has this share of the time or of the band.
+
+        There is a share for each link, or for each link and subcarrier.
+        """
+        places, count = np.flatnonzero(self.gains), self.subcarriers
+        energies = cp.Variable(len(places), nonneg=True)  # times T
+        by_link = sparse.eye_array(len(self.gains), format="csc")[:, places // self.gains.shape[1]]
+        own = shares[places // (self.gains.size // shares.size)]
+        rates = mode_rates(self.gains.ravel()[places] / count, own, energies)
+        return by_link @ rates / count, by_link @ energies / count
 
     def within(self, rates: cp.Expression, reached: cp.Expression) -> cp.Constraint:
         """rates ≤ reached, in shares of each link's capacity."""
@@ -55,8 +76,9 @@ class Modes(NamedTuple):
 def modes_of(radio: Radio) -> Modes:
     """The radio's links, each on its own."""
     gains, _, directions = eigenmodes(padded(radio.channels))
-    powers = water_fill(gains)
-    return Modes(gains, directions, powers, bits(gains, powers))
+    powers = water_fill(gains := gains.reshape(len(gains), -1))
+    capacities = bits(gains, powers) / radio.subcarriers
+    return Modes(gains, directions, powers, capacities, radio.covariance_shape)
 
 
 class TimeDivisionSenders(Senders):
@@ -68,12 +90,13 @@ class TimeDivisionSenders(Senders):
         super().__init__(scheme, radios, threads)
         groups = [(rows, eigenmodes(channels)) for _, rows, channels in self.by_shape()]
         self.shares = np.ones(self.starts[-1])
-        self._gains = np.zeros((self.starts[-1], max(modes[0].shape[1] for _, modes in groups)))
+        self._gains = np.zeros((self.starts[-1], max(modes[0][0].size for _, modes in groups)))
         self._directions: dict[int, Complexes] = {}
         for rows, (gains, _, directions) in groups:
-            self._gains[rows, : gains.shape[1]] = gains
+            self._gains[rows, : gains[0].size] = gains.reshape(len(rows), -1)
             self._directions.update(zip(rows.tolist(), directions, strict=True))
-        self._capacities = bits(self._gains, water_fill(self._gains))
+        self._counts = np.array([radio.subcarriers for radio in radios])[self.radio_of]
+        self._capacities = bits(self._gains, water_fill(self._gains)) / self._counts
 
     def solo(self) -> tuple[Columns, Floats]:
         rates, rows = self._capacities * self.shares, np.arange(len(self.owners))
@@ -84,8 +107,8 @@ class TimeDivisionSenders(Senders):
     ) -> tuple[Columns, float]:
         rates, powers, own_costs = self._capacities, np.ones(len(prices)), costs[self.radio_of]
         if costs.any():
-            filled = priced_fill(self._gains, prices[:, None], own_costs[:, None])
-            rates, powers = bits(self._gains, filled), filled.sum(axis=1)
+            filled = priced_fill(self._gains, (prices / self._counts)[:, None], own_costs[:, None])
+            rates, powers = bits(self._gains, filled) / self._counts, filled.sum(axis=1)
         rates = rates * self.shares
         worth = prices * rates - own_costs * powers * self.shares
         order = np.lexsort((worth, self.owners))
@@ -96,14 +119,18 @@ class TimeDivisionSenders(Senders):
     def slots(self, columns: Columns) -> list[Sequence[Slot]]:
         rows, totals = columns.links, columns.details[:, None]
         powers = totals * water_fill(totals * self._gains[rows])
-        return list(map(self._slots, rows.tolist(), powers, bits(self._gains[rows], powers)))
+        rates = bits(self._gains[rows], powers) / self._counts[rows]
+        return list(map(self._slots, rows.tolist(), powers, rates))
 
     def powers(self, rows: Ints, details: NDArray[Any]) -> Floats:
         return details * self.shares[rows]
 
     def _slots(self, row: int, powers: Floats, rate: float) -> Sequence[Slot]:
-        link, directions = row - self.starts[self.radio_of[row]], self._directions[row]
-        sent = covariance(directions, powers[: len(directions)])
+        radio, directions = self.radio_of[row], self._directions[row]
+        sent = covariance(
+            directions, powers[: directions[..., 0].size].reshape(len(directions), -1)
+        )
+        link, sent = row - self.starts[radio], sent.reshape(self.radios[radio].covariance_shape)
         return [Slot(self.shares[row], [link], [sent], np.array([rate]))]
 
 
@@ -119,7 +146,7 @@ class EqualSlotSenders(TimeDivisionSenders):
 class TimeDivision(Scheme):
     """Optimal shares of time."""
 
-    name = "tdm"
+    name, wideband = "tdm", True
     _senders = TimeDivisionSenders
 
     def best_slots(self, radio: Radio, prices: Floats) -> list[Slot]:

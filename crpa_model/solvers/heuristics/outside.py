@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from crpa_model.link.radios import radios_of
-from crpa_model.link.scheme import Scheme
+from crpa_model.link.scheme import Scheme, check_band
 from crpa_model.link.schemes import resolve
 from crpa_model.link.schemes.tdm import modes_of
 from crpa_model.model import checks
@@ -145,6 +145,7 @@ def _completed(problem: Problem, schedule: Any) -> dict[Hashable, list[Slot]]:
 
 
 def _filled(slot: Slot, local: list[int], radio: Radio, node: Node, scheme: Scheme) -> Slot:
+    check_band(scheme, radio)
     if len(local) == 1 and not slot.covariances:
         alone = modes_of(radio).slot(local[0]).covariances[0]
         slot = replace(slot, covariances=[node.power * alone])

@@ -24,7 +24,8 @@ from crpa_model.solvers.search import Search
 from crpa_model.solvers.slot_fit import fit_slots
 
 MAX_FLOWS = 20_000  # links × sessions
-MAX_CUBES = 5_000  # Σ antennas³ over the radio links: 625 links of 2 × 2, or 78 of 4 × 4
+MAX_CUBES = 5_000  # Σ antennas³ over links and subcarriers: 625 of 2 × 2, or 78 of 4 × 4
+MAX_BANDS = 20_000  # links × subcarriers
 # A slight charge on loads keeps traffic off detours, whose nodes would need sets too. It is part
 # of the price, and costs at most this share of the tolerance.
 CHARGE, USUAL_TOL = 0.2, 1e-4
@@ -37,13 +38,19 @@ def check_size(problem: Problem) -> None:
     cubes = 0
     if senders_of(resolve(problem.scheme)).modelled_by_matrices:
         for radio, own in radios_of(problem.network):
-            heard = min(radio.channels[0].shape[1], sum(map(len, radio.channels)))
-            cubes += len(own) * max(heard, 2) ** 3
+            heard = min(radio.covariance_shape[-1], sum(h.shape[-2] for h in radio.channels))
+            cubes += len(own) * radio.subcarriers * max(heard, 2) ** 3
+    bands = sum(len(k.channel) for k in links if k.channel is not None and k.channel.ndim == 3)
+    if bands > MAX_BANDS:
+        raise SolverError(
+            f"the problem is too big for the reference: links × subcarriers is {bands} (the limit "
+            f'is {MAX_BANDS}); use method="auto"'
+        )
     if flows > MAX_FLOWS or cubes > MAX_CUBES:
         raise SolverError(
             f"the problem is too big for the reference: links × sessions is {flows} (the limit is "
-            f"{MAX_FLOWS}) and Σ antennas³ over the links is {cubes} (the limit is {MAX_CUBES}); "
-            'use method="auto"'
+            f"{MAX_FLOWS}) and Σ antennas³ over the links and subcarriers is {cubes} (the limit is "
+            f'{MAX_CUBES}); use method="auto"'
         )
 
 

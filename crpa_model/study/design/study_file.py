@@ -148,8 +148,8 @@ def _try_out(study: Study, draws: int) -> None:
 
 def _check_size(mesh: dict[str, Any]) -> None:
     """Hold a random mesh to the limits of a scenario, by the links that it can expect."""
-    nodes, sessions, antennas = (
-        checks.whole(mesh[key], key, 1) for key in ("nodes", "sessions", "antennas")
+    nodes, sessions, antennas, subcarriers = (
+        checks.whole(mesh[key], key, 1) for key in ("nodes", "sessions", "antennas", "subcarriers")
     )
     limits.NODES.check(nodes)
     limits.SESSIONS.check(sessions)
@@ -159,7 +159,7 @@ def _check_size(mesh: dict[str, Any]) -> None:
         neighbours = (nodes - 1) * min(math.pi * min(reach / side, 1) ** 2, 1)
     links = math.ceil(nodes * neighbours)
     limits.LINKS.check(links)
-    limits.CHANNEL_ENTRIES.check(links * antennas**2)
+    limits.CHANNEL_ENTRIES.check(links * subcarriers * antennas**2)
     limits.FLOWS.check(links * sessions)
 
 

@@ -43,7 +43,8 @@ def matrices(channels):
 )
 def test_axes_by_preset_and_by_name(read, axes, shape, pair, matrix):
     array = gaussian(*shape)
-    assert np.array_equal(matrices(read(array, axes, subcarrier=3))[pair], matrix(array))
+    found = read(array, axes, subcarrier=3, total_subcarriers=1)
+    assert np.array_equal(matrices(found)[pair], matrix(array))
 
 
 def test_path_gains_are_summed(read):
@@ -74,7 +75,7 @@ def test_a_list_of_links(read):
         (H, {"axes": "siona"}, "did you mean 'sionna'"),
         (H, {"axes": "rx rx rx_ant tx_ant"}, "each axis once"),
         (H, {"axes": "sionna"}, r"shape \(3, 3, 2, 4\) does not fit"),
-        (H, {"axes": "deepmimo"}, "4 subcarriers; set subcarrier"),
+        (H, {"axes": "quadriga"}, "4 snapshots; set snapshot.*fits deepmimo"),
         (H, {"axes": "deepmimo", "subcarrier": 4}, "subcarrier must .* 0 to 3"),
         (H, {"subcarrier": 1}, "no subcarrier axis"),
         (H, {"axes": "{tx} deepmimo"}, "no cell array"),

@@ -26,7 +26,7 @@ class DualMacRegions(Regions):
         self, senders: DirtyPaperSenders, rates: list[cp.Expression], powers: list[Any]
     ) -> None:
         self._columns, self._rows = senders.columns, senders.row_ranges()
-        self._regions = list(map(DualMacRegion, senders.radios, rates, powers))
+        self._regions = list(map(DualMacRegion, senders.reduced, rates, powers))
         self._beams: list[Complexes] = []
 
     @property

@@ -10,12 +10,12 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import NDArray
 
-from crpa_model.link.cgp.batch import Batch
-from crpa_model.link.duality import broadcast_covariances
+from crpa_model.link.cgp.batch import Batch, batch_for
+from crpa_model.link.reduction import FEW, Reduced, roots_of
 from crpa_model.link.scheme import Scheme
 from crpa_model.link.schemes.dpc.regions import DualMacRegions
 from crpa_model.link.senders import Regions, Senders
-from crpa_model.link.water_filling import LN2, bits, eigenmodes, water_fill
+from crpa_model.link.water_filling import LN2, adjoint, bits, eigenmodes, padded, water_fill
 from crpa_model.model.checks import Complexes, Floats, Ints
 from crpa_model.model.slot import Radio, Slot
 from crpa_model.numerics.columns import Columns
@@ -26,12 +26,28 @@ TASKS_PER_THREAD = 4  # so that a thread with slow nodes does not keep the other
 
 
 class DirtyPaperSenders(Senders):
-    """A column's entries are in encoding order, and their details are the dual-MAC beams."""
+    """A column's entries are in encoding order, and their details are the dual-MAC beams.
+
+    Small beams are kept in the details themselves. Others are only referred to, so that a pool
+    can be joined and pruned without copying them.
+
+    Attributes:
+        reduced: The radios as the kernel sees them, without their idle dimensions.
+    """
 
     def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
         super().__init__(scheme, radios, threads)
-        self._groups = list(self.by_shape())
-        self.width = max(channels.shape[1] for *_, channels in self._groups)
+        self._reductions = {
+            index: Reduced(padded(radio.channels))
+            for index, radio in enumerate(radios)
+            if max(max(channel.shape[-2:]) for channel in radio.channels) > FEW
+        }
+        self.reduced = list(radios)
+        for index, reduction in self._reductions.items():
+            self.reduced[index] = Radio(radios[index].node, tuple(reduction.channels))
+        self._groups = list(self.by_shape(self.reduced))
+        self._width = max(channels.shape[2] for *_, channels in self._groups)
+        self._inline = self._width <= FEW and all(radio.subcarriers == 1 for radio in radios)
         self._group_of, self._place = np.zeros((2, self.starts[-1]), np.int64)
         self._batches: list[tuple[Ints, Ints, Batch]] = []
         for group, (members, rows, channels) in enumerate(self._groups):
@@ -41,20 +57,21 @@ class DirtyPaperSenders(Senders):
             tasks = min(1 + channels.size // WORK_PER_TASK, most, len(members))
             for part in np.array_split(np.arange(len(members)), tasks):
                 own = slice(starts[part[0]], starts[part[-1] + 1])
-                batch = Batch(channels[own], starts[part[0] : part[-1] + 2] - own.start)
+                batch = batch_for(channels[own], starts[part[0] : part[-1] + 2] - own.start)
                 self._batches.append((members[part], rows[own], batch))
         self._threaded = len(self._batches) > len(self._groups)
 
     def solo(self) -> tuple[Columns, Floats]:
         rows = np.arange(self.starts[-1])
-        rates, beams = np.zeros(len(rows)), self._no_beams(len(rows))
+        rates, details = np.zeros(len(rows)), self._details(len(rows))
         for _, own, channels in self._groups:
             gains, directions, _ = eigenmodes(channels)
-            powers = water_fill(gains)
-            rates[own] = bits(gains, powers)
-            roots = np.sqrt(powers)[:, :, None] * directions.conj().swapaxes(1, 2)
-            beams[own, : roots.shape[1], : roots.shape[2]] = roots
-        return Columns.of(self.owners, np.ones_like(rows), rows, rates, beams), rates
+            powers = water_fill(gains.reshape(len(own), -1)).reshape(gains.shape)
+            rates[own] = bits(gains, powers).mean(axis=1)
+            beams = np.zeros((*channels.shape[:3], channels.shape[2]), complex)
+            beams[:, :, : gains.shape[2]] = np.sqrt(powers)[..., None] * adjoint(directions)
+            details[own] = self._details(len(own), beams)
+        return Columns.of(self.owners, np.ones_like(rows), rows, rates, details), rates
 
     def respond(
         self, prices: Floats, costs: Floats, rtol: float, atol: float
@@ -77,8 +94,7 @@ class DirtyPaperSenders(Senders):
 
     def columns(self, rows: Ints, rates: Floats, beams: Complexes) -> Columns:
         """A column for each radio, from rows that come radio by radio and in encoding order."""
-        details = self._no_beams(len(rows))
-        details[:, : beams.shape[1], : beams.shape[2]] = beams
+        details = self._details(len(rows), beams)
         sizes = np.bincount(self.owners[rows])
         owners = sizes.nonzero()[0]
         return Columns.of(owners, sizes[owners], rows, rates, details)
@@ -92,18 +108,37 @@ class DirtyPaperSenders(Senders):
         for (group, size), members in alike.items():
             entries = starts[members][:, None] + np.arange(size)
             channels = self._groups[group][2][self._place[columns.links[entries]]]
-            beams = columns.details[entries][..., : channels.shape[2], : channels.shape[2]]
-            covariances = broadcast_covariances(channels, beams)
-            for column, own, sent in zip(members, entries, covariances, strict=True):
-                links = columns.links[own] - self.starts[columns.owners[column]]
-                slots[column] = [Slot(1.0, links, sent, columns.amounts[own])]
+            details, m = columns.details[entries], channels.shape[3]
+            if self._inline:
+                beams = details[:, :, None, :m, :m]
+            else:
+                beams = np.array(details["beams"].tolist())
+            for column, own, roots in zip(members, entries, roots_of(channels, beams), strict=True):
+                reduction = self._reductions.get(radio := columns.owners[column])
+                sent = reduction.covariances(roots) if reduction else adjoint(roots) @ roots
+                sent = sent.reshape(size, *self.radios[radio].covariance_shape)
+                links = columns.links[own] - self.starts[radio]
+                slots[column] = [Slot(1.0, links, list(sent), columns.amounts[own])]
         return slots
 
     def regions(self, rates: list[cp.Expression], powers: list[Any]) -> Regions:
         return DualMacRegions(self, rates, powers)
 
     def powers(self, rows: Ints, details: NDArray[Any]) -> Floats:
-        return (details.real**2 + details.imag**2).sum(axis=(1, 2))
+        return (
+            (details.real**2 + details.imag**2).sum(axis=(1, 2))
+            if self._inline
+            else details["power"]
+        )
 
-    def _no_beams(self, count: int) -> Complexes:
-        return np.zeros((count, self.width, self.width), complex)
+    def _details(self, count: int, beams: Complexes | None = None) -> NDArray[Any]:
+        """For so many entries, with these (count, T, m, m) beams or with none."""
+        if self._inline:
+            details = np.zeros((count, self._width, self._width), complex)
+            if beams is not None:
+                details[:, : beams.shape[2], : beams.shape[3]] = beams[:, 0]
+            return details
+        details = np.zeros(count, [("beams", object), ("power", float)])
+        for entry, own in enumerate(() if beams is None else beams):
+            details[entry] = own.copy(), np.vdot(own, own).real
+        return details
