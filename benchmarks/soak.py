@@ -42,6 +42,7 @@ GOALS: dict[str, Goal] = {
     "least power": lambda *_: {"objective": "least-power"},
 }
 SCHEMES = ["dpc", "dpc", "dpc", "tdm", "tdm", "tdm-equal", "fdm", "zf"]
+AIRS = [None] * 8 + [crpa.SharedAir(), crpa.SharedAir(interference="neighbours")]
 
 
 def drawn(seed: int) -> tuple[str, crpa.Problem]:
@@ -49,8 +50,10 @@ def drawn(seed: int) -> tuple[str, crpa.Problem]:
     random = np.random.default_rng(seed)
     nodes, sessions, antennas = map(int, random.integers([4, 2, 1], [11, 5, 4]))
     radio = {"snr_db": random.uniform(-30, 70), "bandwidth": random.choice([1.0, 1e3, 20e6])}
+    radio["subcarriers"] = random.choice([1, 2, 5], p=[0.8, 0.1, 0.1])
     problem = crpa.random_problem(nodes, sessions, seed=seed, antennas=antennas, **radio)
-    problem = replace(problem, scheme=str(random.choice(SCHEMES)))
+    scheme, air = str(random.choice(SCHEMES)), AIRS[random.integers(len(AIRS))]
+    problem = replace(problem, scheme=scheme, air=None if scheme == "tdm-equal" else air)
     name, rates = str(random.choice(list(GOALS))), crpa.solve(problem, tol=0.1).rates
     demands = []
     for session, rate in zip(problem.sessions, rates, strict=True):
@@ -85,7 +88,10 @@ def main() -> None:
         ending, remark = outcome(problem)
         counts[ending] += 1
         if remark:
-            print(f"seed {seed}, {name}, {problem.scheme}: {ending}, {remark}", flush=True)
+            print(
+                f"seed {seed}, {name}, {problem.scheme}, {problem.air}: {ending}, {remark}",
+                flush=True,
+            )
     endings = ["optimal", "unchecked", "limit", "infeasible", "error", "false"]
     title = f"{args.count} problems in {time.perf_counter() - began:.0f} s"
     show(title, endings, [[str(counts[each]) for each in endings]])

@@ -8,6 +8,7 @@ from .link.mapping import bc_to_mac as bc_to_mac
 from .link.mapping import mac_to_bc as mac_to_bc
 from .link.scheme import Scheme as Scheme
 from .link.weighted_sum import weighted_sum_rate as weighted_sum_rate
+from .model.air import SharedAir as SharedAir
 from .model.errors import CrpaError as CrpaError
 from .model.errors import InfeasibleError as InfeasibleError
 from .model.errors import InputError as InputError
@@ -28,6 +29,7 @@ from .model.utilities import MaxMin as MaxMin
 from .model.utilities import ProportionalFair as ProportionalFair
 from .model.utilities import Throughput as Throughput
 from .solvers.driver import assess as assess
+from .solvers.driver import assign_channels as assign_channels
 from .solvers.driver import solve as solve
 from .study.run import sweep as sweep
 from .verification import verify as verify

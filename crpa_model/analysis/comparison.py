@@ -156,6 +156,8 @@ def _entries(
     """By name, each scheme with its options for `solve`."""
     if schemes is None:
         built_in = {name: name for name in SCHEME_NAMES if methods is None}
+        if problem.air is not None:
+            built_in.pop("tdm-equal", None)  # it cannot share the air
         schemes = (built_in | {scheme_name(problem.scheme): problem.scheme}).values()
     named = named_schemes(schemes)
     if methods is None:

@@ -6,14 +6,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from crpa_model.link.scheme import is_exact
-from crpa_model.link.schemes import resolve
+from crpa_model.link.schemes import resolve, senders_of
 from crpa_model.model import checks
+from crpa_model.model.air import blockers
 from crpa_model.model.declared.variables import SUPPLY
 from crpa_model.model.errors import SolverError
 from crpa_model.model.problem import Problem, check_problem
 from crpa_model.model.solution import Progress, Solution
 from crpa_model.model.text import format_table, printable
 from crpa_model.solvers.driver import solve_quietly
+from crpa_model.solvers.optimum import unfit_for_air
 from crpa_model.solvers.options import named_methods
 from crpa_model.verification import slope_of, verify
 
@@ -104,4 +106,8 @@ def unfit_methods(problem: Problem) -> dict[str, str]:
         unfit["subgradient"] = f"left out, as it cannot serve a declaration on v.{kinds[0]}"
     if not is_exact(resolve(problem.scheme)):
         unfit["reference"] = "left out, as a heuristic scheme has no convex region"
+    if problem.air is not None and any(blockers(problem.air, problem.network)):
+        for method in METHODS:
+            if why := unfit_for_air(senders_of(resolve(problem.scheme)), method):
+                unfit[method] = f"left out, as {why}"
     return unfit

@@ -9,6 +9,7 @@ import runpy
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from crpa_model.cli.air_arguments import add_air, asks_for_air, with_air
 from crpa_model.model.errors import CrpaError, InputError
 
 if TYPE_CHECKING:
@@ -32,21 +33,12 @@ def add_problem(parser: argparse.ArgumentParser, scheme: bool = True) -> None:
     goal.add_argument("--objective", metavar="O", help="least-power, or file.py:function of v")
     if scheme:
         parser.add_argument("--scheme", metavar="S", help=SCHEME_HELP)
+    add_air(parser)
 
 
 def problem_from(args: argparse.Namespace) -> Problem:
     """The problem that the arguments name."""
-    from crpa_model.examples import EXAMPLES, example
-    from crpa_model.model import checks
-
-    if args.scenario in EXAMPLES:
-        problem = example(args.scenario)
-    else:
-        from crpa_model.io import load_scenario
-
-        if args.scenario.replace("-", "_").isidentifier() and not Path(args.scenario).exists():
-            checks.choice(args.scenario, EXAMPLES, "example or file")
-        problem = load_scenario(args.scenario)
+    problem = _named(args)
     changes: dict[str, Any] = {}
     if args.utility is not None:
         changes["utility"] = utility_from(args.utility, getattr(problem.utility, "weights", None))
@@ -57,6 +49,30 @@ def problem_from(args: argparse.Namespace) -> Problem:
     if getattr(args, "scheme", None) is not None:
         changes["scheme"] = scheme_from(args.scheme)
     return dataclasses.replace(problem, **changes) if changes else problem
+
+
+def _named(args: argparse.Namespace) -> Problem:
+    """The example or the scenario, with the air that the flags ask for."""
+    from crpa_model.examples import EXAMPLES, example
+    from crpa_model.io.documents import read_toml
+    from crpa_model.io.scenario.air import read_air
+    from crpa_model.io.scenario.problem import build_problem
+    from crpa_model.io.section import Section
+    from crpa_model.model import checks
+
+    if args.scenario not in EXAMPLES:
+        if args.scenario.replace("-", "_").isidentifier() and not Path(args.scenario).exists():
+            checks.choice(args.scenario, EXAMPLES, "example or file")
+        document = read_toml(args.scenario)
+        return build_problem(with_air(document, args) if asks_for_air(args) else document)
+    if not asks_for_air(args):
+        return example(args.scenario)
+    flags = with_air(Section({}, Path("the flags")), args)
+    if "threshold_db" in flags.section("air"):
+        raise InputError(
+            "a threshold of interference needs a scenario file; give neighbours or a range"
+        )
+    return dataclasses.replace(example(args.scenario), air=read_air(flags, {}, None))
 
 
 def scheme_from(text: str) -> Any:

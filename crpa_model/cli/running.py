@@ -80,6 +80,8 @@ def working() -> Iterator[Callable[[Progress], None] | None]:
 
 def summary(solution: Solution) -> dict[str, Any]:
     """A solution for --json, without its flows and schedule, which --out saves."""
+    from crpa_model.io.results.saved_air import pack_air
+
     scalars = "status utility upper_bound gap tol method scheme unit iterations seconds notes"
     sessions = [
         {"name": session.label, "routes": [route._asdict() for route in solution.routes(index)]}
@@ -93,6 +95,7 @@ def summary(solution: Solution) -> dict[str, Any]:
         "powers": solution.powers.tolist(),
         "variables": {name: value.tolist() for name, value in solution.variables.items()},
         "bottlenecks": solution.bottlenecks(),
+        "air": solution.air and pack_air(solution.air),
     }
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from dataclasses import replace
 
 import crpa_model as crpa
 from crpa_model.cli import running
@@ -54,7 +55,9 @@ def _save(
         crpa.io.export_tables(solution, args.tables)
     if args.report:
         # The schemes that are quick at any size; `crpa compare --report` shows them all.
-        schemes = {scheme_name(each): each for each in ("dpc", "tdm", "tdm-equal", problem.scheme)}
+        quick = ("dpc", "tdm") if problem.air else ("dpc", "tdm", "tdm-equal")
+        schemes = {scheme_name(each): each for each in (*quick, problem.scheme)}
+        problem = replace(problem, air=solution.air)
         with running.working() as progress:
             options = {"tol": args.tol, "time_limit": args.time_limit, "callback": progress}
             comparison = crpa.compare(problem, schemes.values(), **options) if compare else None

@@ -24,13 +24,16 @@ def run(args: argparse.Namespace) -> int:
         # A result saved with --scheme is checked by that scheme's formula.
         if args.scheme is None and problem.scheme != solution.scheme in ALL_SCHEMES:
             problem = dataclasses.replace(problem, scheme=solution.scheme)
+        if problem.air is None and solution.air is not None:  # and so is one saved with such flags
+            problem = dataclasses.replace(problem, air=solution.air)
         verdict = crpa.verify(problem, solution, args.tol)
     if args.json:
         running.print_json(
             {"ok": verdict.ok, "scheme": solution.scheme} | dataclasses.asdict(verdict)
         )
     else:
-        print(f"{solution.scheme}, {solution.status}, gap {solution.gap:.1e}; {verdict}")
+        air = f"{problem.air}, " if problem.air else ""
+        print(f"{solution.scheme}, {air}{solution.status}, gap {solution.gap:.1e}; {verdict}")
         if (
             not verdict.ok
             and args.utility is args.objective is None

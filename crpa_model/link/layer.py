@@ -1,17 +1,22 @@
 """The whole link layer, in the user's link numbers and units: radios and wires together."""
 
 import functools
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 
 import numpy as np
 
+from crpa_model.link.air.blocking import Blocking
+from crpa_model.link.air.packing import Effort
+from crpa_model.link.air.senders import SharedSenders
+from crpa_model.link.air.timetable import in_a_row, in_sequence, joined, shortened, without_idle
 from crpa_model.link.one_by_one import OneByOne
 from crpa_model.link.radios import radios_of
 from crpa_model.link.scheme import Scheme
 from crpa_model.link.schemes import senders_of
 from crpa_model.link.shortening import fewest, thinned
 from crpa_model.link.water_filling import LN2
+from crpa_model.model.air import SharedAir
 from crpa_model.model.checks import Floats
 from crpa_model.model.network import Network
 from crpa_model.model.slot import Slot
@@ -33,13 +38,19 @@ class LinkLayer:
         wires: The wired links.
         nodes: The node of each radio, by its place in the network.
         limits: (N,) the most power that each node can spend, in W.
+        shared: The `senders`, if some can block others. A bound then takes a search.
     """
 
-    def __init__(self, network: Network, scheme: Scheme, threads: int) -> None:
+    def __init__(
+        self, network: Network, scheme: Scheme, threads: int, air: SharedAir | None = None
+    ) -> None:
         radios, links = radios_of(network), network.links
         self._network = network
         kind = senders_of(scheme) if radios else OneByOne
         self.senders = kind(scheme, [radio for radio, _ in radios], threads)
+        self.shared, self._timed = None, air is not None
+        if air is not None and radios and (blocking := Blocking(air, network, radios)).matrix.nnz:
+            self.senders = self.shared = SharedSenders(self.senders, blocking)
         self.rows = np.array([link for _, own in radios for link in own], np.int64)
         bandwidths = np.array([network.nodes[radio.node].bandwidth for radio, _ in radios])
         self.bandwidths = bandwidths[self.senders.radio_of]
@@ -86,8 +97,33 @@ class LinkLayer:
         The bound exceeds the columns' worth by at most `rtol` of it, plus `atol`. The
         `power_prices` are for a W at each node.
         """
-        own = self.by_row(prices), self.by_radio(power_prices)
-        columns, bound = self.senders.respond(*own, rtol, atol / self.owners)
+        return self._answer(self.senders.respond, prices, power_prices, rtol, atol / self.owners)
+
+    def propose(
+        self, prices: Floats, rtol: float, atol: float, power_prices: Floats | None = None
+    ) -> tuple[Columns, float]:
+        """As `respond`. But under `shared` air it gives several columns, and no bound on them."""
+        return self._answer(self.senders.propose, prices, power_prices, rtol, atol / self.owners)
+
+    def search(
+        self, prices: Floats, power_prices: Floats | None, effort: Effort | None
+    ) -> tuple[Columns, float]:
+        """Under `shared` air, columns and a bound for this effort; without any, a loose one."""
+        assert self.shared is not None
+        if effort is not None:
+            effort = effort._replace(
+                expected=effort.expected - float(prices[self.wires] @ self._wired.amounts)
+            )
+        return self._answer(self.shared.search, prices, power_prices, effort)
+
+    def _answer(
+        self,
+        ask: Callable[..., tuple[Columns, float]],
+        prices: Floats,
+        power_prices: Floats | None,
+        *rest: object,
+    ) -> tuple[Columns, float]:
+        columns, bound = ask(self.by_row(prices), self.by_radio(power_prices), *rest)
         return self.with_wires(columns), bound + float(prices[self.wires] @ self._wired.amounts)
 
     def by_row(self, prices: Floats) -> Floats:
@@ -113,6 +149,16 @@ class LinkLayer:
         energy[self.rows] = LN2 * limits / self.bandwidths / np.where(gains > 0, gains, np.inf)
         return energy
 
+    def loudest(self, columns: Columns) -> Floats:
+        """(N,) the most power that each node can waste. On shared air it must keep to its slots."""
+        if not self.shared:
+            return self.limits
+        parts = columns.select(columns.owners < self._radio_owners).split(self.node_of)[0]
+        times = sum_by(
+            self.node_of[parts.links[parts.starts[:-1]]], parts.weights, len(self.limits)
+        )
+        return self.limits * times.clip(0, 1)
+
     def spending(self, columns: Columns) -> Columns:
         """The columns with nodes in place of links, and power in W in place of capacity."""
         nodes = self.node_of[columns.links]
@@ -133,32 +179,46 @@ class LinkLayer:
         If `exact`, every link gets just the columns' capacity, and every node their power.
         """
         counted = (loads > 0) | exact
+        if self.shared:  # a sender that carries nothing in a set of slots may as well be silent
+            columns = without_idle(columns, counted, self.node_of)
         useful = columns.worth(1.0 * counted) * columns.weights > 0
         columns = columns.select(useful & (columns.owners < self._radio_owners)).merged()
         if exact:
-            powers = self.spending(columns).worth(np.ones(len(self.limits)))
-            columns = fewest(columns, columns.per_link(self.links) > 0, self.owner_of, powers)
+            spent = self.spending(columns).matrix(len(self.limits))
+            columns = fewest(columns, columns.per_link(self.links) > 0, self.owner_of, spent)
+        elif self.shared:
+            columns = shortened(columns, loads, self.owners)
         else:
             columns = fewest(thinned(columns, loads, self.owner_of), counted, self.owner_of)
+        starts: Floats = np.zeros(len(columns))
+        if self.shared:
+            columns, starts = in_sequence(columns, self.links)
+            columns, of = columns.split(self.node_of)
+            starts = starts[of]
         rows = self._row_of[columns.links]
-        unit = replace(columns, links=rows, amounts=columns.amounts / self.bandwidths[rows])
+        radios = self.senders.radio_of[rows[columns.starts[:-1]]]
+        unit = replace(
+            columns, owners=radios, links=rows, amounts=columns.amounts / self.bandwidths[rows]
+        )
 
         nodes = self._network.nodes
         schedule: dict[Hashable, list[Slot]] = {label: [] for label in nodes}
-        radios = self.senders.radio_of[rows[columns.starts[:-1]]]
-        for radio, weight, slots in zip(
-            radios, unit.weights, self.senders.slots(unit), strict=True
+        for radio, weight, start, slots in zip(
+            radios, unit.weights, starts, self.senders.slots(unit), strict=True
         ):
             label = self.senders.radios[radio].node
             node, links = nodes[label], self.rows[self.senders.starts[radio] :]
-            schedule[label] += [
-                Slot(
-                    weight * slot.share,
-                    links[list(slot.links)].tolist(),
-                    [node.power * covariance for covariance in slot.covariances],
-                    node.bandwidth * slot.rates,
-                    slot.bands,
+            for slot in slots:
+                share, served = weight * slot.share, links[list(slot.links)].tolist()
+                sent = [node.power * covariance for covariance in slot.covariances]
+                when = start if self.shared else None
+                schedule[label].append(
+                    Slot(share, served, sent, node.bandwidth * slot.rates, slot.bands, when)
                 )
-                for slot in slots
-            ]
-        return {label: sorted(own, key=lambda s: -s.share) for label, own in schedule.items()}
+                start += share
+        if self.shared:
+            return {label: joined(own) for label, own in schedule.items()}
+        schedule = {label: sorted(own, key=lambda s: -s.share) for label, own in schedule.items()}
+        return (
+            {label: in_a_row(own) for label, own in schedule.items()} if self._timed else schedule
+        )

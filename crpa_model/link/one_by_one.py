@@ -21,6 +21,11 @@ SHORT = 1e-3  # an answer this share below an earlier one, at the same prices, i
 class OneByOne(Senders):
     """Every entry of a column keeps the column's slots, and a part of their power."""
 
+    _only_priced = False
+
+    def share_air(self) -> None:
+        self._only_priced = True
+
     def solo(self) -> tuple[Columns, Floats]:
         questions = [
             (index, (np.arange(len(radio.channels)) == link) * float(channel.any()), 0.0)
@@ -55,7 +60,8 @@ class OneByOne(Senders):
         owners, sizes, links, amounts, powers, worth = [], [], [], [], [], []
         frames = np.empty(len(questions), object)
         for place, frame in enumerate(self._frames(questions)):
-            frames[place], (index, prices, cost) = frame, questions[place]
+            index, prices, cost = questions[place]
+            frames[place] = _without_free_links(frame, prices) if self._only_priced else frame
             rates = mean_rates(frames[place], len(prices))
             served, power = np.flatnonzero(rates), mean_power(frames[place])
             owners.append(index)
@@ -117,6 +123,17 @@ class UserSenders(Doubted):
                 "objective and the constraints may not use v.powers; to allow it, give its "
                 "best_slots the parameter power_price"
             )
+
+
+def _without_free_links(frame: Sequence[Slot], prices: Floats) -> Sequence[Slot]:
+    """A link without a price may be blocked, so it is taken out of its slot."""
+    slots = []
+    for slot in frame:
+        if kept := np.flatnonzero(prices[list(slot.links)] * slot.rates * slot.share).tolist():
+            links, sent = [slot.links[k] for k in kept], [slot.covariances[k] for k in kept]
+            bands = None if slot.bands is None else slot.bands[kept]
+            slots.append(Slot(slot.share, links, sent, slot.rates[kept], bands))
+    return slots
 
 
 def _priced(power_price: float) -> dict[str, float]:

@@ -31,10 +31,11 @@ class Senders(ABC):
         trusted: Whether its answers are known to be the best. If not, a fault is blamed on them.
         caught: Whether one of them has been seen not to be.
         modelled_by_matrices: Whether the reference's model grows with the number of antennas.
+        one_at_a_time: Whether a radio gives its time to its links one by one, as it likes.
     """
 
     trusted, caught = True, False
-    modelled_by_matrices = True
+    modelled_by_matrices, one_at_a_time = True, False
 
     def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
         self.scheme, self.radios, self.threads = scheme, radios, threads
@@ -56,6 +57,12 @@ class Senders(ABC):
         `rtol` of it, plus `atol`.
         """
 
+    def propose(
+        self, prices: Floats, costs: Floats, rtol: float, atol: float
+    ) -> tuple[Columns, float]:
+        """As `respond`; but where a bound is dear, with the worth of the best columns instead."""
+        return self.respond(prices, costs, rtol, atol)
+
     @abstractmethod
     def slots(self, columns: Columns) -> list[Sequence[Slot]]:
         """Each column as its radio's slots, with links counted within the radio."""
@@ -67,6 +74,20 @@ class Senders(ABC):
     def check_power_can_be_priced(self) -> None:
         """Refuse declarations on power, if the scheme cannot answer a price on it."""
         return
+
+    def share_air(self) -> None:
+        """From now on serve no link without a price, or else refuse to share the air."""
+        return
+
+    def each_alone(self, prices: Floats, costs: Floats) -> tuple[Columns, Floats]:
+        """Each row's best column and its worth, if the scheme serves `one_at_a_time`."""
+        raise NotImplementedError
+
+    def within_shares(
+        self, rates: list[cp.Expression], shares: cp.Expression, powers: list[Any]
+    ) -> list[cp.Constraint]:
+        """Such a scheme's model, if each row has this share of the time."""
+        raise NotImplementedError
 
     def regions(self, rates: list[cp.Expression], powers: list[Any]) -> "Regions":
         """The reference's model of each radio's `rates`, at a mean power, or at None for any."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 from scipy.optimize import nnls
 
 from crpa_model.model.checks import Floats, Ints
@@ -26,12 +27,15 @@ def thinned(columns: Columns, loads: Floats, owner_of: Ints) -> Columns:
 
 
 def fewest(
-    columns: Columns, counted: NDArray[np.bool_], owner_of: Ints, powers: Floats | None = None
+    columns: Columns,
+    counted: NDArray[np.bool_],
+    owner_of: Ints,
+    powers: sparse.csc_array | None = None,
 ) -> Columns:
     """At most K + 1 columns for an owner of K `counted` links, with the same time and capacity.
 
     Carathéodory's theorem says they exist, and an active-set solver ends on such a choice. To keep
-    the power too, given for each column, takes one more.
+    the (nodes, columns) `powers` too takes one more for each node.
     """
     loaded = np.bincount(owner_of[counted], minlength=owner_of.max() + 1)
     crowded = np.bincount(columns.owners, minlength=len(loaded)) > loaded + 1 + (powers is not None)
@@ -42,7 +46,7 @@ def fewest(
         links, places = np.unique(columns.links[entries], return_inverse=True)
         matrix = np.zeros((len(links), len(own)))
         matrix[places, np.arange(len(own)).repeat(columns.sizes[own])] = columns.amounts[entries]
-        spent = [] if powers is None else [powers[own]]
+        spent = [] if powers is None else [row for row in powers[:, own].toarray() if row.any()]
         matrix = np.vstack([matrix[counted[links]], np.ones(len(own)), *spent]) * weights[own]
         matrix /= matrix.sum(axis=1, keepdims=True).clip(min=1e-300)
         factors, residual = nnls(matrix, matrix.sum(axis=1), maxiter=100 * len(own))

@@ -9,6 +9,7 @@ import cvxpy as cp
 import numpy as np
 
 from crpa_model.model import checks
+from crpa_model.model.air import SharedAir, check_air
 from crpa_model.model.declared.evaluation import Declared
 from crpa_model.model.declared.variables import Variables
 from crpa_model.model.errors import InputError
@@ -37,6 +38,7 @@ class Problem:
             heuristic "wmmse", or a `Scheme`.
         objective: In place of `utility`, a concave CVXPY function of `v`, or "least-power". It
             may share CVXPY variables of your own with the constraints.
+        air: A `SharedAir`. Without it, each node has a band of its own and full duplex.
     """
 
     network: Network
@@ -45,6 +47,7 @@ class Problem:
     constraints: Callable[[Variables], Any] | None
     scheme: Any
     objective: Callable[[Variables], cp.Expression] | None
+    air: SharedAir | None
 
     def __init__(
         self,
@@ -54,6 +57,7 @@ class Problem:
         constraints: Callable[[Variables], Any] | None = None,
         scheme: Any = "dpc",
         objective: Callable[[Variables], cp.Expression] | str | None = None,
+        air: SharedAir | None = None,
     ) -> None:
         if not isinstance(network, Network):
             raise InputError(
@@ -74,7 +78,10 @@ class Problem:
             objective=objective,
             constraints=constraints,
             scheme=check_scheme(scheme),
+            air=air,
         )
+        if air is not None:
+            check_air(air, self.network)
         _check_paths(self.network, self.sessions)
         self._declare()
 

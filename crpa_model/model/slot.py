@@ -42,6 +42,7 @@ class Slot(PlainData):
         covariances: Each link's broadcast covariance (Γ), in W; with subcarriers, one for each.
         rates: Each link's rate while the slot lasts.
         bands: Each link's share of the band, or of each subcarrier, where it is split; else None.
+        start: Under shared air, the slot lasts from here to `start + share`; else None.
 
     For `assess`, the rates may be left out, and so may the covariance of a link served alone.
     """
@@ -51,6 +52,7 @@ class Slot(PlainData):
     covariances: Sequence[Complexes] = ()
     rates: Floats = None  # type: ignore[assignment]
     bands: Floats | None = None
+    start: float | None = None
 
     def __post_init__(self) -> None:
         links = tuple(map(int, self.links))
@@ -60,6 +62,7 @@ class Slot(PlainData):
             covariances=tuple(frozen(matrix, np.complex128) for matrix in self.covariances),
             rates=frozen(np.full(len(links), np.nan) if self.rates is None else self.rates),
             bands=None if self.bands is None else frozen(self.bands),
+            start=None if self.start is None else float(self.start),
         )
 
 

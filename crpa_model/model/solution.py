@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from crpa_model.model.air import SharedAir
 from crpa_model.model.checks import Floats, choice, frozen
 from crpa_model.model.errors import InputError
 from crpa_model.model.routes import Route, split_into_routes
@@ -97,6 +98,7 @@ class Solution(PlainData):
         variables: The value of each CVXPY variable of your own, by the variable or by its name.
         tolls: What the bound charges for each unit of "loads", "flows" and "powers", and pays for
             "capacities", on top of `prices`; only for those that a declaration speaks of.
+        air: The shared air that the schedule keeps to, with each sender's channel; or None.
     """
 
     status: str
@@ -120,6 +122,7 @@ class Solution(PlainData):
     notes: tuple[str, ...] = ()
     variables: Mapping[str, Floats] = field(default_factory=dict)
     tolls: Mapping[str, Floats] = field(default_factory=dict)
+    air: SharedAir | None = None
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -171,7 +174,8 @@ class Solution(PlainData):
         parts = [
             f"{self.status}: utility {self.utility:.7g}, upper bound {self.upper_bound:.7g}, "
             f"gap {self.gap:.1e}\n{self.scheme} by {self.method}, "
-            f"{self.iterations} iterations, {self.seconds:.3g} s",
+            f"{self.iterations} iterations, {self.seconds:.3g} s"
+            + (f"\nshared air: {self.air}" if self.air else ""),
             self._session_table(),
             self._bottleneck_table(),
             self._power_and_variables(),

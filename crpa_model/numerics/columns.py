@@ -82,6 +82,29 @@ class Columns:
             self.details.take(entries, axis=0),
         )
 
+    def take(self, order: Ints) -> Columns:
+        """The columns at these places, in this order."""
+        sizes = self.sizes[order]
+        entries = np.arange(sizes.sum()) + (self.starts[order] + sizes - sizes.cumsum()).repeat(
+            sizes
+        )
+        parts = self.links[entries], self.amounts[entries], self.details.take(entries, axis=0)
+        return Columns(self.owners[order], sizes, self.weights[order], *parts)
+
+    def split(self, kinds: Ints) -> tuple[Columns, Ints]:
+        """The columns cut wherever their links' kind changes, and the column of each part."""
+        within = np.arange(len(self)).repeat(self.sizes)
+        leads = np.flatnonzero(np.diff(within, prepend=-1) | np.diff(kinds[self.links], prepend=-1))
+        of, sizes = within[leads], np.diff(leads, append=len(within))
+        return Columns(
+            self.owners[of], sizes, self.weights[of], self.links, self.amounts, self.details
+        ), of
+
+    def link_keys(self) -> Floats:
+        """A positive number for each column, which tells its set of links from any other."""
+        marks = np.rint(2.0**42 * _arbitrary_prices(int(self.links.max(initial=0)).bit_length()))
+        return sum_by(np.arange(len(self)).repeat(self.sizes), marks[self.links], len(self))
+
     def per_link(self, links: int) -> Floats:
         """The weighted sum of the columns."""
         return sum_by(self.links, self.amounts * self.weights.repeat(self.sizes), links)

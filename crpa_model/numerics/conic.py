@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -53,6 +55,15 @@ class Conic:
     deadline: float = math.inf
     notes: list[str] = field(default_factory=list)
     failure: Unsolved | None = None  # the last one, to tell if no bound is ever found
+
+    @contextmanager
+    def overtime(self) -> Iterator[None]:
+        """Lift the deadline for a small solve, without which much work would be lost."""
+        deadline, self.deadline = self.deadline, math.inf
+        try:
+            yield
+        finally:
+            self.deadline = deadline
 
     def try_once(self, problem: cp.Problem) -> bool:
         """Fill in the values if the first attempt finds any, for a caller that can do without."""

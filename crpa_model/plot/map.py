@@ -4,6 +4,7 @@ from collections.abc import Hashable
 
 import networkx as nx
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
@@ -15,6 +16,7 @@ from crpa_model.model.problem import Problem, check_problem
 from crpa_model.model.solution import Solution
 from crpa_model.model.text import format_rate
 from crpa_model.plot.style import COLOURS, literal, new_axes
+from crpa_model.plot.timetable import channel_colours
 
 MOST_COLOURED = 6  # sessions; more are drawn as one load
 MOST_NAMED = 40  # nodes
@@ -24,6 +26,7 @@ def mesh(problem: Problem, solution: Solution | None = None, ax: Axes | None = N
     """Nodes and links; with a solution, also flows as wide as they are large, and bottlenecks.
 
     If most nodes have a position, the others go near their neighbours; else links lay all out.
+    Under shared air, a sender has the colour of its channel.
     """
     check_problem(problem)
     network, ax = problem.network, new_axes(ax)
@@ -34,9 +37,12 @@ def mesh(problem: Problem, solution: Solution | None = None, ax: Axes | None = N
     small = len(places) <= MOST_NAMED
     ax.add_collection(LineCollection(list(ends), colors="0.82", linewidths=0.6, zorder=1))
     points = np.array(list(places.values()))
-    ax.scatter(
-        points[:, 0], points[:, 1], s=28 if small else 3, color="0.3", linewidths=0, zorder=4
+    colours, channels = channel_colours(solution.air if solution else problem.air)
+    size, filling = (
+        (28 if small else 3) * (3 if colours else 1),
+        [colours.get(n, "0.3") for n in places],
     )
+    ax.scatter(points[:, 0], points[:, 1], s=size, c=filling, linewidths=0, zorder=4)
     box = {"boxstyle": "round,pad=0.1", "color": "white", "alpha": 0.75, "linewidth": 0}
     for label, place in places.items() if small else ():
         name = literal(label, 12)
@@ -44,7 +50,7 @@ def mesh(problem: Problem, solution: Solution | None = None, ax: Axes | None = N
             name, tuple(place), (6, 6), textcoords="offset points", size=8, bbox=box, zorder=7
         )
 
-    handles = [Line2D([], [], color="0.82", label="link")]
+    handles: list[Artist] = [Line2D([], [], color="0.82", label="link"), *channels]
     if solution is not None:
         handles += _draw_flows(ax, solution, ends, widest=7.0 if small else 5.0)
         handles += _draw_ends(ax, solution, places, size=110 if small else 22)

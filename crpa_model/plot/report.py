@@ -19,6 +19,7 @@ from crpa_model.model.solution import Solution
 from crpa_model.model.text import format_rate
 from crpa_model.plot.charts import convergence, region, schemes, spectrum
 from crpa_model.plot.map import mesh
+from crpa_model.plot.timetable import timetable
 from crpa_model.verification import verify
 
 STYLE = """
@@ -53,6 +54,8 @@ def write_report(
         "<h2>Sessions</h2>" + _table(tables["sessions"]),
         "<h2>Bottlenecks, by price</h2>" + _table(_rows(tables["links"], solution.bottlenecks(10))),
     ]
+    if solution.air is not None:
+        parts.append(_picture(f"Timetable: {solution.air}", lambda ax: timetable(solution, ax), 6))
     if comparison is not None:
         parts.append(_picture("Schemes compared", lambda ax: schemes(comparison, ax)))
         parts.append(f"<pre>{escape(comparison._text())}</pre>")

@@ -1,5 +1,6 @@
-"""`solve` and `assess`."""
+"""`solve`, `assess` and `assign_channels`."""
 
+import functools
 import time
 import warnings
 from collections.abc import Callable, Hashable, Mapping
@@ -10,15 +11,19 @@ from numpy.typing import ArrayLike
 
 from crpa_model.link.scheme import is_exact
 from crpa_model.link.schemes import resolve
-from crpa_model.model.errors import InfeasibleError, LimitWarning, SolverError
+from crpa_model.model import checks
+from crpa_model.model.errors import InfeasibleError, InputError, LimitWarning, SolverError
 from crpa_model.model.problem import Problem, check_problem, scheme_name
 from crpa_model.model.solution import Progress, Solution
+from crpa_model.solvers.channels import ChannelPlan, assigned
 from crpa_model.solvers.heuristics.borrowing import with_bound_of
 from crpa_model.solvers.heuristics.outside import checked_plan, plan_of
 from crpa_model.solvers.loop import INTERRUPTED
 from crpa_model.solvers.optimum import optimum
 from crpa_model.solvers.options import LAYERED, Options, checked_options, is_heuristic, method_name
 from crpa_model.solvers.start.shortfall import explained
+
+GUIDE_TOL, GUIDE_ROUNDS = 0.03, 24  # a guide to channels needs loads and prices, and no proof
 
 
 def solve(
@@ -111,6 +116,25 @@ def assess(
     return solve(problem, assessed, tol, **options)
 
 
+def assign_channels(problem: Problem, count: int, solution: Solution | None = None) -> ChannelPlan:
+    """Give each sender one of `count` channels, by a heuristic that loads and prices guide.
+
+    Returns {sender: channel}. Its `air` is the problem's with those channels, and its `enough` is a
+    number of channels that would free the mesh of interference.
+
+    Args:
+        problem: The mesh and its traffic. Without `air`, neighbours interfere under half duplex.
+        count: The number of channels.
+        solution: The first guide; by default, a quick solve without interference.
+    """
+    check_problem(problem)
+    ends = tuple((link.tx, link.rx) for link in problem.network.links)
+    if solution is not None and not (isinstance(solution, Solution) and solution.links == ends):
+        raise InputError("solution must be a Solution with the problem's links")
+    quick = functools.partial(solve_quietly, tol=GUIDE_TOL, max_iterations=GUIDE_ROUNDS)
+    return assigned(problem, checks.whole(count, "count", 1), solution, quick)
+
+
 def solve_quietly(
     problem: Problem,
     method: str | Callable[[Problem], Any] = "auto",
@@ -130,11 +154,17 @@ def solve_quietly(
 def _run(problem: Problem, method: Any, tol: float, **given: Any) -> Solution:
     check_problem(problem)
     options, began = checked_options(method=method, tol=tol, **given), time.perf_counter()
+    notes = []
+    if problem.air is not None and isinstance(count := problem.air.channels, int):
+        plan = assign_channels(problem, count)
+        problem, notes = replace(problem, air=plan.air), [plan.note] * (count > 1)
     try:
         solution = _solved(problem, options, began)
     except InfeasibleError as error:
-        raise explained(error, problem, solve_quietly) from None
-    return replace(solution, seconds=time.perf_counter() - began)
+        found = explained(error, problem, solve_quietly)
+        found.args = (". Note that ".join([str(found), *notes]),)
+        raise found from None
+    return replace(solution, seconds=time.perf_counter() - began, notes=(*solution.notes, *notes))
 
 
 def _solved(problem: Problem, options: Options, began: float) -> Solution:

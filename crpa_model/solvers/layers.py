@@ -27,7 +27,7 @@ class Layers:
     @classmethod
     def of(cls, problem: Problem, threads: int) -> "Layers":
         """The layers, with nodes running on at most so many `threads`."""
-        link = LinkLayer(problem.network, resolve(problem.scheme), threads)
+        link = LinkLayer(problem.network, resolve(problem.scheme), threads, problem.air)
         layers = cls(problem, link, NetworkLayer(problem, link.capacities, link.limits), Conic())
         if layers.on_power:
             link.senders.check_power_can_be_priced()

@@ -84,8 +84,8 @@ class Loop:
                 return "stopped by max_iterations"
             if time.perf_counter() > deadline:
                 raise OutOfTime
-            gaps.append(search.gap)
-            if not patient and len(gaps) > STALLED and search.gap > PROGRESS * gaps[-STALLED]:
+            gaps.append(np.array([search.gap, search.lag]))
+            if not patient and len(gaps) > STALLED and all(gaps[-1] >= PROGRESS * gaps[-STALLED]):
                 break
         return ROUNDING
 

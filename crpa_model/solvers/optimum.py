@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from crpa_model.link.senders import Senders
+from crpa_model.model.errors import InputError
 from crpa_model.model.problem import Problem
 from crpa_model.model.solution import Solution
 from crpa_model.model.utilities import Leximin
@@ -27,6 +29,8 @@ def optimum(
     if method == "reference":
         check_size(problem)
     layers = Layers.of(problem, options.threads)
+    if layers.link.shared and (why := unfit_for_air(layers.link.shared.alone, method)):
+        raise InputError(f'method "{method}" cannot be used, as {why}; use "auto"')
     if method == "subgradient":
         check_links_suffice(layers)
     if method == LAYERED:
@@ -48,6 +52,15 @@ def optimum(
         solution = verified(problem, as_solution(search, primal, loop, reason))
         solution = replace(solution, notes=(INTERRUPTED, *solution.notes))
     return solution, layers.link.senders.caught
+
+
+def unfit_for_air(senders: Senders | type[Senders], method: str) -> str | None:
+    """Why a method cannot serve these senders where they block each other."""
+    if method in ("cutting-plane", "subgradient"):
+        return "it does not take shared air"
+    if method == "reference" and not senders.one_at_a_time:
+        return "it takes shared air only under tdm"
+    return None
 
 
 def _finished(search: Search, loop: Loop, method: str) -> tuple[Primal, str | None]:

@@ -39,6 +39,18 @@ def cover(plan: Plan, link: LinkLayer) -> tuple[Plan, Floats]:
     return Plan(paths, slots), slots.per_owner(link.owners)
 
 
+def throttled(plan: Plan, link: LinkLayer) -> Plan:
+    """The slots in unit time, and each path slowed as much as its worst link needs.
+
+    Under shared air that loses less than `cover`, whose lone links would silence a whole group.
+    """
+    paths, slots = (part.select(part.weights > 0) for part in plan)
+    slots = slots.weighted(slots.weights / slots.per_owner(link.owners).clip(1.0)[slots.owners])
+    loads, offered = paths.per_link(link.links), slots.per_link(link.links)
+    speeds = np.divide(offered, loads, np.ones(link.links), where=loads > offered)
+    return Plan(paths.weighted(paths.weights * paths.least(speeds)), slots)
+
+
 def trim(plan: Plan, times: Floats, link: LinkLayer) -> Plan:
     """Squeeze a covered plan into unit time, slowing each path as much as its worst owner."""
     speeds = 1 / np.maximum(times, 1.0)

@@ -1,5 +1,6 @@
 """Trying prices: both layers' best answers to them are new columns, and prove a bound."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from crpa_model.routing.formulation import Formulation
 from crpa_model.routing.statement import Statement
 from crpa_model.routing.subproblem import Choice, Subproblem
 from crpa_model.solvers.plan import Plan
+from crpa_model.solvers.proofs import Hope
 from crpa_model.solvers.search import Search
 
 Chooser = Callable[[Floats, Floats, float], Choice]  # as `Subproblem.respond`
@@ -56,8 +58,35 @@ class Pricing:
         """Both layers' best answer to these prices, which also proves a bound."""
         tolls = self.statement.admitted(tolls)
         prices = tie_broken(self.search, above_cost(self.search, prices, tolls))
+        if self.search.link.shared:
+            return self._hopefully(prices, tolls)
         slots, earned = best_slots(self.search, prices, tolls)
         choice = self.prove(prices, tolls, earned)
+        return Answer(Plan(choice.paths, slots), choice)
+
+    def _hopefully(self, prices: Floats, tolls: Floats) -> Answer:
+        """A quick answer under shared air, and the exact search only when that is due."""
+        search, proofs, link = self.search, self.search.proofs, self.search.link
+        slots, earned = best_slots(search, prices, tolls, quick=True)
+        choice, as_earned = (
+            self.choose(prices, tolls, earned),
+            search.network.quantities.slot_prices,
+        )
+        proofs.note(Hope(choice.bound, prices, tolls, earned, choice.factor))
+        if search.dual.bound == math.inf:
+            self.prove(prices, tolls, link.search(*as_earned(prices, tolls), None)[1])
+        if effort := proofs.due(search.gap, search.lag, search.goal, search.primal.slope):
+            assert proofs.hope and link.shared
+            _, prices, tolls, *_ = proofs.hope
+            effort = effort._replace(deadline=search.conic.deadline)
+            more, earned = link.search(*as_earned(prices, tolls), effort)
+            with search.conic.overtime():
+                proof, slack = self.prove(prices, tolls, earned), link.shared.slack
+            left = Hope(
+                proof.bound - proof.factor * slack, prices, tolls, earned - slack, proof.factor
+            )
+            proofs.made(left, search.gap, bool(effort.nodes) and not link.shared.finished)
+            slots = Columns.join(slots, more)
         return Answer(Plan(choice.paths, slots), choice)
 
     def prove(self, prices: Floats, tolls: Floats, earned: float) -> Choice:
@@ -68,23 +97,29 @@ class Pricing:
 
     def explore(self, prices: Floats, tolls: Floats) -> list[Answer]:
         """The answers to a master's prices, and to prices on the way there from the best so far."""
-        best = self.search.dual
+        best = self.search.proofs.hope or self.search.dual
         return [
             self.evaluate(k * best.prices + (1 - k) * prices, k * best.tolls + (1 - k) * tolls)
             for k in STEADYING
         ]
 
 
-def best_slots(search: Search, prices: Floats, tolls: Floats) -> tuple[Columns, float]:
-    """The link layer's answer and its bound, as exact as the present gap calls for."""
+def best_slots(
+    search: Search, prices: Floats, tolls: Floats, quick: bool = False
+) -> tuple[Columns, float]:
+    """The link layer's answer and its bound, as exact as the present gap calls for.
+
+    If `quick`, shared air gives the answer's worth in place of a bound.
+    """
     accuracy = NODES_SHARE * min(max(search.grain().gap, FINEST), WIDEST_AIM)
     prices, power_prices = search.network.quantities.slot_prices(prices, tolls)
     atol = accuracy * search.primal.slope
     if search.network.lower.any():  # tight demands make links worth far more than the objective
         paid = float(prices @ search.primal.plan.paths.per_link(len(prices)))
         accuracy = max(min(accuracy, atol / paid), FINEST) if paid else accuracy
-    slots, worth = search.link.respond(prices, accuracy, atol, power_prices)
-    return slots.weighted(np.ones(len(slots))), worth
+    ask = search.link.propose if quick else search.link.respond
+    slots, worth = ask(prices, accuracy, atol, power_prices)
+    return slots.weighted(1 / np.bincount(slots.owners)[slots.owners]), worth
 
 
 def above_cost(search: Search, prices: Floats, tolls: Floats) -> Floats:

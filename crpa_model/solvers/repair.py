@@ -1,7 +1,7 @@
 """From any plan to a feasible point."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from crpa_model.model.declared.reading import is_comparison
 from crpa_model.model.declared.variables import Point
 from crpa_model.routing.layer import SLACK
 from crpa_model.solvers.layers import Layers
-from crpa_model.solvers.plan import Plan, cover, mixture, trim
+from crpa_model.solvers.plan import Plan, cover, mixture, throttled, trim
 
 TRACES = (1e-7, 1e-6, 1e-5)  # shares of the interior plan: a solver's rounding, and a little more
 
@@ -63,7 +63,13 @@ class Repair:
 
         The `wish` gives the user's own variables, and capacities and powers to settle for.
         """
-        for candidate in self._candidates(plan):
+        primal = self._first(self._candidates(plan), wish)
+        if self.layers.link.shared:
+            return better(primal, self._first([throttled(plan, self.layers.link)], wish))
+        return primal
+
+    def _first(self, candidates: Iterable[Plan], wish: Wish) -> Primal | None:
+        for candidate in candidates:
             point = self.layers.point(candidate)
             if not self.layers.network.meets_demands(point.rates):
                 continue
@@ -127,7 +133,9 @@ class Repair:
         elif point.powers is None:
             return primal
         if point.powers is not None:
-            raised = np.minimum(np.fmax(point.powers, wish.powers), self.layers.link.limits)
+            raised = np.minimum(
+                np.fmax(point.powers, wish.powers), self.layers.link.loudest(plan.slots)
+            )
             point = point._replace(powers=raised)
         wasteful = self._checked(plan, point)
         if primal and wasteful and wasteful.utility <= primal.utility + SLACK * primal.slope:

@@ -5,6 +5,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
+from crpa_model.link.air.timetable import in_a_row
 from crpa_model.link.surplus import loudened, slowed
 from crpa_model.model.checks import Floats
 from crpa_model.model.declared.variables import SUPPLY
@@ -68,6 +69,7 @@ def as_solution(search: Search, primal: Primal, loop: Loop, reason: str | None) 
             v.name(): x for v, x in zip(network.declared.own, primal.point.own, strict=True)
         },
         tolls=network.quantities.parts(dual.tolls),
+        air=problem.air,
     )
 
 
@@ -103,5 +105,8 @@ def _schedule(layers: Layers, primal: Primal, loads: Floats) -> dict[Hashable, l
             spare = link.schedule(link.solo(served * idle[link.owner_of]), loads, exact=True)
             for node, label in ((node, list(schedule)[node]) for node in wasteful):
                 powers = point.powers[node], link.limits[node]
-                schedule[label] = loudened(schedule[label], *powers, spare[label])
+                louder = loudened(schedule[label], *powers, [] if link.shared else spare[label])
+                schedule[label] = (
+                    in_a_row(louder) if layers.problem.air and not link.shared else louder
+                )
     return schedule

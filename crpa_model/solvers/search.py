@@ -10,6 +10,7 @@ from crpa_model.model.checks import Floats
 from crpa_model.routing.scale import Scale
 from crpa_model.routing.subproblem import Choice
 from crpa_model.solvers.plan import Plan
+from crpa_model.solvers.proofs import Proofs
 from crpa_model.solvers.repair import Primal, Wish
 from crpa_model.solvers.start.first_point import Start, scale_of
 
@@ -44,7 +45,7 @@ class Search:
         self.tol, self.repair, self._guess = tol, start.repair, start.guess
         self.layers = layers = start.repair.layers
         self.link, self.network, self.conic = layers.link, layers.network, layers.conic
-        self.primal = start.primal
+        self.primal, self.proofs = start.primal, Proofs()
         self.dual = Dual(
             math.inf, np.zeros(self.link.links), np.zeros(len(self.network.quantities)), ()
         )
@@ -53,6 +54,21 @@ class Search:
     def gap(self) -> float:
         """The share by which all rates could still rise."""
         return max(self.dual.bound - self.primal.utility, 0.0) / self.primal.slope
+
+    @property
+    def hope(self) -> float:
+        """The bound; or under shared air, a lower one that no search has proven yet."""
+        return min(self.dual.bound, self.proofs.hope.bound) if self.proofs.hope else self.dual.bound
+
+    @property
+    def lag(self) -> float:
+        """The gap by which a method steers: that to the `hope`."""
+        return max(self.hope - self.primal.utility, 0.0) / self.primal.slope
+
+    @property
+    def goal(self) -> float:
+        """The gap that has to be proven."""
+        return self.tol
 
     @property
     def beaten(self) -> bool:
@@ -67,7 +83,7 @@ class Search:
     def grain(self) -> Grain:
         """The whole objective, a middling session, and a gap some rounds ahead."""
         rate = statistics.median(self.scale().rates.tolist())  # NumPy's is slower here
-        return Grain(self.primal.slope, rate, max(self.tol, AIM * self.gap))
+        return Grain(self.primal.slope, rate, max(self.tol, AIM * self.lag))
 
     def scale(self) -> Scale:
         """The sizes by which CVXPY problems are scaled."""

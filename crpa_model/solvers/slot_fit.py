@@ -38,10 +38,14 @@ def fit_slots(
     if not loaded.any():
         return slots, costs
     # The LP has a need for each owner; or for each node, if its owners share its power.
-    needy = np.arange(link.owners)
+    # On shared air, a node's power counts toward the need of its group.
+    needy, payers = np.arange(link.owners), link.owners + np.arange(len(link.limits))
     sizes = link.capacities
     if powers is not None:
-        needy[link.owner_of[link.rows]] = link.owners + link.node_of[link.rows]
+        if link.shared:
+            payers[link.node_of[link.rows]] = link.owner_of[link.rows]
+        else:
+            needy[link.owner_of[link.rows]] = payers[link.node_of[link.rows]]
         sizes = np.minimum(sizes, loads.max())
         budgets = np.maximum(powers, _LEAST_POWER * powers.max() or 1.0)
     count = link.owners + len(link.limits)
@@ -56,7 +60,7 @@ def fit_slots(
         ]
         if powers is not None:
             spent = sparse.diags_array(1 / budgets) @ link.spending(slots).matrix(len(powers))
-            blocks.append([spent, -needs[link.owners :]])
+            blocks.append([spent, -needs[payers]])
         matrix = sparse.block_array(blocks, format="csr")
         limits = np.append(-(rows @ loads), np.zeros(matrix.shape[0] - rows.shape[0]))
         result = linprog(

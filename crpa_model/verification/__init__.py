@@ -13,6 +13,7 @@ from crpa_model.model.text import printable
 from crpa_model.verification.bound import check_bound
 from crpa_model.verification.finding import Finding
 from crpa_model.verification.schedule import check_schedule
+from crpa_model.verification.timetable import check_timetable, with_channels_of
 from crpa_model.verification.traffic import check_capacity, check_claims, check_traffic, point_of
 
 
@@ -59,6 +60,12 @@ def verify(
     if not isinstance(solution, Solution):
         raise InputError(f"expected a Solution, not {type(solution).__name__}")
     tol = checks.positive(tol, "tol")
+    try:
+        problem = with_channels_of(problem, solution)
+    except InputError as error:
+        return Verification(
+            (f"air: {error}",), {"air": np.inf}, "unchecked: the channels do not fit"
+        )
     residuals: dict[str, float] = {}
     failed: list[tuple[float, str]] = []
     with np.errstate(all="ignore"):
@@ -92,6 +99,8 @@ def _findings(problem: Problem, solution: Solution) -> Iterator[Finding]:
     else:
         capacities = np.array([link.capacity or 0.0 for link in links])
         yield from check_schedule(problem, solution, capacities)
+        if problem.air is not None:
+            yield from check_timetable(problem, problem.air, solution)
         yield from check_capacity(problem, solution, capacities)
         yield from check_traffic(problem, solution)
         yield from check_claims(problem, solution, capacities)

@@ -5,34 +5,25 @@ budget bounds the optimum, whatever the prices are. Good prices only make the bo
 """
 
 import math
-from collections.abc import Callable, Iterator
+import time
+from dataclasses import dataclass
 
 import numpy as np
 
-from crpa_model.link.radios import radios_of
-from crpa_model.link.scheme import checked_slots, is_exact, takes
-from crpa_model.link.schemes import resolve
-from crpa_model.link.water_filling import LN2, padded
-from crpa_model.model.checks import Complexes, Floats
+from crpa_model.link.air.exact import BestSets
+from crpa_model.link.air.packing import Effort
 from crpa_model.model.errors import CrpaError
 from crpa_model.model.problem import Problem
-from crpa_model.model.slot import Radio, mean_power, mean_rates
 from crpa_model.model.solution import Solution
-from crpa_model.numerics.columns import sum_by
-from crpa_model.verification import worth
 from crpa_model.verification.budget import Budget
+from crpa_model.verification.earnings import Earnings, formulas_for
 from crpa_model.verification.finding import Finding
 from crpa_model.verification.traffic import point_of
 
-Formula = Callable[[Radio, Floats, float], float]
-FORMULAS: dict[str, Callable[[Complexes, Floats, float], float]] = {
-    "dpc": worth.dirty_paper,
-    "tdm": worth.time_division,
-    "tdm-equal": worth.equal_slots,
-    "fdm": worth.frequency_division,
-    "zf": worth.zero_forcing,
-}
 VAGUE = 10  # times `tol`: a proof that leaves more doubt than this proves nothing
+# A search under shared air has so many times the solve's time, within these seconds.
+PATIENCE, SECONDS = 5, (20, 300)
+TRIES, NODES = 6, 100_000
 
 
 def check_bound(problem: Problem, solution: Solution, tol: float) -> tuple[Finding, str]:
@@ -40,27 +31,74 @@ def check_bound(problem: Problem, solution: Solution, tol: float) -> tuple[Findi
     if fault := _malformed(problem, solution):
         return Finding("bound", np.inf, fault), "false"
     declared, point = problem._declare(), point_of(problem, solution)
-    slope, excess, doubt = declared.slope(point), math.inf, None
-    claimed = solution.upper_bound + 1e-12 * abs(solution.upper_bound)
-    if claimed == math.inf:
+    claim = _Claim(
+        solution.upper_bound + 1e-12 * abs(solution.upper_bound), declared.slope(point), tol
+    )
+    if claim.bound == math.inf:
         return Finding("bound", 0.0, ""), "infinite"
-    for formula, outcome in _formulas(problem):
+    deadline, excess = (
+        time.perf_counter() + np.clip(PATIENCE * np.nan_to_num(solution.seconds), *SECONDS),
+        math.inf,
+    )
+    for formula in formulas_for(problem):
         try:
-            senders = Senders(problem, formula)
-            budget = Budget(problem, solution, declared, point, senders.earn, senders.capacities())
-            for low, high in budget.proofs():
-                if low <= claimed + tol * slope and high <= claimed + VAGUE * tol * slope:
-                    return Finding("bound", (low - claimed) / slope, ""), outcome
-                if low <= claimed + tol * slope:
-                    doubt = "no conic solver was accurate enough"
-                excess = min(excess, (low - claimed) / slope)
-            doubt = doubt or budget.untried
+            senders = Earnings(problem, formula)
+            budget = Budget(problem, solution, declared, point, senders.alone, senders.capacities())
+            if senders.blocking is None:
+                found = claim.excess(
+                    budget, senders.alone(solution.prices, budget.power_prices).sum()
+                )
+            else:
+                sets, wired = senders.together(solution.prices, budget.power_prices, point)
+                found = claim.excess_on_air(budget, sets, wired, deadline)
         except CrpaError as error:
-            doubt = str(error)
-    if doubt:
-        return Finding("bound", 0.0, ""), f"unchecked: {doubt}"
-    text = f"the prices prove only {claimed + excess * slope:.9g}, not {solution.upper_bound:.9g}"
-    return Finding("bound", excess, text), "false"
+            claim.doubt, found = str(error), math.inf
+        if found <= tol:
+            return Finding("bound", found, ""), formula.outcome
+        excess = min(excess, found)
+    if claim.doubt:
+        return Finding("bound", 0.0, ""), f"unchecked: {claim.doubt}"
+    proven = claim.bound + excess * claim.slope
+    return Finding(
+        "bound", excess, f"the prices prove only {proven:.9g}, not {solution.upper_bound:.9g}"
+    ), "false"
+
+
+@dataclass
+class _Claim:
+    """A `bound` to be proven to `tol` of the `slope`, and why a failure may not be its fault."""
+
+    bound: float
+    slope: float
+    tol: float
+    doubt: str | None = None
+
+    def excess(self, budget: Budget, earned: float) -> float:
+        """How far the best proof lies above the bound, in slopes, if the senders earn this."""
+        least = math.inf
+        for proof in budget.proofs(earned):
+            low, high = ((each - self.bound) / self.slope for each in proof)
+            if low <= self.tol and high <= VAGUE * self.tol:
+                return low
+            if low <= self.tol:
+                self.doubt = "no conic solver was accurate enough"
+            else:
+                least = min(least, low)
+        self.doubt = self.doubt or budget.untried
+        return least
+
+    def excess_on_air(self, budget: Budget, sets: BestSets, wired: float, deadline: float) -> float:
+        """The same, with a search that is just exact enough. The first try has only the LP."""
+        for attempt in range(TRIES):
+            if (hoped := self.excess(budget, wired + sets.lower.sum())) > self.tol:
+                return hoped
+            spare = 0.9 * (self.tol - hoped) * self.slope / 2 ** (attempt // 2)
+            rtol = min(spare / (sets.lower.sum() or spare), 1e3)
+            sets.tighten(Effort(rtol, NODES * (attempt > 0), deadline))
+            if (found := self.excess(budget, wired + sets.bounds.sum())) <= self.tol:
+                return found
+        self.doubt = "the search for the best set of slots did not finish"
+        return found
 
 
 def _malformed(problem: Problem, solution: Solution) -> str | None:
@@ -77,65 +115,3 @@ def _malformed(problem: Problem, solution: Solution) -> str | None:
     ):
         return "a price or a toll is missing, negative or not finite"
     return "the upper bound is NaN" if math.isnan(solution.upper_bound) else None
-
-
-def _formulas(problem: Problem) -> Iterator[tuple[Formula, str]]:
-    """What bounds a node's earnings under the scheme. Dirty paper coding does under any."""
-    own = FORMULAS.get(problem.scheme) if isinstance(problem.scheme, str) else None
-    ours, scheme = own or worth.dirty_paper, resolve(problem.scheme)
-    yield (
-        (
-            lambda radio, prices, cost: ours(
-                padded(radio.channels), prices / LN2 / radio.subcarriers, cost
-            )
-        ),
-        "proven",
-    )
-
-    def by_its_slots(radio: Radio, prices: Floats, cost: float) -> float:
-        top = prices.max()
-        priced = (
-            {"power_price": cost / top} if cost and takes(scheme.best_slots, "power_price") else {}
-        )
-        slots = checked_slots(scheme, radio, prices / top, **priced)
-        paid = cost * mean_power(slots) if priced else 0.0
-        return max(float(prices @ mean_rates(slots, len(prices))) - paid, 0.0)
-
-    if own is None and is_exact(scheme):
-        yield by_its_slots, "proven if best_slots gives the best"
-
-
-class Senders:
-    """What the senders can earn, and what each link can carry, in the user's units."""
-
-    def __init__(self, problem: Problem, formula: Formula) -> None:
-        self._network, self._formula, self._radios = (
-            problem.network,
-            formula,
-            radios_of(problem.network),
-        )
-        self._wires = np.array([link.capacity or 0.0 for link in problem.network.links])
-        self._number = {label: index for index, label in enumerate(problem.network.nodes)}
-        self._shared = problem.scheme == "tdm-equal"
-
-    def earn(self, prices: Floats, power_prices: Floats) -> Floats:
-        """(N,) the most for each node."""
-        tails = [self._number[link.tx] for link in self._network.links]
-        earned = sum_by(np.array(tails), prices * self._wires, len(self._number))
-        for radio, own in self._radios:
-            node, index = self._network.nodes[radio.node], self._number[radio.node]
-            if prices[own].any() and any(channel.any() for channel in radio.channels):
-                earned[index] += self._formula(
-                    radio, prices[own] * node.bandwidth, power_prices[index] * node.power
-                )
-        return earned
-
-    def capacities(self) -> Floats:
-        """(L,) the most that each link can carry."""
-        capacities = self._wires.copy()
-        for radio, own in self._radios:
-            alone = (
-                worth.each_alone(padded(radio.channels)) / LN2 / (len(own) if self._shared else 1)
-            )
-            capacities[own] = alone * self._network.nodes[radio.node].bandwidth
-        return capacities

@@ -31,6 +31,7 @@ class Budget:
     scaling that a conic solver needs.
 
     Attributes:
+        power_prices: (N,) what the senders pay for a W.
         untried: Why a proof that might have served was not made.
     """
 
@@ -56,15 +57,14 @@ class Budget:
         )
         spoken = declared.uses | ({"loads"} if "capacities" in declared.uses else set())
         self._tolls = {kind: each for kind, each in solution.tolls.items() if kind in spoken}
-        self._earned = earn(
-            solution.prices, self._tolls.get("powers", np.zeros(len(self._number)))
-        ).sum()
+        self.power_prices = self._tolls.get("powers", np.zeros(len(self._number)))
         if "capacities" in self._tolls:
             self._tolls["capacities"] = np.minimum(self._tolls["capacities"], solution.prices)
         self._prices = solution.prices - self._tolls.get("capacities", np.zeros(links))
 
-    def proofs(self) -> Iterator[tuple[float, float]]:
-        """Bounds, each between two values, and ever dearer to find."""
+    def proofs(self, earned: float) -> Iterator[tuple[float, float]]:
+        """Bounds if the senders earn at most this, each between two values, and ever dearer."""
+        self._earned = earned
         prices = self._prices + self._tolls.get("loads", 0.0)
         flows = self._tolls.get("flows")
         costs = self._cheapest(prices if flows is None else prices + flows.T)

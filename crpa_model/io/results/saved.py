@@ -17,6 +17,7 @@ from crpa_model.io.results.json_values import (
     unpack_label,
     unpack_number,
 )
+from crpa_model.io.results.saved_air import pack_air, unpack_air
 from crpa_model.io.section import REQUIRED, Section, list_of, of_type, string, whole
 from crpa_model.model.errors import InputError
 from crpa_model.model.session import Session
@@ -76,6 +77,7 @@ def _pack(solution: Solution) -> dict[str, Any]:
             key: {k: pack_array(v) for k, v in getattr(solution, key).items()}
             for key in NAMED_ARRAYS
         },
+        **({} if solution.air is None else {"air": pack_air(solution.air)}),
         "schedule": [
             {"node": pack_label(node), "slots": [_pack_slot(slot) for slot in slots]}
             for node, slots in solution.schedule.items()
@@ -110,6 +112,7 @@ def _unpack(document: Section) -> Solution:
             for entry in document.sections("schedule", REQUIRED)
         },
         history=tuple(document.get("history", list_of(_unpack_progress))),
+        air=unpack_air(document.section("air")) if "air" in document else None,
     )
 
 
@@ -140,6 +143,7 @@ def _pack_slot(slot: Slot) -> dict[str, Any]:
         "rates": pack_array(slot.rates),
         "covariances": [pack_array(covariance) for covariance in slot.covariances],
         **({} if slot.bands is None else {"bands": pack_array(slot.bands)}),
+        **({} if slot.start is None else {"start": pack_number(slot.start)}),
     }
 
 
@@ -160,6 +164,7 @@ def _unpack_slot(entry: Section, array: ArrayUnpacker, all_links: int) -> Slot:
         covariances,
         entry.get("rates", partial(array, shape=(len(links),))),
         bands,
+        entry.get("start", unpack_number, None),
     )
 
 

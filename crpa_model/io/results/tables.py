@@ -79,14 +79,19 @@ def _links(solution: Solution) -> Table:
 def _slots(solution: Solution) -> Table:
     header = ["node", "slot", "time share", "order", "link", "to", "power (W)"]
     table = Table([*header, f"rate ({solution.unit})", "band share"], [])
+    timed, given = solution.air is not None, solution.air.channels if solution.air else None
+    channels = given if isinstance(given, dict) else {}
+    table.header.extend(["start"] * timed + ["channel"] * bool(channels))
     for node, slots in solution.schedule.items():
         for index, slot in enumerate(slots):
+            when: list[Cell] = [slot.start, channels.get(node)]
+            del when[timed + bool(channels) :]
             for order, link in enumerate(slot.links):
                 receiver, rate = str(solution.links[link][1]), float(slot.rates[order])
                 power = float(powers_of(slot.covariances[order]).sum())
                 band = None if slot.bands is None else float(slot.bands[order].mean())
                 table.rows.append(
-                    [str(node), index, slot.share, order, link, receiver, power, rate, band]
+                    [str(node), index, slot.share, order, link, receiver, power, rate, band, *when]
                 )
     return table
 

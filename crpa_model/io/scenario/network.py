@@ -39,7 +39,7 @@ class Hop(NamedTuple):
     channel: Complexes | None = None
 
 
-def build_network(document: Section) -> tuple[Network, Sites]:
+def build_network(document: Section) -> tuple[Network, Sites, list[Hop]]:
     """The network, with the listed links first and in the order written."""
     entries = document.sections("links", limit=limits.LINKS)
     for entry in entries:
@@ -66,7 +66,7 @@ def build_network(document: Section) -> tuple[Network, Sites]:
     if not hops:
         raise document.error("there is no link; add [[links]], or a longer propagation.range_m")
     real = {site.name: site.radio.real for site in sites if site.radio.real}
-    return network.with_radios(real) if real else network, sites
+    return network.with_radios(real) if real else network, sites, hops
 
 
 def _check_none_left_out(propagation: Section, sites: Sites, hops: list[Hop]) -> None:
@@ -112,7 +112,7 @@ def _antenna_gain_db(hop: Hop) -> float:
     return hop.tx.radio.antenna_gain_dbi + hop.rx.radio.antenna_gain_dbi
 
 
-def _unit_snr_gain(hop: Hop) -> float:
+def unit_snr_gain(hop: Hop) -> float:
     """The gain at which the sender's whole power arrives as strong as the noise."""
     return hop.rx.radio.noise(hop.tx.radio) / hop.tx.radio.power
 
@@ -133,7 +133,7 @@ def _modelled_hops(section: Section, sites: Sites, hops: list[Hop]) -> list[Hop]
         parallel[tx, rx] += 1
         link = name_key(tx.name), name_key(rx.name), parallel[tx, rx]
         fade = model.fade(link, tx.radio, rx.radio)
-        return hop._replace(channel=math.sqrt(_mean_gain(hop, model)) * fade)
+        return hop._replace(channel=math.sqrt(mean_gain(hop, model)) * fade)
 
     return [hop if _is_wired(hop.origin) else with_channel(hop) for hop in hops]
 
@@ -150,19 +150,29 @@ def _in_range(section: Section, sites: Sites, range_m: float) -> Iterator[tuple[
         yield placed[second], placed[first]
 
 
-def _mean_gain(hop: Hop, model: Propagation) -> float:
+def mean_gain(hop: Hop, model: Propagation) -> float:
+    """The power gain between two antennas, without fading."""
     length = setting(hop.origin, "length_m")
     if length is None and hop.tx.position and hop.rx.position:
         length = math.dist(in_space(hop.tx.position), in_space(hop.rx.position))
     snr_db = setting(hop.origin, "snr_db", model.link_snr_db if length is None else None)
     if snr_db is not None:
-        return from_db(snr_db) * _unit_snr_gain(hop)
+        return from_db(snr_db) * unit_snr_gain(hop)
     if length is None:
         raise hop.origin.error(
             f"the link {hop.tx.name!r} → {hop.rx.name!r} has no length; give both nodes a "
             "position, or give it length_m or snr_db, or set propagation.link_snr_db"
         )
     return from_db(_antenna_gain_db(hop) - model.path_loss_db(length, hop.tx.radio.frequency_ghz))
+
+
+def file_hops(document: Section) -> list[Hop]:
+    """Every pair in the scenario's channel file, however weak, and whether or not it is listed."""
+    section = document.section("channels")
+    by_link = "link" in section.get("axes", lambda axes, _: Axes.parse(axes))
+    entries = document.sections("links") if by_link else []
+    whole_file = {key: value for key, value in section.values.items() if key != "floor_db"}
+    return _hops_from_file(document.with_values({"channels": whole_file}), entries)[1]
 
 
 def _hops_from_file(document: Section, entries: list[Section]) -> tuple[Sites, list[Hop]]:
@@ -195,7 +205,7 @@ def _hops_from_file(document: Section, entries: list[Section]) -> tuple[Sites, l
                 f"the file has no channel for {hop.tx.name!r} → {hop.rx.name!r}: it is zero or "
                 "below the floor, or the link is listed twice or needs one_way = true"
             )
-        gain = _unit_snr_gain(hop) if is_snr else from_db(_antenna_gain_db(hop))
+        gain = unit_snr_gain(hop) if is_snr else from_db(_antenna_gain_db(hop))
         with np.errstate(all="ignore"):  # the network refuses what overflows
             return hop._replace(channel=math.sqrt(gain) * matrices[hop.tx, hop.rx].popleft())
 

@@ -21,6 +21,7 @@ class Site:
     radio: RadioSettings
     position: list[float] | None = None
     gateway: bool = False
+    channel: Hashable = None
 
 
 class Sites:
@@ -31,7 +32,7 @@ class Sites:
         entries = document.sections("nodes", limit=limits.NODES)
         self._sites = {} if entries else {name_key(name): Site(name, radio) for name in implied}
         for entry in entries:
-            own = read_settings(entry, radio, "name", "position", "gateway")
+            own = read_settings(entry, radio, "name", "position", "gateway", "channel")
             name = entry.get("name", node_name)
             if name_key(name) in self._sites:
                 raise entry.error(f"there are two nodes named {name!r}", "name")
@@ -39,7 +40,9 @@ class Sites:
                 entry.get("position", position, None),
                 entry.get("gateway", boolean, False),
             )
-            self._sites[name_key(name)] = Site(name, own, place, gateway)
+            self._sites[name_key(name)] = Site(
+                name, own, place, gateway, entry.get("channel", node_name, None)
+            )
         if not self._sites:
             raise document.error("the scenario has no [[nodes]]")
 

@@ -1,21 +1,25 @@
 """The scenario file: a whole problem in TOML, in the field's units."""
 
+from functools import partial
 from typing import Any
 
 from crpa_model.io import limits
 from crpa_model.io.documents import read_toml
 from crpa_model.io.files import FileName
+from crpa_model.io.scenario.air import read_air
+from crpa_model.io.scenario.hearing import heard_above
 from crpa_model.io.scenario.network import build_network
 from crpa_model.io.scenario.nodes import Sites
 from crpa_model.io.scenario.settings import setting
 from crpa_model.io.section import Section, between, boolean, list_of, one_of, string
+from crpa_model.model.air import check_air
 from crpa_model.model.errors import InputError
 from crpa_model.model.problem import ALL_SCHEMES, Problem
 from crpa_model.model.session import Session
 from crpa_model.model.utilities import BUILT_IN, OBJECTIVES, Utility
 
 VERSION = 1
-KEYS = ("version", "scheme", "utility", "objective", "radio", "propagation", "channels")
+KEYS = ("version", "scheme", "utility", "objective", "radio", "propagation", "channels", "air")
 LISTS = ("nodes", "links", "sessions")
 SESSION_NUMBERS = ("min_rate_mbps", "max_rate_mbps", "demand_mbps", "weight")
 
@@ -33,13 +37,17 @@ def build_problem(document: Section) -> Problem:
     document.check_version(VERSION)
     scheme = document.get("scheme", one_of(ALL_SCHEMES), "dpc")
     entries = document.sections("sessions", limit=limits.SESSIONS)
-    network, sites = build_network(document)
+    network, sites, hops = build_network(document)
     limits.FLOWS.check(len(network.links) * len(entries), document.file)
     sessions = _sessions(document, entries, sites)
     objective = _objective(document, entries)
     utility = None if objective else _utility(document, entries)
+    channels = {site.name: site.channel for site in sites if site.channel is not None}
+    if air := read_air(document, channels, partial(heard_above, document, hops)):
+        with document.blame("air"):
+            check_air(air, network)
     try:
-        return Problem(network, sessions, utility, scheme=scheme, objective=objective)
+        return Problem(network, sessions, utility, scheme=scheme, objective=objective, air=air)
     except InputError as error:
         blamed = (e for i, e in enumerate(entries) if str(error).startswith(f"session {i} "))
         raise next(blamed, document).error(str(error)) from None

@@ -41,6 +41,7 @@ CHECKS: dict[str, Check[Any]] = {
     "range_m": between(1e-3, 1e10),
     "link_snr_db": decibels,
     "snr_db": decibels,
+    "threshold_db": decibels,
     "length_m": between(0, 1e10),
     "capacity_mbps": megabits,
     "min_rate_mbps": megabits,

@@ -21,6 +21,7 @@ from crpa_model.link.water_filling import (
     water_fill,
 )
 from crpa_model.model.checks import Complexes, Floats, Ints
+from crpa_model.model.errors import InputError
 from crpa_model.model.slot import Radio, Slot
 from crpa_model.numerics.columns import Columns
 
@@ -84,7 +85,7 @@ def modes_of(radio: Radio) -> Modes:
 class TimeDivisionSenders(Senders):
     """Each radio gives its time to the link that is worth most. An entry's detail is its power."""
 
-    modelled_by_matrices = False
+    modelled_by_matrices, one_at_a_time = False, True
 
     def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
         super().__init__(scheme, radios, threads)
@@ -105,16 +106,32 @@ class TimeDivisionSenders(Senders):
     def respond(
         self, prices: Floats, costs: Floats, rtol: float, atol: float
     ) -> tuple[Columns, float]:
+        columns, worth = self.each_alone(prices, costs)
+        best = np.lexsort((worth, self.owners))[
+            np.append(self.owners[1:] != self.owners[:-1], True)
+        ]
+        entries = best, columns.amounts[best], columns.details[best]
+        return Columns.of(self.owners[best], np.ones_like(best), *entries), float(worth[best].sum())
+
+    def each_alone(self, prices: Floats, costs: Floats) -> tuple[Columns, Floats]:
         rates, powers, own_costs = self._capacities, np.ones(len(prices)), costs[self.radio_of]
         if costs.any():
             filled = priced_fill(self._gains, (prices / self._counts)[:, None], own_costs[:, None])
             rates, powers = bits(self._gains, filled) / self._counts, filled.sum(axis=1)
-        rates = rates * self.shares
+        rates, rows = rates * self.shares, np.arange(len(prices))
         worth = prices * rates - own_costs * powers * self.shares
-        order = np.lexsort((worth, self.owners))
-        best = order[np.append(self.owners[1:] != self.owners[:-1], True)]
-        columns = Columns.of(self.owners[best], np.ones_like(best), best, rates[best], powers[best])
-        return columns, float(worth[best].sum())
+        return Columns.of(self.owners, np.ones_like(rows), rows, rates, powers), worth
+
+    def within_shares(
+        self, rates: list[cp.Expression], shares: cp.Expression, powers: list[Any]
+    ) -> list[cp.Constraint]:
+        each = zip(self.radios, rates, self.row_ranges(), powers, strict=True)
+        return [
+            constraint
+            for radio, own, rows, power in each
+            if any(channel.any() for channel in radio.channels)
+            for constraint in _within_shares(modes_of(radio), own, shares[rows], power)
+        ]
 
     def slots(self, columns: Columns) -> list[Sequence[Slot]]:
         rows, totals = columns.links, columns.details[:, None]
@@ -137,10 +154,15 @@ class TimeDivisionSenders(Senders):
 class EqualSlotSenders(TimeDivisionSenders):
     """With fixed slots, links do not compete: each is the owner of its own share of time."""
 
+    one_at_a_time = False
+
     def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
         super().__init__(scheme, radios, threads)
         self.shares = 1 / np.diff(self.starts)[self.radio_of]
         self.owners = np.arange(len(self.radio_of))
+
+    def share_air(self) -> None:
+        raise InputError('tdm-equal fixes its own timetable, so it cannot share the air; use "tdm"')
 
 
 class TimeDivision(Scheme):

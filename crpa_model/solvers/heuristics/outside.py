@@ -70,6 +70,7 @@ def checked_plan(
         sessions=problem.sessions,
         links=tuple((link.tx, link.rx) for link in network.links),
         unit=unit_of(problem),
+        air=problem.air,
     )
     plan = replace(plan, variables=_own_values(problem, plan, variables))
     with np.errstate(all="ignore"):
@@ -112,7 +113,7 @@ def _shortest_schedule(layers: Layers, loads: Floats) -> dict[Hashable, list[Slo
         layers,
         loads,
         None,
-        lambda prices, _: link.respond(prices, 1e-9, 0.0)[0],
+        lambda prices, _: link.propose(prices, 1e-9, 0.0)[0],
         (layers.network.lengths, None),
         True,
     )

@@ -67,7 +67,7 @@ def _blocking(search: Search, weights: Floats) -> NDArray[np.bool_]:
     level = cp.Variable()
     floor = model.rates[free] / (weights[free] * model.slope) >= level
     model.utility, model.constraints = level, [*model.constraints, floor]
-    earned = best_slots(search, prices, tolls)[1]
+    earned = best_slots(search, prices, tolls, quick=True)[1]
     choice = Subproblem(model, search.conic, "budget").respond(prices, tolls, earned)
     shares = np.zeros(len(weights))
     if choice.bound < math.inf:

@@ -99,6 +99,10 @@ class Refining(Search):
         lightest = stakes[self._light & (stakes > 0)].min(initial=np.inf)
         self._share = min(lightest * np.count_nonzero(stakes) / self.primal.slope, 1.0)
 
+    @property
+    def goal(self) -> float:
+        return self._gap
+
     def grain(self) -> Grain:
         rates = self.scale().rates
         worth = self._share * self.primal.slope

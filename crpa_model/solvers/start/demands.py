@@ -16,6 +16,7 @@ import numpy as np
 
 from crpa_model.model.checks import Floats
 from crpa_model.model.errors import InfeasibleError, SolverError
+from crpa_model.numerics.columns import Columns
 from crpa_model.numerics.conic import NoFeasiblePoint
 from crpa_model.routing.formulation import Formulation
 from crpa_model.routing.layer import SLACK
@@ -31,6 +32,7 @@ from crpa_model.solvers.start.shortfall import shortfall
 ROUNDS = 300  # far more than any problem has needed; it only rules out an endless loop
 WELL_SCALED = 100  # a time of up to this much needs no scale of its own
 SHARE_DIGITS = 1e-4  # how exactly an error states the share of the demands that can be met
+CLOSE = 1e-3  # the share of the time within which a quick search must come, for a proof to be due
 PROGRESS, DEAREST = 0.9, 1e6  # the cost of an overdraft rises when a round gains less, up to this
 HOPELESS = 1.5  # a time that settles it, where no time would pay off the overdraft
 AT_FAULT = 1e-3  # a session that pays this share of what the worst pays is named in the error
@@ -60,9 +62,10 @@ def _least_time(
     typical = np.maximum(guess, span * network.first_rates) if span > 1 else guess
     model = Formulation(network, Scale(typical), arcs, span=span)
     cheapest = Subproblem(model, layers.conic, "cost")
+    digits = CLOSE if link.shared else SHARE_DIGITS
     elastic = model.standins is not None
     every_link = solo_slots(np.arange(link.links), link)
-    least, penalty, last = 0.0, 1.0, math.inf
+    least, hoped, penalty, last = 0.0, 0.0, 1.0, math.inf
     costs: Floats = np.zeros(network.sessions)
     for _ in range(ROUNDS):
         overdraft, scale = cp.Variable(nonneg=True), cp.Variable(nonneg=True)
@@ -80,15 +83,25 @@ def _least_time(
             choice = cheapest.respond(prices / span, tolls / span)
             earning, power_prices = network.quantities.slot_prices(prices, tolls)
             accuracy = 1e-8 if abs(time - 1) < 1e-3 or overdrawn else 1e-6
-            slots, worth = link.respond(earning, accuracy, 0.0, power_prices)
-            if (proven := -choice.bound * span / (worth or 1e-300)) > least:
+            slots, worth = link.propose(earning, accuracy, 0.0, power_prices)
+            cost, proof = -choice.bound * span, True
+            hoped = max(hoped, cost / (worth or 1e-300))
+            # Under shared air a proof is dear, and is needed only where the demands look too high.
+            if link.shared and (
+                proof := (hoped > 1 and time - cost / worth <= CLOSE * time) or overdrawn
+            ):
+                more, worth = link.respond(earning, accuracy, 0.0, power_prices)
+                slots, hoped = Columns.join(slots, more), least
+            if proof and (proven := cost / (worth or 1e-300)) > least:
                 least = proven
                 spent = choice.paths.worth(prices) * choice.paths.weights
                 costs = choice.paths.weighted(spent).per_owner(network.sessions)
         settled = time - least <= SLACK / 2
-        if 1 - time >= (1 - least) / 2 > 0 or (settled and time <= 1 + SLACK):
+        if 1 - time >= (1 - min(max(least, hoped), time)) / 2 > 0 or (
+            settled and time <= 1 + SLACK
+        ):
             return Anchor(plan, time), pool
-        if least > 1 and (time - least <= SHARE_DIGITS * least or (overdrawn and least > HOPELESS)):
+        if least > 1 and (time - least <= digits * least or (overdrawn and least > HOPELESS)):
             break
         pool = grown(
             pruned(layers, pool, prices, tolls, KEPT_FOR_CVXPY),

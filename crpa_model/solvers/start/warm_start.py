@@ -62,7 +62,7 @@ def first_guess(search: Search, earlier: Solution | None) -> Guess:
     kept = {kind: part for kind, part in earlier.tolls.items() if sizes.get(kind) == part.shape}
     tolls = statement.admitted(np.nan_to_num(quantities.vector(**kept), posinf=0.0))
     prices = scale * (earlier.prices - kept.get("capacities", 0.0)).clip(0) * network.graph.usable
-    slots, _ = best_slots(search, tie_broken(search, prices), tolls)
+    slots, _ = best_slots(search, tie_broken(search, prices), tolls, quick=True)
     search.offer(Plan(paths, slots))
     unserved = network.rates(paths) == 0
     first = search.primal.plan.paths

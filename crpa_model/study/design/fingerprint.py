@@ -16,6 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from crpa_model.link.scheme import checked_slots
+from crpa_model.model.air import blockers
 from crpa_model.model.cvxpy_private import attributes, hold, structure
 from crpa_model.model.declared.evaluation import Declared
 from crpa_model.model.problem import Problem, scheme_name
@@ -98,6 +99,9 @@ def _with_declared(problem: Problem, utility: Any, constraints: Any) -> str:
         constraints,
         scheme_fingerprint(problem.scheme),
     ]
+    if air := problem.air:
+        blocked = [sorted(map(index.__getitem__, own)) for own in blockers(air, problem.network)]
+        content.append([repr(blocked), air.channels if isinstance(air.channels, int) else None])
     return digest(*_pieces(content))
 
 

@@ -11,6 +11,7 @@ from typing import Any
 from crpa_model.io import limits
 from crpa_model.io.documents import read_toml
 from crpa_model.io.files import FileName
+from crpa_model.io.scenario.air import read_air
 from crpa_model.io.scenario.problem import build_problem
 from crpa_model.io.section import Check, Section, boolean, list_of, one_of, string, whole
 from crpa_model.model import checks
@@ -51,7 +52,7 @@ ARGUMENTS: dict[str, Check[Any]] = {
 
 @dataclass(frozen=True)
 class RandomMeshes:
-    """Makes the problems of a `template` that holds `random_problem`'s arguments and a utility."""
+    """Makes the problems of a `template` with `random_problem`'s arguments, a utility and air."""
 
     template: Section
 
@@ -62,6 +63,8 @@ class RandomMeshes:
         with mesh.blame():
             _check_size(MESH_DEFAULTS | mesh.values)
             problem = random_problem(seed=seed, **mesh.values)
+        if "air" in document:
+            problem = replace(problem, air=read_air(document, {}, None))
         return replace(problem, utility=_utility(document)) if "utility" in document else problem
 
 
@@ -80,7 +83,9 @@ def read_study(path: FileName, **overrides: Any) -> dict[str, Any]:
     """The arguments for `sweep`. The `overrides` take the place of keys at the top of the file."""
     document = read_toml(path).with_values(overrides)
     document.check_version(VERSION)
-    document.allow(["version", "scenario", "mesh", "utility", "grid", "baseline", *ARGUMENTS])
+    document.allow(
+        ["version", "scenario", "mesh", "utility", "air", "grid", "baseline", *ARGUMENTS]
+    )
     given = {key: document.get(key, check) for key, check in ARGUMENTS.items() if key in document}
     draws, grid = given.pop("draws", 1), dict(_axes(document.section("grid")))
     maker = _scenario(document, grid, draws) if "scenario" in document else _meshes(document, grid)
@@ -109,15 +114,15 @@ def _axes(section: Section) -> Iterator[tuple[str, Any]]:
 def _meshes(document: Section, grid: dict[str, Any]) -> RandomMeshes:
     document.section("mesh").allow(MESH_DEFAULTS)
     for key in grid:
-        if not key.startswith("utility."):
+        if not key.startswith(("utility.", "air.")):
             with document.blame("grid", key):
                 checks.choice(key, [*MESH_DEFAULTS, "utility", "scheme", "method"], "grid key")
-    own = {key: document.values[key] for key in ("mesh", "utility") if key in document}
+    own = {key: document.values[key] for key in ("mesh", "utility", "air") if key in document}
     return RandomMeshes(replace(document, values=own))
 
 
 def _scenario(document: Section, grid: dict[str, Any], draws: int) -> ScenarioDraws:
-    for key in ("mesh", "utility"):
+    for key in ("mesh", "utility", "air"):
         if key in document:
             raise document.error(f"{key} is for random meshes; a scenario has its own", key)
     if "propagation.seed" in grid:
@@ -127,7 +132,7 @@ def _scenario(document: Section, grid: dict[str, Any], draws: int) -> ScenarioDr
     if "channels" in scenario and draws > 1:
         raise document.error(
             "the scenario's channels come from a file, so all draws would be the same; set "
-            "draws = 1, and put channels.snapshot or channels.subcarrier in the grid",
+            "draws = 1, and put channels.snapshot or channels.batch in the grid",
             "draws",
         )
     return ScenarioDraws(scenario)

@@ -53,7 +53,7 @@ def augmented_lagrangian(
         prices = above_cost(search, prices, tolls)
         fresh = Pricing(search, sessions.respond, statement).evaluate(prices, tolls).plan
         yield
-        waited, mark = (0, search.gap) if search.gap < PROGRESS * mark else (waited + 1, mark)
+        waited, mark = (0, search.lag) if search.lag < PROGRESS * mark else (waited + 1, mark)
         tolled = network.quantities.path_prices(tie_broken(search, prices), tolls)
         earning = network.quantities.slot_prices(prices, tolls)[0]
         penalties = balance.factor * _penalties(search, earning, pool.paths.per_link(link.links))
@@ -72,7 +72,7 @@ def augmented_lagrangian(
             pool, sessions.wish if isinstance(sessions, Splitting) else None, prices
         )
 
-        bounds.append(search.dual.bound)
+        bounds.append(search.hope)
         if _plan_lags(search, bounds) and (
             kept is None or len(statement.watched) or layers.on_power
         ):
@@ -109,9 +109,9 @@ def _in_use(pool: Plan, fresh: Plan) -> Plan:
 
 
 def _plan_lags(search: Search, bounds: list[float]) -> bool:
-    if len(bounds) <= LAG_ROUNDS or search.gap <= search.tol:
+    if len(bounds) <= LAG_ROUNDS or search.lag <= search.tol:
         return False
-    return bounds[-1 - LAG_ROUNDS] - bounds[-1] < LAG_SHARE * search.gap * search.primal.slope
+    return bounds[-1 - LAG_ROUNDS] - bounds[-1] < LAG_SHARE * search.lag * search.primal.slope
 
 
 def _with_runners_up(search: Search, paths: Columns, prices: Floats, penalties: Floats) -> Columns:
@@ -120,7 +120,7 @@ def _with_runners_up(search: Search, paths: Columns, prices: Floats, penalties: 
     In a large mesh a session ends up with dozens of paths, too many to find one a round.
     """
     found, links = [paths], len(penalties)
-    trial = MOVED * np.sqrt(min(search.gap, WIDEST_GAP)) * search.scale().rates
+    trial = MOVED * np.sqrt(min(search.lag, WIDEST_GAP)) * search.scale().rates
     for _ in range(min(MOST_RUNNERS_UP, links // LINKS_PER_RUNNER_UP)):
         prices = prices + penalties * found[-1].weighted(trial).per_link(links)
         found.append(search.network.graph.cheapest(prices)[0])

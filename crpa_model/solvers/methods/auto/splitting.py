@@ -64,7 +64,9 @@ class Splitting:
         if not self._model.suits(self._search.scale(), DRIFT):
             self._build()
         self._calls += 1
-        if self._calls % min(1 + len(self._sizes) // ENTRIES_PER_SKIP, RAREST):
+        if not self._search.link.shared and self._calls % min(
+            1 + len(self._sizes) // ENTRIES_PER_SKIP, RAREST
+        ):
             network = self._search.network
             paths = network.graph.cheapest(network.quantities.path_prices(prices, tolls))[0]
             return Choice(paths, math.inf)

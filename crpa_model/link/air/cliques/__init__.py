@@ -1,0 +1,1 @@
+"""Finding sets of modes that all exclude each other, compiled."""

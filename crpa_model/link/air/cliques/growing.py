@@ -1,0 +1,52 @@
+"""Greedy cliques of modes."""
+
+from numpy.typing import NDArray
+
+from crpa_model.model.checks import Floats, Ints
+from crpa_model.numerics.compiled import entry, inner
+
+
+@entry
+def violated_cliques(
+    radios: Ints,
+    blocked: NDArray,
+    shares: Floats,
+    order: Ints,
+    covered: Ints,
+    out: Ints,
+    ends: Ints,
+) -> int:
+    """Grow a clique from each mode with a share, and keep those whose `shares` sum to over 1.
+
+    Mode m is of `radios[m]`, and `blocked[m, j]` says that radio j is its own or blocks it. Modes
+    join in this `order`, in which those with a share come first. The cliques go to `out`, one after
+    another and up to their `ends`. Returns their number.
+    """
+    count = used = 0
+    for seed in order:
+        if shares[seed] <= 0 or count == len(ends) or used + len(order) > len(out):
+            break
+        if covered[seed] > 1:  # a third clique through it would be much like the others
+            continue
+        out[used], size, total = seed, 1, shares[seed]
+        for mode in order:
+            if shares[mode] <= 0 and total < 1.001:
+                break
+            if mode != seed and _excludes_all(radios, blocked, mode, out[used : used + size]):
+                out[used + size], size, total = mode, size + 1, total + shares[mode]
+        if total >= 1.001:
+            for mode in out[used : used + size]:
+                covered[mode] += 1
+            used += size
+            ends[count], count = used, count + 1
+    return count
+
+
+@inner
+def _excludes_all(radios: Ints, blocked: NDArray, mode: int, clique: Ints) -> bool:
+    at = 0
+    while at < len(clique) and (
+        blocked[mode, radios[clique[at]]] or blocked[clique[at], radios[mode]]
+    ):
+        at += 1
+    return at == len(clique)

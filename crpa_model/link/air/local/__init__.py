@@ -1,0 +1,1 @@
+"""The quick search for good sets of senders, compiled."""
