@@ -41,7 +41,9 @@ def rates(draws: int) -> None:
     for name, air in AIRS.items():
         logs = np.zeros((draws, 2))
         for seed in range(draws):
-            comparison = crpa.compare(replace(crpa.random_problem(seed=seed), air=air), ["dpc", "tdm"], tol=1e-3)
+            comparison = crpa.compare(
+                replace(crpa.random_problem(seed=seed), air=air), ["dpc", "tdm"], tol=1e-3
+            )
             logs[seed] = [np.log(each.rates).mean() for each in comparison.values()]
         (dpc, tdm), gains = np.exp(logs.mean(axis=0)), np.exp(logs[:, 0] - logs[:, 1])
         first, (low, high) = first or dpc, np.quantile(gains, [0.05, 0.95])

@@ -1,7 +1,9 @@
 from . import io as io
 from . import plot as plot
 from .analysis.comparison import compare as compare
+from .analysis.failures import rank_failures as rank_failures
 from .analysis.region import capacity_region as capacity_region
+from .analysis.upgrades import rank_upgrades as rank_upgrades
 from .analysis.validation import validate as validate
 from .examples import example as example
 from .link.mapping import bc_to_mac as bc_to_mac

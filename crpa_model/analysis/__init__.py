@@ -1,1 +1,1 @@
-"""Several solves side by side: methods, schemes, and one node's capacity region."""
+"""Several solves side by side: methods, schemes, failures, upgrades, and one node's region."""

@@ -18,6 +18,8 @@ COMMANDS = {
     "validate": "solve by every method and set each beside the reference",
     "compare": "set transmission schemes side by side",
     "verify": "check a saved result against its scenario, without solving",
+    "failures": "rank nodes and links by the damage that their failure does",
+    "upgrades": "rank nodes and wires by what more power or capacity gains",
     "import": "make a scenario file from a site list or a community map",
     "sweep": "run or resume a study over a grid of parameters",
     "paper": "repeat the experiment of Liu and Hou",

@@ -2,6 +2,8 @@
 
 import argparse
 
+from crpa_model.model.errors import InputError
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The options, named as the arguments of `import_scenario`."""
@@ -9,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "file",
         metavar="FILE",
         help="a table (CSV, TSV, space-separated, xlsx) with name, x, y or name, latitude, "
-        "longitude; NetJSON; meshviewer.json; or GraphML",
+        "longitude; KML, KMZ, GeoJSON, NetJSON, meshviewer.json, GraphML or GML",
     )
     parser.add_argument(
         "-o", "--out", metavar="SCENARIO", default="scenario.toml", help="default: %(default)s"
@@ -20,6 +22,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--encoding", metavar="NAME", help="the files' code page, such as cp1250")
     parser.add_argument(
         "--seed", metavar="S", type=int, default=0, help="for the fading and the random sessions"
+    )
+
+    parser.add_argument("--radio", metavar="PRESET", help="wifi6, in place of Shannon's rates")
+    parser.add_argument(
+        "--xy", metavar="KIND", help="what x and y are: metres, latlon (x is latitude) or lonlat"
+    )
+    parser.add_argument(
+        "--column",
+        dest="columns",
+        metavar="ROLE=TITLE",
+        action="append",
+        help="the column or field for a role, such as name=Site or length_km=Dist; may be repeated",
     )
 
     mesh = parser.add_argument_group("links")
@@ -55,6 +69,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     one.add_argument("--random-sessions", metavar="N", type=int, help="between connected nodes")
     one.add_argument("--to-gateways", action="store_true", help="from each node to any gateway")
     traffic.add_argument(
+        "--from-gateways", action="store_true", help="to each node from any gateway"
+    )
+    traffic.add_argument(
         "--gateway",
         dest="gateways",
         metavar="NAME",
@@ -70,7 +87,9 @@ def run(args: argparse.Namespace) -> int:
 
     from crpa_model.io import import_scenario
 
-    print(
-        import_scenario(**{key: vars(args)[key] for key in signature(import_scenario).parameters})
-    )
+    options = {key: vars(args)[key] for key in signature(import_scenario).parameters}
+    if bare := [each for each in args.columns or () if "=" not in each]:
+        raise InputError(f"--column {bare[0]}: write the role and the title, as in name=Site")
+    options["columns"] = dict(each.split("=", 1) for each in args.columns or ())
+    print(import_scenario(**options))
     return 0

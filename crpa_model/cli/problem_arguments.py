@@ -33,6 +33,7 @@ def add_problem(parser: argparse.ArgumentParser, scheme: bool = True) -> None:
     goal.add_argument("--objective", metavar="O", help="least-power, or file.py:function of v")
     if scheme:
         parser.add_argument("--scheme", metavar="S", help=SCHEME_HELP)
+    parser.add_argument("--radio", metavar="PRESET", help="wifi6, in place of Shannon's rates")
     add_air(parser)
 
 
@@ -52,7 +53,7 @@ def problem_from(args: argparse.Namespace) -> Problem:
 
 
 def _named(args: argparse.Namespace) -> Problem:
-    """The example or the scenario, with the air that the flags ask for."""
+    """The example or the scenario, with the radios and the air that the flags ask for."""
     from crpa_model.examples import EXAMPLES, example
     from crpa_model.io.documents import read_toml
     from crpa_model.io.scenario.air import read_air
@@ -63,16 +64,21 @@ def _named(args: argparse.Namespace) -> Problem:
     if args.scenario not in EXAMPLES:
         if args.scenario.replace("-", "_").isidentifier() and not Path(args.scenario).exists():
             checks.choice(args.scenario, EXAMPLES, "example or file")
-        document = read_toml(args.scenario)
+        document = read_toml(args.scenario).with_values(
+            {"radio.preset": args.radio} if args.radio else {}
+        )
         return build_problem(with_air(document, args) if asks_for_air(args) else document)
+    problem = example(args.scenario)
+    if args.radio:
+        problem = dataclasses.replace(problem, network=problem.network.with_radios(args.radio))
     if not asks_for_air(args):
-        return example(args.scenario)
+        return problem
     flags = with_air(Section({}, Path("the flags")), args)
     if "threshold_db" in flags.section("air"):
         raise InputError(
             "a threshold of interference needs a scenario file; give neighbours or a range"
         )
-    return dataclasses.replace(example(args.scenario), air=read_air(flags, {}, None))
+    return dataclasses.replace(problem, air=read_air(flags, {}, None))
 
 
 def scheme_from(text: str) -> Any:

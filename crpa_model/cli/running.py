@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 from crpa_model.model.errors import InputError
 
 if TYPE_CHECKING:
+    from crpa_model.model.problem import Problem
     from crpa_model.model.solution import Progress, Solution
 
 METHOD_HELP = (
@@ -22,10 +23,10 @@ METHOD_HELP = (
 )
 
 
-def add_accuracy(parser: argparse.ArgumentParser) -> None:
+def add_accuracy(parser: argparse.ArgumentParser, tol: float = 1e-4) -> None:
     """Add --tol and --json."""
     parser.add_argument(
-        "--tol", type=float, default=1e-4, metavar="T", help="the gap to reach (%(default)g)"
+        "--tol", type=float, default=tol, metavar="T", help="the gap to reach (%(default)g)"
     )
     parser.add_argument("--json", action="store_true", help="print JSON, and nothing else")
 
@@ -99,10 +100,23 @@ def summary(solution: Solution) -> dict[str, Any]:
     }
 
 
+def print_ranking(name: str, ranking: Any, problem: Problem, as_json: bool) -> None:
+    """Print the failures or the upgrades."""
+    from crpa_model.model.assumptions import in_one_line
+
+    if as_json:
+        print_json(
+            {"solution": summary(ranking.solution), name: [row._asdict() for row in ranking]}
+        )
+    else:
+        print(f"{ranking}\n\n{in_one_line(problem)}")
+
+
 def print_json(document: dict[str, Any]) -> None:
     """Print strict JSON, in which a number that is not finite is null."""
 
     def strict(value: Any) -> Any:
+        value = value.tolist() if hasattr(value, "tolist") else value
         if isinstance(value, dict):
             return {key: strict(each) for key, each in value.items()}
         if isinstance(value, list | tuple):

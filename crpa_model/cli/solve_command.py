@@ -22,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from crpa_model.model.assumptions import in_one_line
     from crpa_model.solvers.loop import INTERRUPTED
 
     running.check_outputs(args.scenario, args.out, args.tables, args.report)
@@ -38,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
         if args.json:
             running.print_json(running.summary(solution) | {"verified": verdict.ok})
         else:
-            print(f"{solution}\n\n{verdict}")
+            print(f"{solution}\n\n{in_one_line(problem)}\n{verdict}")
     finally:  # a reader that leaves early, such as `head`, must not cost the files
         _save(args, problem, solution, compare=not interrupted)
     return 130 if interrupted else 0

@@ -45,12 +45,14 @@ def parse_toml(text: str, file: Path) -> Section:
         raise InputError(f"{file}, line {line}: not valid TOML: {cause}: {shown}") from None
 
 
-def parse_json(text: str, file: Path) -> Section:
-    """The top object of the JSON `text` of `file`."""
+def parse_json(text: str, file: Path, list_as: str | None = None) -> Section:
+    """The top object of the JSON `text` of `file`. A list may stand as the key `list_as` of one."""
     check_json_size(text, file)
     try:
         with blaming(file):
-            return Section(table(json.loads(text, object_pairs_hook=_unique), "the file"), file)
+            top = json.loads(text, object_pairs_hook=_unique)
+            top = {list_as: top} if list_as and isinstance(top, list) else top
+            return Section(table(top, "the file"), file)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{file}, line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}); "

@@ -170,6 +170,13 @@ class Network:
                     twin._links[index] = replace(link, channel=channel, noise=noise)
         return twin
 
+    def _changed(self, nodes: Mapping[Hashable, Node], links: Mapping[int, Link]) -> Network:
+        """A copy with other figures at some nodes and links, whose ends and shapes stay."""
+        twin = self.copy()
+        twin._nodes.update(nodes)
+        twin._links = [links.get(index, link) for index, link in enumerate(self._links)]
+        return twin
+
     def copy(self) -> Network:
         """A network that can grow without changing this one."""
         twin = Network()

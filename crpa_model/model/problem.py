@@ -1,12 +1,13 @@
 """A network with its sessions, utility, constraints and scheme."""
 
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from crpa_model.model import checks
 from crpa_model.model.air import SharedAir, check_air
@@ -49,6 +50,12 @@ class Problem:
     objective: Callable[[Variables], cp.Expression] | None
     air: SharedAir | None
 
+    if TYPE_CHECKING:
+
+        @property
+        def _uses(self) -> frozenset[str]:
+            """The fields of `v` that the objective or a constraint speaks of."""
+
     def __init__(
         self,
         network: Network,
@@ -83,7 +90,7 @@ class Problem:
         if air is not None:
             check_air(air, self.network)
         _check_paths(self.network, self.sessions)
-        self._declare()
+        vars(self)["_uses"] = self._declare().uses
 
     def _declare(self) -> Declared:
         """The objective and the constraints as fresh, checked CVXPY expressions."""
@@ -161,23 +168,35 @@ def _as_sessions(sessions: Any) -> tuple[Session, ...]:
 
 
 def _check_paths(network: Network, sessions: Sequence[Session]) -> None:
-    neighbours: dict[Hashable, list[Hashable]] = defaultdict(list)
-    nodes = network.nodes
-    for link in network.links:
-        if link.capacity if link.channel is None else nodes[link.tx].power and link.channel.any():
-            neighbours[link.tx].append(link.rx)
     for index, session in enumerate(sessions):
-        what = f"session {index} ({session.label})"
-        for label in (session.source, *session.destinations):
+        for label in (*session.sources, *session.destinations):
             if label not in network:
-                raise InputError(f"{what} names the unknown node {label!r}")
-        targets = set(session.destinations)
-        reached = frontier = {session.source}
-        while frontier and targets.isdisjoint(frontier):
-            frontier = {rx for node in frontier for rx in neighbours[node]} - reached
-            reached |= frontier
-        if not frontier:
-            raise InputError(
-                f"{what} has no usable path. Links are one-way, and one with a zero channel, "
-                "zero capacity or a sender without power carries nothing"
-            )
+                raise InputError(
+                    f"session {index} ({session.label}) names the unknown node {label!r}"
+                )
+    if lost := cut_off(network, sessions):
+        raise InputError(
+            f"session {lost[0]} ({sessions[lost[0]].label}) has no usable path. Links are one-way, "
+            "and one with a zero channel, zero capacity or a sender without power carries nothing"
+        )
+
+
+def cut_off(network: Network, sessions: Sequence[Session]) -> list[int]:
+    """The sessions that have no usable path."""
+    nodes, number = network.nodes, {label: index for index, label in enumerate(network.nodes)}
+    ends = [
+        (number[link.tx], number[link.rx])
+        for link in network.links
+        if (link.capacity if link.channel is None else nodes[link.tx].power and link.channel.any())
+    ]
+    tails, heads = np.array(ends, np.int32).reshape(-1, 2).T
+    graph = sparse.csr_array((np.ones(len(ends)), (tails, heads)), (len(number),) * 2)
+    part_of, lost = csgraph.connected_components(graph, connection="strong")[1], []
+    for index, session in enumerate(sessions):
+        sources, targets = (
+            [number[n] for n in end] for end in (session.sources, session.destinations)
+        )
+        if not {*part_of[sources].tolist()} & {*part_of[targets].tolist()}:
+            distances = csgraph.dijkstra(graph, indices=sources, min_only=True)
+            lost += [index] * bool(np.isinf(distances[targets]).all())
+    return lost

@@ -13,15 +13,14 @@ class Session:
     """Traffic from `source` to `destination`, over as many paths as help.
 
     Attributes:
-        source: A node's label.
-        destination: A node's label, or a set or list of labels of which any will do. A tuple is
-            one label.
+        source, destination: Each a node's label, or a set or list of labels of which any will do.
+            A tuple is one label.
         name: Shown in reports and errors.
         min_rate: A demand that must be met, in bit/s.
         max_rate: A ceiling on the rate, in bit/s; None for no ceiling.
     """
 
-    source: Hashable
+    source: Any
     destination: Any
     _: KW_ONLY
     name: str | None = None
@@ -30,8 +29,9 @@ class Session:
 
     def __post_init__(self) -> None:
         try:
-            if isinstance(self.destination, set | list):
-                object.__setattr__(self, "destination", frozenset(self.destination))
+            for end in ("source", "destination"):
+                if isinstance(given := getattr(self, end), set | list):
+                    object.__setattr__(self, end, frozenset(given))
             hash((self.source, self.destination))
         except TypeError:
             raise InputError(
@@ -41,10 +41,10 @@ class Session:
         if self.name is not None and not isinstance(self.name, str):
             raise InputError(f"a session's name must be a string, not {self.name!r}")
         what = f"session {self.label!r}"
-        if not self.destinations:
-            raise InputError(f"{what} has no destination")
-        if self.source in set(self.destinations):
-            raise InputError(f"{what} goes from node {self.source!r} to itself")
+        if not (self.sources and self.destinations):
+            raise InputError(f"{what} has no {'destination' if self.sources else 'source'}")
+        if both := [node for node in self.sources if node in set(self.destinations)]:
+            raise InputError(f"{what} goes from node {both[0]!r} to itself")
         least = checks.nonnegative(self.min_rate, f"min_rate of {what}")
         object.__setattr__(self, "min_rate", least)
         if self.max_rate == float("inf"):
@@ -56,17 +56,23 @@ class Session:
                 raise InputError(f"{what} has min_rate {least:g} above its max_rate {most:g}")
 
     @property
+    def sources(self) -> tuple[Hashable, ...]:
+        """Every node that may send the traffic, in a fixed order."""
+        return _listed(self.source)
+
+    @property
     def destinations(self) -> tuple[Hashable, ...]:
         """Every node that may receive the traffic, in a fixed order."""
-        if isinstance(self.destination, frozenset):
-            return tuple(sorted(self.destination, key=repr))
-        return (self.destination,)
+        return _listed(self.destination)
 
     @property
     def label(self) -> str:
         """The name, or else the two ends."""
-        if self.name:
-            return self.name
-        ends = self.destinations
-        target = " | ".join(map(str, ends)) if len(ends) <= 3 else f"any of {len(ends)}"
-        return f"{self.source} → {target}"
+        return self.name or " → ".join(
+            " | ".join(map(str, end)) if len(end) <= 3 else f"any of {len(end)}"
+            for end in (self.sources, self.destinations)
+        )
+
+
+def _listed(end: Any) -> tuple[Hashable, ...]:
+    return tuple(sorted(end, key=repr)) if isinstance(end, frozenset) else (end,)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from crpa_model.model.checks import Complexes, Floats, frozen
 
@@ -25,6 +26,8 @@ class PlainData:
 
 
 def _same(a: Any, b: Any) -> bool:
+    if sparse.issparse(a):
+        return a.shape == b.shape and not (a != b).nnz
     if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
         return np.array_equal(a, b)
     if isinstance(a, tuple) and isinstance(b, tuple):

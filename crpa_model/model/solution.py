@@ -1,15 +1,18 @@
 """The one result type."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from crpa_model.model.air import SharedAir
 from crpa_model.model.checks import Floats, choice, frozen
 from crpa_model.model.errors import InputError
-from crpa_model.model.routes import Route, split_into_routes
+from crpa_model.model.routes import Route, flow_of, split_into_routes
 from crpa_model.model.session import Session
 from crpa_model.model.slot import PlainData, Slot, mean_power
 from crpa_model.model.text import format_path, format_rate, format_table, printable
@@ -68,6 +71,12 @@ class _Arrays(Mapping[str, Floats]):
         return repr(self._arrays)
 
 
+def _sparse(flows: Any) -> sparse.csc_array:
+    if not sparse.issparse(flows) and (flows := np.asarray(flows, float)).ndim != 2:
+        flows = flows.reshape(-1, 1)[:0]  # which `verify` finds to fit no problem
+    return flows if isinstance(flows, sparse.csc_array) else sparse.csc_array(flows)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(PlainData):
     """A feasible point with a bound on how much better any other can be.
@@ -76,7 +85,7 @@ class Solution(PlainData):
         status: "optimal" if `gap <= tol` and each session's rate is settled; "limit" if the solve
             stopped sooner; "feasible" for a heuristic's plan, whose bound is borrowed.
         rates: (F,) each session's rate (s).
-        flows: (L, F) each session's flow on each link (T).
+        flows: (L, F) each session's flow on each link (T). It is kept sparse until it is read.
         utility: The value of the utility, or of the objective.
         upper_bound: A proven bound on the best utility.
         gap: `upper_bound − utility` over the utility's slope along `rates`: the share by which
@@ -124,10 +133,15 @@ class Solution(PlainData):
     tolls: Mapping[str, Floats] = field(default_factory=dict)
     air: SharedAir | None = None
 
+    if TYPE_CHECKING:
+
+        @property
+        def _flows(self) -> sparse.csc_array: ...
+
     def __post_init__(self) -> None:
         vars(self).update(
             rates=frozen(self.rates),
-            flows=frozen(self.flows),
+            _flows=_sparse(vars(self).pop("flows")),
             prices=frozen(self.prices),
             schedule=_Schedule(self.schedule),
             duals=tuple(map(frozen, self.duals)),
@@ -135,10 +149,27 @@ class Solution(PlainData):
             tolls=_Arrays(self.tolls),
         )
 
+    if not TYPE_CHECKING:  # which would then take any attribute for granted
+
+        def __getattr__(self, name: str) -> Floats:
+            if name != "flows":
+                raise AttributeError(f"'Solution' object has no attribute {name!r}")
+            vars(self)["flows"] = flows = self._flows.toarray(order="C")
+            flows.flags.writeable = False
+            return flows
+
+    def _values(self) -> tuple[Any, ...]:
+        return tuple(getattr(self, "_flows" if f.name == "flows" else f.name) for f in fields(self))
+
+    def _replace(self, **changes: Any) -> Solution:
+        """`dataclasses.replace`, which would read the flows."""
+        values = dict(zip((each.name for each in fields(self)), self._values(), strict=True))
+        return type(self)(**values | changes)
+
     @property
     def loads(self) -> Floats:
         """(L,) the total flow on each link."""
-        return self.flows.sum(axis=1)
+        return np.bincount(self._flows.indices, self._flows.data, self._flows.shape[0]) * 1.0
 
     @property
     def powers(self) -> Floats:
@@ -152,10 +183,10 @@ class Solution(PlainData):
             if labels.count(choice(session, labels, "session")) > 1:
                 raise InputError(f"several sessions are called {session!r}; give an index")
             session = labels.index(session)
-        own = self.sessions[session]
+        own, session = self.sessions[session], session % len(self.sessions)
         dust = 1e-12 * self.rates[session]
         return split_into_routes(
-            self.flows[:, session], self.links, own.source, own.destinations, dust
+            flow_of(self._flows, session), self.links, own.sources, own.destinations, dust
         )
 
     def bottlenecks(self, count: int = 5) -> list[int]:

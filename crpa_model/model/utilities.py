@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import cvxpy as cp
@@ -203,3 +203,14 @@ def power_terms(utility: object, sessions: int) -> dict[float, Floats] | None:
     if isinstance(utility, Utility) and type(utility).__module__ == __name__:
         return utility._power_terms(sessions)
     return None
+
+
+def for_sessions(utility: Any, kept: Sequence[int]) -> Utility | None:
+    """A single built-in utility for just these sessions; None for any other, or if none counts."""
+    if type(utility) not in BUILT_IN.values():
+        return None
+    each = {key: getattr(utility, key, None) for key in ("weights", "demands")}
+    own: dict[str, Any] = {
+        key: [v[f] for f in kept] for key, v in each.items() if isinstance(v, tuple)
+    }
+    return replace(utility, **own) if any(own.get("weights", [1])) else None

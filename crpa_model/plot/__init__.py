@@ -2,7 +2,7 @@
 
 from crpa_model.plot.charts import convergence, region, schemes, spectrum
 from crpa_model.plot.map import mesh
-from crpa_model.plot.report import write_report
+from crpa_model.plot.report.page import write_report
 from crpa_model.plot.timetable import timetable
 
 __all__ = ["convergence", "mesh", "region", "schemes", "spectrum", "timetable", "write_report"]

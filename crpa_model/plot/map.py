@@ -32,7 +32,7 @@ def mesh(problem: Problem, solution: Solution | None = None, ax: Axes | None = N
     network, ax = problem.network, new_axes(ax)
     if solution is not None and solution.links != tuple((k.tx, k.rx) for k in network.links):
         raise InputError("the solution is of another network: its links differ")
-    places, mapped = _positions(network)
+    places, mapped = places_of(network)
     ends = np.array([[places[link.tx], places[link.rx]] for link in network.links])
     small = len(places) <= MOST_NAMED
     ax.add_collection(LineCollection(list(ends), colors="0.82", linewidths=0.6, zorder=1))
@@ -67,7 +67,8 @@ def mesh(problem: Problem, solution: Solution | None = None, ax: Axes | None = N
     return ax
 
 
-def _positions(network: Network) -> tuple[dict[Hashable, Floats], bool]:
+def places_of(network: Network) -> tuple[dict[Hashable, Floats], bool]:
+    """Where to draw each node, and whether that is to scale."""
     given = {label: node.position for label, node in network.nodes.items()}
     known = {label: np.array(place)[:2] for label, place in given.items() if place is not None}
     if len(known) == len(given):
@@ -132,8 +133,8 @@ def _draw_flows(ax: Axes, solution: Solution, ends: Floats, widest: float) -> li
 def _draw_ends(
     ax: Axes, solution: Solution, places: dict[Hashable, Floats], size: float
 ) -> list[Line2D]:
-    sources = [session.source for session in solution.sessions]
-    sinks = [label for session in solution.sessions for label in session.destinations]
+    sources = list({node: 0 for session in solution.sessions for node in session.sources})
+    sinks = list({node: 0 for session in solution.sessions for node in session.destinations})
     handles = []
     for labels, marker, name in ((sinks, "s", "destination"), (sources, "^", "source")):
         x, y = np.array([places[label] for label in labels]).T

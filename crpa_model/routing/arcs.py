@@ -25,13 +25,15 @@ class Arcs:
         self, layer: NetworkLayer, typical: Floats, scaled_rates: cp.Variable, span: float
     ) -> None:
         graph, count = layer.graph, layer.sessions
-        is_target = np.zeros((graph.nodes, count), bool)
-        for session, targets in enumerate(graph.targets):
-            is_target[targets, session] = True
-        allowed = ~is_target[graph.tails] & (graph.heads[:, None] != graph.sources)
+        is_source, is_target = np.zeros((2, graph.nodes, count), bool)
+        for session, (sources, targets) in enumerate(
+            zip(graph.sources, graph.targets, strict=True)
+        ):
+            is_source[sources, session] = is_target[targets, session] = True
+        allowed = ~is_target[graph.tails] & ~is_source[graph.heads]
         allowed = (allowed | layer.on_traffic) & graph.usable[:, None]
         if graph.only is not None:
-            allowed = graph.flows(graph.only.weighted(np.ones(count))) > 0
+            allowed = graph.flows(graph.only.weighted(np.ones(count))).toarray() > 0
         links, sessions = np.nonzero(allowed)
         sizes = np.minimum(span * layer.capacities[links], typical[sessions])
         self._scaled = variable = cp.Variable(len(links), nonneg=True)
@@ -43,11 +45,14 @@ class Arcs:
         shares, height = sizes / typical[sessions], graph.nodes * count
         net_out = gather(graph.tails[links] * count + sessions, height, shares)
         net_out -= gather(graph.heads[links] * count + sessions, height, shares)
-        supply = gather(np.array(graph.sources) * count + np.arange(count), height, np.ones(count))
-        rows = np.flatnonzero(~is_target.ravel() & (np.diff(net_out.indptr) > 0))
-        self.constraints = [net_out[rows] @ variable == supply[rows] @ scaled_rates]
+        rows = np.flatnonzero(~(is_source | is_target).ravel() & (np.diff(net_out.indptr) > 0))
+        starts = np.flatnonzero(is_source)
+        sent = gather(starts % count, count, np.ones(len(starts))) @ net_out[starts]
+        self.constraints = [sent @ variable == scaled_rates]
+        self.constraints += [net_out[rows] @ variable == 0] if len(rows) else []
         if layer.on_traffic:
             self.constraints.append(net_out[np.flatnonzero(is_target)] @ variable <= 0)
+            self.constraints += [net_out[starts] @ variable >= 0] * (len(starts) > count)
 
         shape = len(graph.tails), count
         self.loads = gather(links, shape[0], sizes) @ variable

@@ -1,18 +1,20 @@
 """The links that can carry traffic, and each session's cheapest path over them."""
 
 import copy
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
-from crpa_model.model.checks import Floats, Ints
+from crpa_model.model.checks import Floats
 from crpa_model.model.errors import InputError
 from crpa_model.model.network import Network
-from crpa_model.model.routes import split_into_routes
+from crpa_model.model.routes import flow_of, split_into_routes
 from crpa_model.model.session import Session
 from crpa_model.numerics.columns import Columns
-from crpa_model.routing.dijkstra import search
+from crpa_model.routing.paths.forest import Forest, grow_backward
 
 DUST = 1e-9  # a flow this small a share of its session's rate is a solver's rounding
 
@@ -33,12 +35,9 @@ class Graph:
         self.nodes, self.usable, self._sessions = len(number), usable, sessions
         self.ends = [(number[link.tx], number[link.rx]) for link in network.links]
         self.tails, self.heads = np.array(self.ends, np.int64).T.copy()
-        self.sources = [number[session.source] for session in sessions]
-        self.targets = [np.array([number[d] for d in s.destinations]) for s in sessions]
-        self._forward = self._adjacency(self.tails, self.heads)
-        self._distances, self._arrivals = np.zeros(self.nodes), np.zeros(self.nodes, np.int64)
-        heap = np.zeros(len(usable) + 1), np.zeros(len(usable) + 1, np.int64)
-        self._space: tuple[Floats, Ints, Floats, Ints] = self._distances, self._arrivals, *heap
+        self.sources = [tuple(number[node] for node in each.sources) for each in sessions]
+        self.targets = [tuple(number[node] for node in each.destinations) for each in sessions]
+        self._forests: dict[bool, list[Forest]] = {}
 
     def pinned(self, paths: Columns) -> "Graph":
         """The graph in which each session has just this one of the `paths`."""
@@ -53,66 +52,87 @@ class Graph:
         """
         if self.only is not None:
             return self.only, self.only.worth(prices)
-        links: list[int] = []
-        sizes, costs = [], []
-        for index, (source, targets) in enumerate(zip(self.sources, self.targets, strict=True)):
-            own = prices if prices.ndim == 1 else prices[index]
-            node = search(*self._forward, own, source, targets, self._space)
-            if node < 0:
-                raise InputError(
-                    f"session {index} ({self._sessions[index].label}) has no usable path: "
-                    "the scheme gives no rate to some link of each"
-                )
-            costs.append(self._distances[node])
-            before = len(links)
-            while node != source:
-                links.append(self._arrivals.item(node))
-                node = self.ends[links[-1]][0]
-            sizes.append(len(links) - before)
-        return Columns.of(np.arange(len(sizes)), np.array(sizes), np.array(links)), np.array(costs)
+        forests = self._planted(shared=prices.ndim == 1)
+        found = [forest.cheapest(prices) for forest in forests]
+        costs, sizes, links = (
+            found[0] if len(found) == 1 else map(np.concatenate, zip(*found, strict=True))
+        )
+        owners = np.array([session for forest in forests for session in forest.order])
+        paths, order = Columns.of(owners, sizes, links), np.argsort(owners)
+        if costs.max() == np.inf:
+            index = owners[costs == np.inf].min()
+            raise InputError(
+                f"session {index} ({self._sessions[index].label}) has no usable path: "
+                "the scheme gives no rate to some link of each"
+            )
+        return paths if (order[1:] > order[:-1]).all() else paths.take(order), costs[order]
 
-    def decompose(self, flows: Floats, cycles: bool = False) -> Columns:
+    def decompose(self, flows: Floats | sparse.csc_array, cycles: bool = False) -> Columns:
         """(L, F) flows as weighted paths; with `cycles`, what is left over as circulations."""
-        parts = []
-        for index, (source, targets) in enumerate(zip(self.sources, self.targets, strict=True)):
-            flow = flows[:, index]
-            dust = DUST * flow[self.tails == source].sum()
-            routes = split_into_routes(flow, self.ends, source, set(targets.tolist()), dust)
-            paths = Columns.of(
-                np.full(len(routes), index),
-                np.array([len(route.links) for route in routes], np.int64),
-                np.array([link for route in routes for link in route.links], np.int64),
-            ).weighted(np.array([route.rate for route in routes]))
-            parts.append(paths)
-            left = flow - paths.per_link(len(flow))
-            if cycles and len(links := np.flatnonzero(left > dust)):
-                owner, size = np.array([len(self.sources) + index]), np.array([len(links)])
-                parts.append(Columns.of(owner, size, links, left[links]).weighted(np.ones(1)))
-        return Columns.join(*parts)
+        flows, owners, columns, weights = sparse.csc_array(flows), [], [], []
+        for index, (sources, targets) in enumerate(zip(self.sources, self.targets, strict=True)):
+            flow = flow_of(flows, index)
+            dust = DUST * sum(
+                amount for link, amount in flow.items() if self.ends[link][0] in sources
+            )
+            for route in split_into_routes(flow, self.ends, sources, targets, dust):
+                owners.append(index)
+                columns.append(dict.fromkeys(route.links, 1.0))
+                weights.append(route.rate)
+                flow |= {link: flow[link] - route.rate for link in route.links}
+            if cycles and (
+                left := {link: amount for link, amount in flow.items() if amount > dust}
+            ):
+                owners.append(len(self.sources) + index)
+                columns.append(left)
+                weights.append(1.0)
+        entries = owners, list(map(len, columns)), [link for each in columns for link in each]
+        owned, sizes, links = (np.array(each, np.int64) for each in entries)
+        amounts = np.array([amount for each in columns for amount in each.values()], float)
+        return Columns.of(owned, sizes, links, amounts).weighted(np.array(weights, float))
 
-    def flows(self, paths: Columns) -> Floats:
+    def flows(self, paths: Columns) -> sparse.csc_array:
         """The (L, F) flows of weighted columns."""
-        flows = np.zeros((len(self.tails), len(self.sources)))
-        sessions = paths.owners.repeat(paths.sizes) % len(self.sources)
-        np.add.at(flows, (paths.links, sessions), paths.amounts * paths.weights.repeat(paths.sizes))
-        return flows
+        places = paths.links, paths.owners.repeat(paths.sizes) % len(self.sources)
+        amounts = paths.amounts * paths.weights.repeat(paths.sizes)
+        return sparse.csc_array((amounts, places), (len(self.tails), len(self.sources)))
 
     def price_unusable(self, prices: Floats) -> Floats:
         """The prices, with each unusable link's set to what its first capacity would save."""
         prices, dead = prices.copy(), np.flatnonzero(~self.usable)
         if not len(dead):
             return prices
-        backward, nowhere = self._adjacency(self.heads, self.tails), np.zeros(0, np.int64)
-        prices[dead] = 0.0
-        for source, targets in zip(self.sources, self.targets, strict=True):
-            search(*self._forward, prices, source, nowhere, self._space)
-            saving = self._distances[targets].min() - self._distances[self.tails[dead]]
-            for target in targets.tolist():
-                search(*backward, prices, target, nowhere, self._space)
-                prices[dead] = np.maximum(prices[dead], saving - self._distances[self.heads[dead]])
+        prices[dead], links = 0.0, np.flatnonzero(self.usable)
+
+        @functools.lru_cache(64)
+        def distances(roots: tuple[int, ...], backward: bool) -> Floats:
+            ends = (self.heads, self.tails) if backward else (self.tails, self.heads)
+            forest = Forest(self.nodes, links, *ends, {0: (roots, ())}, True)
+            forest.cheapest(prices)
+            return forest.space.distances
+
+        for sources, targets in dict.fromkeys(zip(self.sources, self.targets, strict=True)):
+            there, back = distances(sources, False), distances(targets, True)
+            saving = there[list(targets)].min() - there[self.tails[dead]] - back[self.heads[dead]]
+            prices[dead] = np.maximum(prices[dead], saving)
         return prices
 
-    def _adjacency(self, tails: Ints, heads: Ints) -> tuple[Ints, Ints, Ints]:
-        links = np.flatnonzero(self.usable)
-        links = links[np.argsort(tails[links], kind="stable")]
-        return np.searchsorted(tails[links], np.arange(self.nodes + 1)), links, heads
+    def _planted(self, shared: bool) -> list[Forest]:
+        """The trees that grow from sources, and those that grow from destinations."""
+        if shared not in self._forests:
+            links, pairs = (
+                np.flatnonzero(self.usable),
+                list(zip(self.sources, self.targets, strict=True)),
+            )
+            backward = grow_backward(self.sources, self.targets)
+            ahead = {f: pair for f, pair in enumerate(pairs) if not backward[f]}
+            behind = {f: (pair[1], pair[0]) for f, pair in enumerate(pairs) if backward[f]}
+            self._forests[shared] = [
+                Forest(self.nodes, links, *ends, own, shared)
+                for own, ends in (
+                    (ahead, (self.tails, self.heads)),
+                    (behind, (self.heads, self.tails)),
+                )
+                if own
+            ]
+        return self._forests[shared]

@@ -1,12 +1,13 @@
 """What the sessions want, and what limits them apart from capacity."""
 
 import numpy as np
+from scipy import sparse
 
 from crpa_model.model.checks import Floats
 from crpa_model.model.declared.variables import Point
 from crpa_model.model.errors import InputError
 from crpa_model.model.problem import Problem
-from crpa_model.model.routes import without_cycles
+from crpa_model.model.routes import flow_of, without_cycles
 from crpa_model.numerics.columns import Columns
 from crpa_model.routing.graph import Graph
 from crpa_model.routing.quantities import Quantities
@@ -56,7 +57,8 @@ class NetworkLayer:
         self.first_rates = 1 / lengths
         # A rate is at most what can leave its source, and, since a link's load times its length
         # is at most 1, at most the number of links over the length of its shortest path.
-        leaving = np.bincount(graph.tails, capacities, graph.nodes)[graph.sources]
+        leaving = np.bincount(graph.tails, capacities, graph.nodes)
+        leaving = np.array([leaving[list(sources)].sum() for sources in graph.sources])
         proven = np.minimum(leaving, graph.usable.sum() * self.first_rates)
         self.ceilings = np.minimum(2 * proven, self.upper)
 
@@ -68,7 +70,7 @@ class NetworkLayer:
         """The rates of weighted paths, with the loads and flows that a declaration speaks of."""
         kinds = self.quantities.at
         loads = paths.per_link(len(self.capacities)) if "loads" in kinds else None
-        flows = self.graph.flows(paths) if "flows" in kinds else None
+        flows = self.graph.flows(paths).toarray(order="C") if "flows" in kinds else None
         point = Point(self.rates(paths), loads, flows)
         return (
             point
@@ -101,14 +103,17 @@ class NetworkLayer:
             **quantities.parts(np.where(np.isnan(vector), quantities.most * settled, vector))
         )
 
-    def flows(self, paths: Columns) -> Floats:
+    def flows(self, paths: Columns) -> sparse.csc_array:
         """Weighted paths as (L, F) flows. Two paths that cross can make a cycle, which is dropped
         unless a declaration speaks of links.
         """
         flows = self.graph.flows(paths)
-        for session in range(0 if self.on_traffic else self.sessions):
-            flow = without_cycles(flows[:, session], self.graph.ends)
-            flows[:, session] = np.where(flow > 1e-14 * flows[:, session], flow, 0.0)
+        several = np.bincount(paths.owners[paths.weights > 0], minlength=self.sessions) > 1
+        for session in () if self.on_traffic else np.flatnonzero(several).tolist():
+            left = without_cycles(before := flow_of(flows, session), self.graph.ends)
+            kept = [left[k] if left.get(k, 0.0) > 1e-14 * x else 0.0 for k, x in before.items()]
+            flows.data[flows.indptr[session] : flows.indptr[session + 1]] = kept
+        flows.eliminate_zeros()
         return flows
 
     def allows(self, point: Point) -> bool:

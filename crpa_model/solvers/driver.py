@@ -164,7 +164,7 @@ def _run(problem: Problem, method: Any, tol: float, **given: Any) -> Solution:
         found = explained(error, problem, solve_quietly)
         found.args = (". Note that ".join([str(found), *notes]),)
         raise found from None
-    return replace(solution, seconds=time.perf_counter() - began, notes=(*solution.notes, *notes))
+    return solution._replace(seconds=time.perf_counter() - began, notes=(*solution.notes, *notes))
 
 
 def _solved(problem: Problem, options: Options, began: float) -> Solution:
@@ -173,7 +173,7 @@ def _solved(problem: Problem, options: Options, began: float) -> Solution:
     exact = is_exact(resolve(problem.scheme))
     if callable(options.method):
         plan = checked_plan(problem, *plan_of(options.method, problem), threads=options.threads)
-        plan = replace(plan, method=method_name(options.method), tol=options.tol)
+        plan = plan._replace(method=method_name(options.method), tol=options.tol)
     else:
         layered = options.method == LAYERED
         try:

@@ -1,7 +1,5 @@
 """One solve: a first point, a method, any later stages, and a tidy answer."""
 
-from dataclasses import replace
-
 from crpa_model.link.senders import Senders
 from crpa_model.model.errors import InputError
 from crpa_model.model.problem import Problem
@@ -50,7 +48,7 @@ def optimum(
         solution = verified(problem, as_solution(search, primal, loop, reason))
     except KeyboardInterrupt:  # the work is done, so only a second Ctrl-C throws it away
         solution = verified(problem, as_solution(search, primal, loop, reason))
-        solution = replace(solution, notes=(INTERRUPTED, *solution.notes))
+        solution = solution._replace(notes=(INTERRUPTED, *solution.notes))
     return solution, layers.link.senders.caught
 
 

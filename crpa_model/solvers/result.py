@@ -53,7 +53,7 @@ def as_solution(search: Search, primal: Primal, loop: Loop, reason: str | None) 
         prices=network.graph.price_unusable(
             network.quantities.slot_prices(dual.prices, dual.tolls)[0]
         ),
-        schedule=_schedule(search.layers, primal, flows.sum(axis=1)),
+        schedule=_schedule(search.layers, primal, flows @ np.ones(network.sessions)),
         duals=dual.duals,
         history=tuple(loop.history),
         iterations=len(loop.history),

@@ -91,10 +91,10 @@ def slope_of(problem: Problem, solution: Solution) -> float:
 
 def _findings(problem: Problem, solution: Solution) -> Iterator[Finding]:
     links, sessions = problem.network.links, len(problem.sessions)
-    if solution.rates.shape != (sessions,) or solution.flows.shape != (len(links), sessions):
-        text = f"flows has shape {solution.flows.shape} and rates {solution.rates.shape}"
+    if solution.rates.shape != (sessions,) or solution._flows.shape != (len(links), sessions):
+        text = f"flows has shape {solution._flows.shape} and rates {solution.rates.shape}"
         yield Finding("shape", np.inf, f"{text}, for {len(links)} links and {sessions} sessions")
-    elif not (np.isfinite(solution.rates).all() and np.isfinite(solution.flows).all()):
+    elif not (np.isfinite(solution.rates).all() and np.isfinite(solution._flows.data).all()):
         yield Finding("shape", np.inf, "a rate or a flow is NaN or infinite")
     else:
         capacities = np.array([link.capacity or 0.0 for link in links])

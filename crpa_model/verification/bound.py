@@ -107,7 +107,7 @@ def _malformed(problem: Problem, solution: Solution) -> str | None:
         "loads": (links,),
         "capacities": (links,),
         "powers": (nodes,),
-        "flows": solution.flows.shape,
+        "flows": solution._flows.shape,
     }
     arrays = [(solution.prices, (links,)), *((v, shapes.get(k)) for k, v in solution.tolls.items())]
     if any(

@@ -1,6 +1,7 @@
 """The best objective that the sessions can afford, if they pay for their paths at given prices."""
 
 import itertools
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 
 import cvxpy as cp
@@ -50,7 +51,10 @@ class Budget:
         network, links = problem.network, len(capacities)
         self._number = {label: index for index, label in enumerate(network.nodes)}
         self._ends = np.array([(self._number[k.tx], self._number[k.rx]) for k in network.links]).T
-        self._sources = [self._number[each.source] for each in problem.sessions]
+        self._sources = [tuple(map(self._number.__getitem__, s.sources)) for s in problem.sessions]
+        self._targets = [
+            tuple(map(self._number.__getitem__, s.destinations)) for s in problem.sessions
+        ]
         self._lower = np.array([each.min_rate for each in problem.sessions])
         self._upper = np.array(
             [np.inf if s.max_rate is None else s.max_rate for s in problem.sessions]
@@ -71,8 +75,9 @@ class Budget:
         usable = self._capacities > 0
         # A rate is at most what its source can send, and a link's load at most its capacity.
         lengths = np.divide(1, self._capacities, out=np.zeros(len(usable)), where=usable)
-        leaving = usable & np.isin(self._ends[0], self._sources)
-        sendable = self._earn(1.0 * leaving, np.zeros(len(self._number)))[self._sources]
+        leaving = usable & np.isin(self._ends[0], np.concatenate(self._sources))
+        sendable = self._earn(1.0 * leaving, np.zeros(len(self._number)))
+        sendable = np.array([sendable[list(sources)].sum() for sources in self._sources])
         ceilings = np.minimum(
             np.minimum(sendable, usable.sum() / self._cheapest(lengths)), self._upper
         )
@@ -94,7 +99,7 @@ class Budget:
 
     def _cheapest(self, prices: Floats) -> Floats:
         """Each session's least price of a path, at (L,) or (F, L) prices."""
-        sessions, costs = self._problem.sessions, np.zeros(len(self._sources))
+        costs, shared = np.zeros(len(self._sources)), Counter(self._targets)
         usable, count = self._capacities > 0, len(self._number)
         tails, heads = self._ends[:, usable]
         pairs, pair_of = np.unique(tails * count + heads, return_inverse=True)
@@ -107,12 +112,15 @@ class Budget:
             least = np.full(len(pairs), np.inf)
             np.minimum.at(least, pair_of, own[usable])  # of parallel links, the cheapest
             graph = sparse.csr_array((least, ends), shape=(count, count))  # a stored zero is a link
-            sources, rows = np.unique([self._sources[f] for f in group], return_inverse=True)
-            distances = dijkstra(graph, indices=sources)
-            for f, row in zip(group, rows, strict=True):
-                costs[f] = min(
-                    distances[row, self._number[end]] for end in sessions[f].destinations
-                )
+            trees = defaultdict(list)  # from the destinations, where sessions have those in common
+            for f in group:
+                backward = shared[self._targets[f]] > 1
+                roots, far = (self._sources[f], self._targets[f])[:: -1 if backward else 1]
+                trees[roots, backward].append((f, list(far)))
+            for (roots, backward), served in trees.items():
+                distances = dijkstra(graph.T if backward else graph, indices=roots, min_only=True)
+                for f, nodes in served:
+                    costs[f] = distances[nodes].min()
         return costs
 
     def _in_closed_form(self, costs: Floats, ceilings: Floats) -> float:

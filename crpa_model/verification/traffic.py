@@ -14,9 +14,11 @@ from crpa_model.verification.finding import Finding
 
 def check_capacity(problem: Problem, solution: Solution, capacities: Floats) -> Iterator[Finding]:
     """No link carries more than it can, measured by its load or the slowest session on it."""
-    loads, flows, links = solution.loads, solution.flows, problem.network.links
+    loads, flows, links = solution.loads, solution._flows.tocsr(), problem.network.links
     for link in np.flatnonzero(~(loads <= capacities)):
-        size = max(loads[link], solution.rates[flows[link] > 0].min(initial=solution.rates.max()))
+        own = slice(flows.indptr[link], flows.indptr[link + 1])
+        users = flows.indices[own][flows.data[own] > 0]
+        size = max(loads[link], solution.rates[users].min(initial=solution.rates.max()))
         text = f"link {link} ({links[link].tx!r} → {links[link].rx!r}) carries more than its rate"
         yield Finding("capacity", (loads[link] - capacities[link]) / size, text)
     yield Finding("capacity", 0.0, "")
@@ -27,16 +29,22 @@ def check_traffic(problem: Problem, solution: Solution) -> Iterator[Finding]:
     labels = list(problem.network.nodes)
     number = {label: index for index, label in enumerate(labels)}
     tails, heads = np.array([(number[k.tx], number[k.rx]) for k in problem.network.links]).T
+    flows, fastest = solution._flows, solution.rates.max()
     for index, session in enumerate(problem.sessions):
         name, rate = f"session {index} ({session.label})", solution.rates[index]
-        flow = solution.flows[:, index]
-        size = max(abs(rate), 1e-2 * np.abs(flow).max(), 1e-6 * solution.rates.max()) or 1.0
-        yield Finding("flow", -min(flow.min(), rate) / size, f"{name} has a negative flow or rate")
-        created = np.bincount(tails, flow, len(labels)) - np.bincount(heads, flow, len(labels))
-        created[number[session.source]] -= rate
+        own = slice(flows.indptr[index], flows.indptr[index + 1])
+        links, flow = flows.indices[own], flows.data[own]
+        size = max(abs(rate), 1e-2 * np.abs(flow).max(initial=0.0), 1e-6 * fastest) or 1.0
+        yield Finding("flow", -flow.min(initial=rate) / size, f"{name} has a negative flow or rate")
+        created = np.bincount(tails[links], flow, len(labels)) * 1.0
+        created -= np.bincount(heads[links], flow, len(labels))
         imbalance = np.abs(created)
-        sinks = [number[label] for label in session.destinations]
+        sources, sinks = (
+            [number[n] for n in end] for end in (session.sources, session.destinations)
+        )
         imbalance[sinks] = created[sinks]  # a destination may absorb, but not create
+        imbalance[sources] = -created[sources]  # and the sources only create, the rate in all
+        imbalance[sources[0]] = max(imbalance[sources[0]], abs(created[sources].sum() - rate))
         text = f"{name} is not conserved at node {labels[imbalance.argmax()]!r}"
         yield Finding("conservation", imbalance.max() / size, text)
         if session.min_rate:
@@ -60,7 +68,8 @@ def point_of(problem: Problem, solution: Solution, capacities: Floats | None = N
         [mean_power(solution.schedule.get(node, ())) for node in problem.network.nodes]
     )
     rates, own = np.maximum(solution.rates, 0.0), tuple(solution.variables.values())
-    return Point(rates, solution.loads, solution.flows, capacities, powers, own)
+    flows = solution.flows if "flows" in problem._uses else None
+    return Point(rates, solution.loads, flows, capacities, powers, own)
 
 
 def check_claims(problem: Problem, solution: Solution, capacities: Floats) -> Iterator[Finding]:

@@ -43,7 +43,7 @@ def mutate(data, draw):
 def mutate_member(data, draw):
     """Damage one file inside a zip archive, where the checksums cannot catch it."""
     source, content = zipfile.ZipFile(io.BytesIO(data)), io.BytesIO()
-    victim = draw.choice([n for n in source.namelist() if n.startswith(("xl/work", "H"))])
+    victim = draw.choice([n for n in source.namelist() if n.startswith(("xl/work", "H", "doc"))])
     with zipfile.ZipFile(content, "w") as archive:
         for name in source.namelist():
             member = source.read(name)
@@ -68,6 +68,13 @@ def to_gateways(folder, data):
     return imported(folder, data, to_gateways=True, largest_component=True, wired_mbps=1)
 
 
+def kmz(text):
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        archive.writestr("doc.kml", text)
+    return content.getvalue()
+
+
+MAPS = DATA.parent / "importing" / "maps"
 H = gaussian(2, 2, 1, 2)
 channels = from_file(read_channels, "rx tx rx_ant tx_ant")
 CHANNEL_SCENARIO = """version = 1
@@ -89,6 +96,12 @@ READERS = {
     "meshviewer": (json.dumps(meshviewer()), to_gateways),
     "netjson": (json.dumps(netjson()), imported),
     "graphml": (GRAPHML, imported),
+    "kml": ((MAPS / "kml_a.kml").read_bytes(), imported),
+    "kmz": (kmz((MAPS / "kml_a.kml").read_bytes()), imported),
+    "geojson": ((MAPS / "geojson_a.geojson").read_bytes(), imported),
+    "gml": ((MAPS / "gml_a.gml").read_bytes(), imported),
+    "listed positions": ((MAPS / "position_list_a.json").read_bytes(), imported),
+    "lengths": ((MAPS / "length_km_a.csv").read_bytes(), imported),
     "npy": (saved(np.save, H), channels),
     "npz": (saved(np.savez, H=H), channels),
 }

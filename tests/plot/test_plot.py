@@ -1,3 +1,5 @@
+import re
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import numpy as np
@@ -71,7 +73,7 @@ def test_the_report_is_self_contained_and_names_stay_text(tmp_path):
     parser.handle_data = text.append
     parser.feed(path.read_text(encoding="utf-8"))
     assert HOSTILE in text and not {"script", "link", "a"} & {tag for tag, _ in tags}
-    assert [given["src"][:15] for tag, given in tags if tag == "img"] == ["data:image/png;"] * 4
+    assert [given["src"][:15] for tag, given in tags if tag == "img"] == ["data:image/png;"] * 3
 
 
 def test_a_node_without_a_position_leaves_the_others_in_place():
@@ -85,3 +87,18 @@ def test_a_node_without_a_position_leaves_the_others_in_place():
     assert points[:3].tolist() == [[0, 0], [100, 0], [0, 50]]
     assert np.linalg.norm(points[3] - points[1]) == pytest.approx(10)
     assert "2 of the nodes" in ax.get_xlabel()
+
+
+@pytest.mark.parametrize("air", [None, crpa.SharedAir(interference="neighbours", channels=3)])
+def test_the_report_says_what_was_assumed(tmp_path, air):
+    problem = replace(crpa.example("munich"), air=air)
+    solution = solved(problem, tol=1e-2)
+    crpa.plot.write_report(problem, solution, tmp_path / "report.html")
+    page = re.sub(r'src=".*?"', "", (tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert f"get {solution.rates.sum() / 1e6:.4g} Mbit/s in all" in page.partition("<h2>")[0]
+    assert "upper limits" in page and ("--half-duplex" in page) == (air is None)
+    assert ("cannot receive while it sends" in page) == ("<h2>Timetable" in page) == bool(air)
+    assert not re.search(
+        r"\d,\d{3}\b|\de[-+]\d", page.partition("<body>")[2].partition("<script>")[0]
+    )
+    assert "at least" not in page and "<pre" not in page

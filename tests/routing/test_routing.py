@@ -35,7 +35,11 @@ def test_the_three_forms_of_the_subproblem_agree(seed, utility):
     )
     for other in others:
         assert other.bound == pytest.approx(full.bound, abs=1e-5)
-        assert_allclose(layer.graph.flows(other.paths), layer.graph.flows(full.paths), atol=1e-3)
+        assert_allclose(
+            layer.graph.flows(other.paths).toarray(),
+            layer.graph.flows(full.paths).toarray(),
+            atol=1e-3,
+        )
 
 
 def test_the_subproblem_is_compiled_once_and_bounded_at_price_zero():
@@ -57,7 +61,7 @@ def test_cheapest_paths_against_networkx(seed):
         [(*ends, {"weight": u}) for ends, u in zip(graph.ends, prices, strict=True)]
     )
     for source, targets, cost in zip(graph.sources, graph.targets, costs, strict=True):
-        lengths = nx.single_source_dijkstra_path_length(theirs, source)
+        lengths = nx.multi_source_dijkstra_path_length(theirs, source)
         assert cost == pytest.approx(min(lengths[target] for target in targets))
     assert_allclose(paths.worth(prices), costs)
 
@@ -67,7 +71,8 @@ def test_cancelling_cycles_keeps_every_balance(seed):
     random = np.random.default_rng(seed)
     ends = [tuple(random.permutation(8)[:2]) for _ in range(30)]
     flow = random.integers(0, 5, 30).astype(float)
-    left = without_cycles(flow, ends)
+    kept = without_cycles(dict(enumerate(flow)), ends)
+    left = np.array([kept.get(link, 0.0) for link in range(len(flow))])
     incidence = np.array([[int(a == node) - int(b == node) for a, b in ends] for node in range(8)])
     assert_allclose(incidence @ left, incidence @ flow)
     assert (left >= 0).all() and (left <= flow).all()

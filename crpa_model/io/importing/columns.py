@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from crpa_model.io import limits
@@ -12,7 +12,9 @@ from crpa_model.model.errors import InputError
 THING = "(node|site|station|router|mote|sensor|device|ap|host|knoten|standort)"
 PLACE = "(pos|position|coord|coordinate|loc|location|gps|geo)?"
 METRES = "(in)?(m|meters?|metres?)"
-DEGREES = "(in)?(deg|degrees|dd|wgs84)?"
+DEGREES = "(in)?(decimal)?(deg|degrees|dd|wgs84)?"
+LENGTH = "(link)?(length|distance|dist|len|länge|entfernung)(in)?"
+UNITS = {"km": "km|kilomet(er|re)s?", "ft": "ft|feet|foot", "mi": "mi|miles?"}
 ENDS = {
     "from": f"(from|source|src|tx|sender|origin|von){THING}?(id|name)?|{THING}[a1]|[au]",
     "to": f"(to|target|destination|dest|dst|rx|receiver|sink|nach){THING}?(id|name)?"
@@ -31,6 +33,7 @@ class Columns:
         patterns: For each key, the titles that mean it, in lower case and without punctuation.
         enough: A row is a header if it has all the keys of one of these sets.
         misleading: Titles that must not be ignored in place of a key, such as "x (ft)".
+        chosen: The title that the user gave for a key, or "" for none. No other then means it.
     """
 
     kind: str
@@ -39,11 +42,22 @@ class Columns:
     patterns: Mapping[str, str]
     enough: tuple[set[str], ...]
     misleading: Mapping[str, str] = field(default_factory=dict)
+    chosen: Mapping[str, str] = field(default_factory=dict)
+
+    def with_titles(self, titles: Mapping[str, str]) -> "Columns":
+        """The columns with the user's titles for those of the keys that they have."""
+        return replace(
+            self, chosen={k: _squeeze(t) for k, t in titles.items() if k in self.patterns}
+        )
 
     def key(self, title: object) -> str | None:
         """What a title means, if anything."""
-        match = self._any_title.fullmatch(_squeeze(title))
-        return match.lastgroup if match else None
+        if squeezed := _squeeze(title):
+            for key, own in self.chosen.items():
+                if own == squeezed:
+                    return key
+        match = self._any_title.fullmatch(squeezed)
+        return match.lastgroup if match and match.lastgroup not in self.chosen else None
 
     @cached_property
     def _any_title(self) -> re.Pattern[str]:
@@ -60,7 +74,7 @@ class Columns:
             if key not in keys and re.match(pattern, title, re.IGNORECASE):
                 raise InputError(
                     f"the unit or meaning of the column {title!r} is not clear; the columns are "
-                    f"{self.example}"
+                    f"{self.example}. Convert it, or name its role with --column"
                 )
 
 
@@ -81,6 +95,10 @@ NODES = Columns(
         "z": f"{PLACE}(z|height|alt|altitude|elevation){PLACE}({METRES})?",
         "latitude": f"{PLACE}(lat|latitude|breite|breitengrad){DEGREES}n?",
         "longitude": f"{PLACE}(lon|lng|long|longitude|länge|längengrad){DEGREES}e?",
+        "pair": "pos|position|coords?|coordinates?|location|xy|wkt|geom|geometry",
+        "latlon": "lat(itude)?(lon|lng|long|longitude)",
+        "lonlat": "(lon|lng|long|longitude)lat(itude)?",
+        "aliases": "localaddresses|alias(es)?",
         "gateway": "(is)?(gateway|gw)",
         "power_dbm": "(tx|transmit)?powerdbm",
         "bandwidth_mhz": "bandwidthmhz",
@@ -99,9 +117,15 @@ LINKS = Columns(
     {
         **ENDS,
         "type": "(link)?(type|medium)",
+        "technology": "(link|connection|edge)?(technology|tech|media|kind|category)"
+        "|(connection|edge)type",
+        "status": "(link)?(status|state)",
+        "label": "(link)?label",
         "one_way": "oneway|directed",
         "snr_db": "snr(db)?",
-        "length_m": f"(length|distance){METRES}",
+        "length_m": f"{LENGTH}(m|meters?|metres?)",
+        **{f"length_{unit}": f"{LENGTH}({words})" for unit, words in UNITS.items()},
+        "length": LENGTH,
         "capacity_mbps": "capacitymbps",
     },
     ({"from", "to"},),
@@ -121,3 +145,4 @@ SESSIONS = Columns(
     ({"from", "to"},),
     {"min_rate_mbps": "min", "max_rate_mbps": "max"},
 )
+ROLES = list(dict.fromkeys([*NODES.patterns, *LINKS.patterns]))

@@ -1,22 +1,26 @@
 """The steps of an import: read, clean, link, choose sessions, write."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from crpa_model.io import limits
 from crpa_model.io.files import FileName, as_path, blaming, reading, write_atomically
-from crpa_model.io.importing import columns, traffic
+from crpa_model.io.importing import traffic
+from crpa_model.io.importing.columns import ROLES, SESSIONS
 from crpa_model.io.importing.links import LinkRules
 from crpa_model.io.importing.mesh import Mesh
 from crpa_model.io.importing.notes import Notes
+from crpa_model.io.importing.positions import XY
+from crpa_model.io.importing.records import Survey
 from crpa_model.io.importing.sources import Reader
 from crpa_model.io.importing.summary import Imported
 from crpa_model.io.importing.writer import holds_own_work, scenario_text
 from crpa_model.io.scenario import problem as scenario
 from crpa_model.io.scenario.settings import CHECKS, Propagation, RadioSettings
-from crpa_model.io.section import Section, string, whole
+from crpa_model.io.section import Section, string, table, whole
+from crpa_model.model import checks
 from crpa_model.model.errors import InputError
 
 
@@ -36,12 +40,16 @@ def import_scenario(
     wired_mbps: float | None = None,
     encoding: str | None = None,
     force: bool = False,
+    from_gateways: bool = False,
+    columns: Mapping[str, str] | None = None,
+    xy: str | None = None,
+    radio: str | None = None,
 ) -> Imported:
     """Write a scenario file for a site list or a map, as `crpa import` does. Print the result.
 
     Args:
-        file: A table of nodes or links (CSV, TSV, space-separated, xlsx), a NetJSON
-            NetworkGraph, a meshviewer.json or GraphML.
+        file: A table of nodes or links (CSV, TSV, space-separated, xlsx), or a map in KML, KMZ,
+            GeoJSON, NetJSON, meshviewer.json, GraphML or GML.
         out: The scenario file to write.
         links: A table of links, to add to any in `file`.
         sessions: A table of sessions.
@@ -55,9 +63,17 @@ def import_scenario(
         wired_mbps: The capacity of links that are not radio; without it they are dropped.
         encoding: The code page of files that are not Unicode.
         force: Overwrite `out` even if it is not an earlier, unedited import.
+        from_gateways: A session to each node from any gateway, also beside `to_gateways`.
+        columns: For a role, such as "name" or "length_km", the title of its column; "" for none.
+        xy: What x and y are: "metres", "latlon" (x is the latitude) or "lonlat".
+        radio: A preset of real radios for the scenario: "wifi6".
     """
-    if (sessions is not None) + (random_sessions is not None) + bool(to_gateways) > 1:
-        raise InputError("give only one of sessions, random_sessions and to_gateways")
+    if (sessions is not None) + (random_sessions is not None) + bool(
+        to_gateways or from_gateways
+    ) > 1:
+        raise InputError(
+            "give only one of sessions, random_sessions and to_gateways or from_gateways"
+        )
     if random_sessions is not None:
         random_sessions = whole(1, limits.SESSIONS.most)(random_sessions, "the number of sessions")
     seed = CHECKS["seed"](seed, "the seed")
@@ -69,23 +85,40 @@ def import_scenario(
     source, target, notes = as_path(file), as_path(out), Notes()
     _check_target(target, [as_path(f) for f in (file, links, sessions) if f is not None], force)
 
-    reader = Reader(notes, None if encoding is None else string(encoding, "encoding"))
+    titles = {
+        checks.choice(k, ROLES, "role"): string(v, k)
+        for k, v in table(columns or {}, "columns").items()
+    }
+    xy = None if xy is None else checks.choice(xy, XY, "meaning of x and y")
+    settings = RadioSettings(
+        preset=None if radio is None else CHECKS["preset"](radio, "radio preset")
+    )
+    reader = Reader(notes, None if encoding is None else string(encoding, "encoding"), titles)
     survey = reader.survey(source)
     if links is not None and (as_path(links) != source or not survey.links):
-        survey.links.extend(reader.table(as_path(links), columns.LINKS))
-    mesh = Mesh(survey, rules, source, notes)
+        survey.links.extend(reader.table(as_path(links), reader.kinds[1]))
+    _check_titles(titles, survey, source)
+    mesh = Mesh(
+        survey._replace(by_name=survey.by_name or bool(titles.get("name"))),
+        rules,
+        source,
+        xy,
+        notes,
+    )
     mesh.mark_gateways([gateways] if isinstance(gateways, str) else gateways)
     if largest_component:
-        mesh.keep_largest_component(with_gateway=to_gateways)
+        mesh.keep_largest_component(with_gateway=to_gateways or from_gateways)
     mesh.note_the_rest()
 
     if sessions is not None:
-        records = reader.table(as_path(sessions), columns.SESSIONS)
+        records = reader.table(as_path(sessions), SESSIONS)
         streams = traffic.listed_sessions(mesh, records, notes)
     else:
         with blaming(source):
-            if to_gateways:
-                streams = traffic.gateway_sessions(mesh, notes)
+            if ways := ["to"] * bool(to_gateways) + ["from"] * bool(from_gateways):
+                streams = [
+                    each for way in ways for each in traffic.gateway_sessions(mesh, way, notes)
+                ]
             else:
                 streams = traffic.random_sessions(mesh, random_sessions, seed, notes)
 
@@ -94,7 +127,7 @@ def import_scenario(
         "version": scenario.VERSION,
         "scheme": "dpc",
         "utility": "proportional-fair",
-        "radio": _given(RadioSettings()),
+        "radio": _given(settings),
         "propagation": _given(model),
         "sessions": streams,
         "nodes": list(mesh.nodes.values()),
@@ -105,6 +138,13 @@ def import_scenario(
     problem = scenario.build_problem(Section(values, source))
     write_atomically(target, text)
     return Imported(problem, target, tuple(notes.lines()))
+
+
+def _check_titles(titles: Mapping[str, str], survey: Survey, source: Path) -> None:
+    found = {key for record in [*(survey.nodes or ()), *survey.links] for key in record.fields}
+    for role, title in titles.items():
+        if title and role not in found:
+            raise InputError(f"{source}: there is no column or field {title!r}, to take as {role}")
 
 
 def _optional(value: Any, key: str, what: str) -> float | None:

@@ -10,16 +10,15 @@ from xml.sax.xmlreader import InputSource
 from defusedxml import DefusedXmlException, sax
 
 from crpa_model.io import limits
-from crpa_model.io.importing import columns
 from crpa_model.io.importing.notes import Notes
-from crpa_model.io.importing.records import FieldSorter, Record, Survey
+from crpa_model.io.importing.records import Record, Sorters, Survey
 from crpa_model.model.errors import InputError
 
 
-def read_graphml(text: str, path: Path, notes: Notes) -> Survey:
+def read_graphml(text: str, path: Path, sorters: Sorters, notes: Notes) -> Survey:
     """The nodes and edges, with the attributes that mean something as columns of a table."""
     parser, source = sax.make_parser(), InputSource()
-    handler = _Handler(path, parser, notes)
+    handler = _Handler(path, parser, sorters, notes)
     parser.setContentHandler(handler)
     source.setCharacterStream(io.StringIO(text))
     try:
@@ -34,14 +33,11 @@ def read_graphml(text: str, path: Path, notes: Notes) -> Survey:
 
 
 class _Handler(ContentHandler):
-    def __init__(self, path: Path, parser: Any, notes: Notes) -> None:
+    def __init__(self, path: Path, parser: Any, sorters: Sorters, notes: Notes) -> None:
         super().__init__()
         self.records: dict[str, list[Record]] = {"node": [], "edge": []}
         self._path, self._parser, self._notes = path, parser, notes
-        self._sorters = {
-            "node": FieldSorter(columns.NODES, "ignored attributes of nodes", notes),
-            "edge": FieldSorter(columns.LINKS, "ignored attributes of edges", notes),
-        }
+        self._sorters = {"node": sorters.nodes, "edge": sorters.links}
         self._titles: dict[str, str] = {}
         self._defaults: dict[str, dict[str, Any]] = {"node": {}, "edge": {}}
         # Each open element: its tag, its place, its attributes and the data found in it so far.
@@ -51,14 +47,12 @@ class _Handler(ContentHandler):
     def startElement(self, name: str, attrs: Any) -> None:
         tag, where = name.rpartition(":")[2], f"{self._path}, line {self._parser.getLineNumber()}"
         if not self._open and tag != "graphml":
-            raise InputError(f"{where}: not GraphML, as it begins with <{name}>")
+            raise InputError(f"{where}: not GraphML or KML, as it begins with <{name}>")
         self._open.append((tag, where, dict(attrs), {}))
         limits.DEPTH.check(len(self._open), where)
         self._text.clear()
         if tag == "key":
-            self._titles[attrs.get("id")] = attrs.get("attr.name", attrs.get("id", ""))
-        elif tag == "graph":
-            self._defaults["edge"]["one_way"] = attrs.get("edgedefault") == "directed"
+            self._titles[attrs.get("id", "")] = attrs.get("attr.name", attrs.get("id", ""))
         elif tag == "hyperedge":
             self._notes.add("dropped hyperedges", where)
 
@@ -74,13 +68,18 @@ class _Handler(ContentHandler):
             declared = self._open[-1][2]
             for kind, sorter in self._sorters.items():
                 if declared.get("for", "all") in (kind, "all"):
-                    default = (declared.get("attr.name", ""), "".join(self._text))
+                    default = (self._titles.get(declared.get("id", ""), ""), "".join(self._text))
                     self._defaults[kind] |= sorter([default])
         elif tag in self.records:
-            if tag == "edge":
+            usual = dict(self._defaults[tag])
+            if tag == "edge":  # its direction is by default that of the graph which it stands in
                 attributes.pop("id", None)
+                graph = next(
+                    (given for kind, _, given, _ in self._open[::-1] if kind == "graph"), {}
+                )
+                usual.setdefault("one_way", graph.get("edgedefault") == "directed")
             fields = self._sorters[tag]([*attributes.items(), *data.items()])
-            self.records[tag].append(Record(where, self._defaults[tag] | fields))
+            self.records[tag].append(self._sorters[tag].record(where, usual | fields))
             limit = limits.NODES if tag == "node" else limits.LINKS
             limit.check(len(self.records[tag]), where)
         self._text.clear()

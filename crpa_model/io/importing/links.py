@@ -1,7 +1,7 @@
 """From records or a range to a scenario's links."""
 
 import math
-import re
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -9,13 +9,13 @@ import numpy as np
 
 from crpa_model.io import limits
 from crpa_model.io.files import blaming
+from crpa_model.io.importing.kinds import is_radio, length_m
 from crpa_model.io.importing.nodes import Entry
 from crpa_model.io.importing.notes import Notes
 from crpa_model.io.importing.records import Record
 from crpa_model.io.scenario.geometry import connecting_range, in_space, pairs_within
 
-RADIO = re.compile(r"wi-?fi|wireless|radio|wlan|802\.?11|[mg]hz|^$")
-NOT_RADIO = re.compile(r"other|vpn|tunnel|wire|ether|fib[er]{2}|cable|copper|dsl|\blan\b")
+NOT_RADIO = "that are not radio; --wired-mbps keeps them"
 
 
 @dataclass(frozen=True)
@@ -39,21 +39,24 @@ def clean_links(
     names: Mapping[str, str],
     rules: LinkRules,
     notes: Notes,
-) -> list[Entry]:
-    """The usable links, each once."""
+) -> tuple[list[Entry], dict[str, list[tuple[str, str]]]]:
+    """The usable links, each once, and the ends of the others by why they were dropped."""
+    dropped: dict[str, list[tuple[str, str]]] = defaultdict(list)
     links: dict[tuple[str, str, bool], Entry] = {}  # by sender, receiver, and whether wired
     for record in records:
         ends = record.ends()
-        label = " – ".join(ends)
+        label = " – ".join(names.get(end, end) for end in ends)
         if unknown := [end for end in ends if end not in names]:
             notes.add(
                 "dropped links to unknown nodes", f"{label} (no {unknown[0]}; {record.where})"
             )
+            dropped["to unknown nodes"].append(ends)
             continue
         tx, rx = (names[end] for end in ends)
         link = {"from": tx, "to": rx, **_medium(record, label, rules, notes)}
         if reason := _reason_to_drop(link, nodes, rules):
             notes.add(f"dropped links {reason}", label)
+            dropped[reason].append((tx, rx))
             continue
         wired = "capacity_mbps" in link
         directions = [(tx, rx, wired)] + ([] if record.flag("one_way") else [(rx, tx, wired)])
@@ -64,7 +67,7 @@ def clean_links(
             link |= {"from": new[0][0], "to": new[0][1], "one_way": True}
         links |= dict.fromkeys(new, link)
         limits.LINKS.check(len(links), record.where)
-    return list({id(link): link for link in links.values()}.values())
+    return list({id(link): link for link in links.values()}.values()), dropped
 
 
 def links_in_range(nodes: Mapping[str, Entry], range_m: float | None, notes: Notes) -> list[Entry]:
@@ -97,16 +100,16 @@ def length_of(link: Entry, nodes: Mapping[str, Entry]) -> float | None:
 
 def _medium(record: Record, label: str, rules: LinkRules, notes: Notes) -> Entry:
     """The one key that sets the link's strength, if any."""
-    numbers = record.numbers("snr_db", "length_m", "capacity_mbps")
-    kind = record.text("type").lower()
+    numbers, radio = record.numbers("snr_db", "capacity_mbps"), is_radio(record, label, notes)
     capacity = numbers.pop("capacity_mbps", None)
-    is_wired = NOT_RADIO.search(kind) and not RADIO.search(kind)
-    if is_wired or (capacity is not None and not kind):
+    if radio is None and capacity is not None:
+        notes.add("took links that state a capacity, and no kind, as not radio", label)
+    if radio is False or (radio is None and capacity is not None):
         if capacity is None and rules.wired_mbps is not None:
             notes.add(f"assumed {rules.wired_mbps:g} Mbit/s for links that are not radio", label)
         return {"capacity_mbps": rules.wired_mbps if capacity is None else capacity}
-    if not RADIO.search(kind):
-        notes.add(f"assumed that links of type {kind!r} are radio", label)
+    if (length := length_m(record, label, notes)) is not None:
+        numbers["length_m"] = length
     if capacity is not None:
         notes.add("ignored the capacity of radio links", label)
     if len(numbers) > 1:
@@ -120,7 +123,7 @@ def _reason_to_drop(link: Entry, nodes: Mapping[str, Entry], rules: LinkRules) -
         return "from a node to itself"
     if "capacity_mbps" in link:
         if link["capacity_mbps"] is None:
-            return "that are not radio; --wired-mbps keeps them"
+            return NOT_RADIO
         return None if link["capacity_mbps"] else "of zero capacity"
     length = length_of(link, nodes)
     if length is None:

@@ -24,6 +24,7 @@ from crpa_model.io.scenario.settings import NEAREST_M
 from crpa_model.model.errors import InputError
 
 USUAL_SNR_DB = 20.0
+LONGEST_M = 100e3  # few radio links are longer
 
 
 class Mesh:
@@ -36,18 +37,23 @@ class Mesh:
         link_snr_db: The SNR of links of unknown length.
     """
 
-    def __init__(self, survey: Survey, rules: LinkRules, source: Path, notes: Notes) -> None:
+    def __init__(
+        self, survey: Survey, rules: LinkRules, source: Path, xy: str | None, notes: Notes
+    ) -> None:
         self._source, self._notes = source, notes
         records = _ends_as_nodes(survey.links) if survey.nodes is None else survey.nodes
         if not records:
             raise InputError(f"{source}: there is no node")
-        self.nodes, self.names = clean_nodes(records, notes)
+        self.nodes, self.names = clean_nodes(records, xy, survey.by_name, notes)
+        self._marked, self._dropped = self.gateways(), dict[str, list[tuple[str, str]]]()
         has_positions = any("position" in node for node in self.nodes.values())
         if not has_positions and rules.snr_db is None:
             rules = replace(rules, snr_db=USUAL_SNR_DB)
         self.link_snr_db = rules.snr_db
         if survey.links:
-            self.links = clean_links(survey.links, self.nodes, self.names, rules, notes)
+            self.links, self._dropped = clean_links(
+                survey.links, self.nodes, self.names, rules, notes
+            )
         elif has_positions:
             with blaming(source):
                 self.links = links_in_range(self.nodes, rules.range_m, notes)
@@ -56,9 +62,21 @@ class Mesh:
                 f"{source}: there are neither positions nor links; use the columns "
                 f"{columns.NODES.example}, or give --links"
             )
+        if not self.links and not survey.links:
+            raise InputError(f"{source}: no link is left: no two nodes are within range")
         if not self.links:
-            causes = "; ".join(notes.lines()) if survey.links else "no two nodes are within range"
-            raise InputError(f"{source}: no link is left: {causes}")
+            counts = sorted(self._dropped.items(), key=lambda each: -len(each[1]))
+            causes = [
+                f"{'all ' * (len(counts) == 1)}{len(ends)} links {_are(reason)}"
+                for reason, ends in counts
+            ]
+            warnings = [
+                line
+                for line in notes.lines()
+                if line.startswith(("warning", "dropped links to unk"))
+            ]
+            cause = f"{'. '.join(causes)}. So no link is left of {source}"
+            raise InputError("; ".join([cause, *warnings]))
         if has_positions:
             self._drop_unplaced()
         elif rules.range_m is not None:
@@ -84,13 +102,29 @@ class Mesh:
         """The names of the gateways."""
         return [name for name, node in self.nodes.items() if "gateway" in node]
 
+    def why_cut_off(self, gateways: list[str]) -> str:
+        """Which of the file's own gateways were dropped or lost links, and why; empty if none."""
+        marked = {*gateways, *self._marked}
+        for reason, pairs in self._dropped.items():
+            if hit := sorted(marked & {end for pair in pairs for end in pair}):
+                names, gone = ", ".join(hit[:5]) + ", …" * (len(hit) > 5), hit[0] not in self.nodes
+                fate = "was dropped with its" if gone else "lost its"
+                if len(hit) > 1:
+                    fate = "were dropped with their" if gone else "lost their"
+                return f"the gateway{'s' * (len(hit) > 1)} {names} {fate} links {reason}"
+        if gone_alone := sorted(marked - set(self.nodes)):
+            names = ", ".join(gone_alone[:5])
+            return f"the gateways {names} were dropped, for want of a position or a link"
+        return ""
+
     def mark_gateways(self, given: Iterable[str]) -> None:
         """Make more nodes gateways."""
         for name in map(tidy_name, map(str, given)):
             if name not in self.names:
                 raise InputError(f"the gateway is the {unknown_node(name, list(self.names))}")
             if self.names[name] not in self.nodes:
-                raise InputError(f"the gateway {name!r} has no position and no usable link")
+                why = self.why_cut_off([self.names[name]])
+                raise InputError(f"the gateway {name!r} has no position and no usable link: {why}")
             self.nodes[self.names[name]]["gateway"] = True
 
     def keep_largest_component(self, with_gateway: bool) -> None:
@@ -123,6 +157,10 @@ class Mesh:
             if length is None:
                 remark = f"assumed an SNR of {self.link_snr_db:g} dB (--link-snr) for links"
                 self._notes.add(f"{remark} to nodes with no position", label_of(link))
+            elif length > LONGEST_M:
+                remark = f"warning: radio links of over {LONGEST_M / 1e3:g} km"
+                remark += "; is a node misplaced, or are they fibre?"
+                self._notes.add(remark, f"{label_of(link)} ({length / 1e3:,.0f} km)")
             elif length < NEAREST_M:
                 remark = f"assumed {NEAREST_M:g} m for links of zero length or nearly so"
                 self._notes.add(remark, label_of(link))
@@ -134,6 +172,12 @@ class Mesh:
                 del self.nodes[name]
                 role = " (a gateway)" if "gateway" in node else ""
                 self._notes.add("dropped nodes with no position", name + role)
+
+
+def _are(reason: str) -> str:
+    """A reason for dropping links, as the rest of a sentence about them."""
+    verb = "lead" if reason.startswith(("to ", "from ")) else "are"
+    return reason.removeprefix("that ") if reason.startswith("that ") else f"{verb} {reason}"
 
 
 def _ends_as_nodes(links: list[Record]) -> list[Record]:

@@ -1,10 +1,11 @@
 """The account of everything that an import dropped, merged or assumed."""
 
 EXAMPLES = 4
+FIRST = ("warning", "dropped", "assumed", "kept", "took", "merged", "gave", "the field")
 
 
 class Notes:
-    """Remarks in the order first made, each with the nodes, links or lines that it concerns."""
+    """Remarks, the weightiest first, each with the nodes, links or lines that it concerns."""
 
     def __init__(self) -> None:
         self._items: dict[str, list[str]] = {}
@@ -16,8 +17,15 @@ class Notes:
     def lines(self, in_full: bool = False) -> list[str]:
         """One line for each remark, with its count and a few items, or all of them."""
         lines = []
-        for remark, items in self._items.items():
+        for remark, items in sorted(self._items.items(), key=lambda each: _rank(each[0])):
             shown = items if in_full or len(items) <= EXAMPLES else [*items[:EXAMPLES], "…"]
             line = f"{remark} ({len(items)}): {', '.join(shown)}" if items else remark
             lines.append("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line))
         return lines
+
+
+def _rank(remark: str) -> int:
+    rest = len(FIRST) + remark.startswith(
+        ("ignored fields", "ignored attributes", "ignored columns")
+    )
+    return next((rank for rank, word in enumerate(FIRST) if remark.startswith(word)), rest)

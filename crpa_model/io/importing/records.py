@@ -4,7 +4,7 @@ import re
 import reprlib
 import unicodedata
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from crpa_model.io.files import blaming
@@ -25,11 +25,17 @@ INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff]")
 
 @dataclass(frozen=True)
 class Record:
-    """Raw `fields` by key. `where` is the file and line; `mark` is the table's decimal mark."""
+    """Raw `fields` by key. `where` is the file and line; `mark` is the table's decimal mark.
+
+    `titles` has the file's own word for each key. A record that a program wrote, and not a person,
+    is `lenient`: a position that cannot be read then counts as none.
+    """
 
     where: str
     fields: Mapping[str, Any]
     mark: str | None = "."
+    titles: Mapping[str, str] = field(default_factory=dict)
+    lenient: bool = False
 
     def error(self, message: str) -> InputError:
         """An error at this record."""
@@ -79,10 +85,21 @@ class Record:
 
 
 class Survey(NamedTuple):
-    """What one file says. `nodes` is None for a bare list of links."""
+    """What one file says. `nodes` is None for a bare list of links.
+
+    Nodes go `by_name` where their IDs are only the format's own numbering.
+    """
 
     nodes: list[Record] | None
     links: list[Record]
+    by_name: bool = False
+
+
+class Sorters(NamedTuple):
+    """What gives the fields of a map's `nodes` and of its `links` their keys."""
+
+    nodes: "FieldSorter"
+    links: "FieldSorter"
 
 
 class FieldSorter:
@@ -91,6 +108,15 @@ class FieldSorter:
     def __init__(self, columns: Columns, remark: str, notes: Notes) -> None:
         self._columns, self._remark, self._notes = columns, remark, notes
         self._keys: dict[str, str | None] = {}
+        self._titles: dict[str, str] = {}
+
+    def record(self, where: str, fields: dict[str, Any]) -> Record:
+        """The record of some fields that this has sorted."""
+        return Record(where, fields, titles=self._titles, lenient=True)
+
+    def are_ends(self, titles: Iterable[str]) -> bool:
+        """Whether these titles name both ends of a link."""
+        return {"from", "to"} <= {self._columns.key(title) for title in titles}
 
     def __call__(self, fields: Iterable[tuple[str, Any]]) -> dict[str, Any]:
         """The known fields by key. Of two with the same meaning, the first counts."""
@@ -101,6 +127,7 @@ class FieldSorter:
                 if self._keys[title] is None:
                     self._notes.add(self._remark, title)
             if (key := self._keys[title]) and value is not None:
+                self._titles.setdefault(key, title)
                 known.setdefault(key, value)
         return known
 

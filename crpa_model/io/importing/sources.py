@@ -1,6 +1,7 @@
 """Tell a file's format from its content, and read it into records."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,17 +10,22 @@ from crpa_model.io.decoding import decode, evident_encoding
 from crpa_model.io.documents import parse_json
 from crpa_model.io.files import ZIP_MAGIC, read_bytes
 from crpa_model.io.importing import columns
+from crpa_model.io.importing.geojson import is_geojson, read_geojson
+from crpa_model.io.importing.gml import is_gml, read_gml
 from crpa_model.io.importing.graphml import read_graphml
 from crpa_model.io.importing.grids import Grid, find_header, text_grid, workbook_grids
-from crpa_model.io.importing.json_maps import read_json_map
+from crpa_model.io.importing.json_maps import BARE, read_json_map
+from crpa_model.io.importing.kml import kml_inside, read_kml
 from crpa_model.io.importing.notes import Notes
-from crpa_model.io.importing.records import Record, Survey
+from crpa_model.io.importing.records import FieldSorter, Record, Sorters, Survey
 from crpa_model.io.importing.tables import best_grid, is_titled, read_records
+from crpa_model.io.importing.xml_text import checked_xml
 from crpa_model.model.errors import InputError
 
 NOT_FOR_IMPORT = {
     (".npy", ".npz", ".mat"): "name a file of channels under [channels] in a scenario instead",
     (".xls", ".ods", ".numbers"): "save it as .xlsx or CSV first",
+    (".shp", ".gpkg", ".gpx"): "export it as GeoJSON or KML first",
     (".toml",): "a scenario needs no import; give it to `crpa solve`",
 }
 XML_ENCODING = re.compile(rb"""<\?xml[^>]{0,100}encoding=["']([\w-]+)""")
@@ -29,10 +35,14 @@ ENCODING_REMEDY = "save it as UTF-8, or name its code page with --encoding"
 
 @dataclass(frozen=True)
 class Reader:
-    """Reads the files of one import. `encoding` is for text that is not Unicode."""
+    """Reads the files of one import. `encoding` is for text that is not Unicode.
+
+    `titles` has the column that the user chose for a role, in the tables of nodes and of links.
+    """
 
     notes: Notes
     encoding: str | None
+    titles: Mapping[str, str]
 
     def survey(self, path: Path) -> Survey:
         """A map, a table of nodes, a table of links, or a workbook with both."""
@@ -41,23 +51,32 @@ class Reader:
             if suffix in suffixes:
                 raise InputError(f"{path}: not a table or a map; {remedy}")
         content = self._content(path)
-        if isinstance(content, str):
-            if content.lstrip().startswith("{") or suffix == ".json":
-                return read_json_map(parse_json(content, path), self.notes)
-            if content.lstrip().startswith("<") or suffix == ".graphml":
-                return read_graphml(content, path, self.notes)
-        grids = _grids(content, path, columns.NODES, columns.LINKS)
-        nodes = best_grid([grid for grid in grids if not _lists_links(grid)], columns.NODES)
+        if isinstance(content, str) and (survey := self._map(content, path)) is not None:
+            return survey
+        for_nodes, for_links = self.kinds
+        grids = _grids(content, path, for_nodes, for_links)
+        # A table of links may have an id too, which alone would pass for a table of nodes.
+        scores = [
+            (find_header(g.rows, for_nodes)[0], find_header(g.rows, for_links)[0]) for g in grids
+        ]
+        nodes = best_grid(
+            [g for g, (own, other) in zip(grids, scores, strict=True) if own > other], for_nodes
+        )
         # Beside nodes, only its title tells a sheet of links from a sheet of sessions.
-        others = [g for g in grids if nodes is None or is_titled(g, columns.LINKS)]
-        links = best_grid(others, columns.LINKS)
+        others = [g for g in grids if nodes is None or is_titled(g, for_links)]
+        links = best_grid(others, for_links)
         if nodes is None and links is None:
-            raise _no_header(path, columns.NODES)
+            raise _no_header(path, for_nodes)
         self._note_unread(path, grids, nodes, links)
         return Survey(
-            read_records(nodes, columns.NODES, self.notes) if nodes else None,
-            read_records(links, columns.LINKS, self.notes) if links else [],
+            read_records(nodes, for_nodes, self.notes) if nodes else None,
+            read_records(links, for_links, self.notes) if links else [],
         )
+
+    @property
+    def kinds(self) -> tuple[columns.Columns, columns.Columns]:
+        """The columns of nodes and of links."""
+        return columns.NODES.with_titles(self.titles), columns.LINKS.with_titles(self.titles)
 
     def table(self, path: Path, kind: columns.Columns) -> list[Record]:
         """A table of links or of sessions."""
@@ -68,11 +87,37 @@ class Reader:
         self._note_unread(path, grids, grid)
         return read_records(grid, kind, self.notes)
 
+    def _map(self, text: str, path: Path) -> Survey | None:
+        """What the text says, if it is in one of the formats of maps."""
+        suffix, start, notes = path.suffix.lower(), text.lstrip()[:200], self.notes
+
+        def sorters(fields: str, links: str) -> Sorters:
+            remarks = f"ignored {fields} of nodes", f"ignored {fields} of {links}"
+            return Sorters(
+                *(FieldSorter(k, r, notes) for k, r in zip(self.kinds, remarks, strict=True))
+            )
+
+        if re.match(r'\{|\[\s*[{\["]', start) or suffix in (".json", ".geojson"):
+            document = parse_json(text, path, list_as=BARE)
+            if is_geojson(document):
+                return read_geojson(document, sorters("fields", "links"), notes)
+            return read_json_map(document, sorters("fields", "links"))
+        if start.startswith("<") or suffix in (".graphml", ".kml"):
+            text, root = checked_xml(text, path)
+            if root in ("kml", "Document", "Folder"):
+                return read_kml(text, path, sorters("fields", "links"), notes)
+            return read_graphml(text, path, sorters("attributes", "edges"), notes)
+        if suffix == ".gml" or is_gml(text):
+            return read_gml(text, path, sorters("attributes", "edges"))
+        return None
+
     def _content(self, path: Path) -> str | bytes:
         """The text, or the bytes of a workbook."""
         data = read_bytes(path, limits.TEXT_BYTES)
         if data.startswith(ZIP_MAGIC):
-            return data
+            if (inside := kml_inside(data, path)) is None:
+                return data
+            data = inside
         declared = XML_ENCODING.match(data)
         encoding = self.encoding or (declared[1].decode() if declared else None)
         if encoding or evident_encoding(data):
@@ -103,12 +148,8 @@ def _grids(content: str | bytes, path: Path, *kinds: columns.Columns) -> list[Gr
     return [text_grid(content, path, *kinds)]
 
 
-def _lists_links(grid: Grid) -> bool:
-    """A table of links may have an id too, which alone would pass for a table of nodes."""
-    return find_header(grid.rows, columns.LINKS)[0] >= find_header(grid.rows, columns.NODES)[0]
-
-
 def _no_header(path: Path, kind: columns.Columns) -> InputError:
     return InputError(
-        f"{path}, line 1: found no header; begin the table with the titles {kind.example}"
+        f"{path}, line 1: found no header; begin the table with the titles {kind.example}, "
+        "or name yours with --column"
     )

@@ -29,12 +29,13 @@ class Imported:
         lines = [
             f"wrote {self.path}: {len(network.nodes)} nodes, {len(network.links)} one-way links, "
             f"{len(self.problem.sessions)} sessions",
+            *(note for note in self.notes if note.startswith("warning")),
             f"radio defaults: {radio.power_dbm:g} dBm, {radio.bandwidth_mhz:g} MHz at "
             f"{radio.frequency_ghz:g} GHz, {radio.antennas} antennas of "
             f"{radio.antenna_gain_dbi:g} dBi, noise figure {radio.noise_figure_db:g} dB, "
             f"path loss exponent {model.path_loss_exponent:g}, Rayleigh fading",
             *self._snr_spread(),
-            *(f"- {note}" for note in self.notes),
+            *(f"- {note}" for note in self.notes if not note.startswith("warning")),
         ]
         return printable("\n".join(lines))
 
@@ -51,5 +52,7 @@ class Imported:
         least, median, most = np.percentile(snr, [0, 50, 100])
         line = f"link SNR: least {least:.1f} dB, median {median:.1f} dB, greatest {most:.1f} dB"
         if weak := np.count_nonzero(snr < 0):
-            line += f"; {weak} below 0 dB (do they have directional antennas? set antenna_gain_dbi)"
+            advice = "do they have directional antennas? set antenna_gain_dbi"
+            warned = any(note.startswith("warning: radio links") for note in self.notes)
+            line += f"; {weak} below 0 dB ({'see the warning' if warned else advice})"
         return [line]

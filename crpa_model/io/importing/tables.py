@@ -12,7 +12,14 @@ from crpa_model.io.importing.records import Record
 from crpa_model.io.importing.spelling import decimal_mark
 from crpa_model.model.errors import InputError
 
-NAME_KEYS = ("id", "name", "from", "to", "type")
+NAME_KEYS = ("id", "name", "from", "to", "type", "technology", "status", "label", "aliases", "pair")
+KIND = re.compile("type|kind|class|role|categor|status|art$", re.IGNORECASE)  # no title of names
+UNIT = re.compile(
+    r"[(\[]?(in )?(m|km|cm|mm|ft|feet|mi|miles?|(kilo)?met(er|re)s?|°[ne]?"
+    r"|(decimal )?deg(rees)?|dd|db[mi]?"
+    r"|[kmg]hz|[kmg]?b(it/s|ps|/s))[)\]]?",
+    re.IGNORECASE,
+)
 TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt):?", re.IGNORECASE)
 
 
@@ -41,12 +48,18 @@ def read_records(grid: Grid, columns: Columns, notes: Notes) -> list[Record]:
         titles.pop()
     if grid.delimiter == " " and titles[0] in ("#", "%"):  # a header written as a comment
         titles.pop(0)
+    rows, header = grid.rows[at + 1 :], titles
+    if rows and (with_units := _with_units(titles, rows[0][1], columns)):
+        notes.add("read a row of units under the header", f"{grid.where} {rows[0][0]}")
+        titles, rows = with_units, rows[1:]
     with blaming(f"{grid.where} {line}"):
-        columns.limit.check(len(grid.rows) - at - 1)
-        keys = _keys(titles, columns, notes)
+        columns.limit.check(len(rows))
+    rows = list(_data_rows(grid, rows, header, notes))
+    with blaming(f"{grid.where} {line}"):
+        keys = _keys(titles, rows, columns, notes)
     fields = [
         (line, {key: cell for key, cell in zip(keys, cells, strict=False) if key})
-        for line, cells in _data_rows(grid, grid.rows[at + 1 :], titles, notes)
+        for line, cells in rows
     ]
     if not fields:
         raise InputError(f"{grid.where} {line}: there is no row under the header")
@@ -54,10 +67,31 @@ def read_records(grid: Grid, columns: Columns, notes: Notes) -> list[Record]:
     # Semicolons are what spreadsheets write where the comma is the decimal mark.
     usual = {";": ",", "": None}.get(grid.delimiter, ".")
     mark = decimal_mark((cell for cell in numbers if isinstance(cell, str)), usual)
-    return [Record(f"{grid.where} {line}", row, mark) for line, row in fields]
+    named = {key: title for key, title in zip(keys, titles, strict=True) if key}
+    return [Record(f"{grid.where} {line}", row, mark, named) for line, row in fields]
 
 
-def _keys(titles: list[str], columns: Columns, notes: Notes) -> list[str | None]:
+def _with_units(titles: list[str], cells: list[Any], columns: Columns) -> list[str] | None:
+    """The titles with their units, if the cells are a row of units."""
+    units = [str(cell) if UNIT.fullmatch(str(cell)) else "" for cell in cells[: len(titles)]]
+    units += [""] * (len(titles) - len(units))
+    known = [
+        unit
+        for unit, title in zip(units, titles, strict=True)
+        if columns.key(title) not in (None, *NAME_KEYS)
+    ]
+    if not any(known) or any(re.search(r"\d", str(cell)) for cell in cells):
+        return None
+    merged = []
+    for title, unit in zip(titles, (unit.strip("()[]") for unit in units), strict=True):
+        # A unit that the title has already, or that the user has vouched for, adds nothing.
+        has_it = re.search(rf"[\W_]{re.escape(unit)}\W*$", title, re.IGNORECASE)
+        plain = not unit or has_it or columns.key(title) in columns.chosen
+        merged.append(title if plain else f"{title} ({unit})")
+    return merged
+
+
+def _keys(titles: list[str], rows: list[Row], columns: Columns, notes: Notes) -> list[str | None]:
     if len(titles) > HEADER_WIDTH:
         raise InputError(f"more than the limit of {HEADER_WIDTH} columns")
     keys: list[str | None] = []
@@ -65,13 +99,21 @@ def _keys(titles: list[str], columns: Columns, notes: Notes) -> list[str | None]
         key = columns.key(title)
         if key and key in keys:
             first = titles[keys.index(key)]
-            if key not in ("id", "name") or first.lower() == title.lower():
-                raise InputError(f"the columns {first!r} and {title!r} both mean {key}; keep one")
+            if (
+                key not in (*NAME_KEYS[:2], *NAME_KEYS[5:], "length")
+                or first.lower() == title.lower()
+            ):
+                raise InputError(
+                    f"the columns {first!r} and {title!r} both mean {key}; "
+                    "keep one, or choose with --column"
+                )
             key = None
         keys.append(key)
-    if not {"id", "name", "from"} & set(keys) and None in keys:
+    if not {"id", "name", "from"} & {*keys, *columns.chosen} and None in keys:
         at = keys.index(None)
-        if not any(keys[:at]):
+        different = {tuple(map(str, cells)) for _, cells in rows}
+        unique = len({cells[at : at + 1] for cells in different}) == len(different)
+        if not any(keys[:at]) and unique and not KIND.search(titles[at]):
             keys[at] = "name"
             notes.add(f"assumed that the first column, {titles[at]!r}, holds the names")
     for title, key in zip(titles, keys, strict=True):

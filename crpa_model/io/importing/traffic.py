@@ -35,24 +35,27 @@ def random_sessions(mesh: Mesh, count: int | None, seed: int, notes: Notes) -> l
     return sessions
 
 
-def gateway_sessions(mesh: Mesh, notes: Notes) -> list[Entry]:
-    """A session from every other node that has a path to some gateway."""
+def gateway_sessions(mesh: Mesh, way: str, notes: Notes) -> list[Entry]:
+    """A session for every other node that has a path "to" or "from" some gateway."""
     graph, gateways = mesh.graph(), mesh.gateways()
     if not gateways:
         raise InputError(
-            "no node is a gateway; mark some in a column named gateway, or with --gateway NAME"
+            mesh.why_cut_off([])
+            or "no node is a gateway; mark some in a column named gateway, or with --gateway NAME"
         )
-    _, *layers = nx.bfs_layers(graph.reverse(copy=False), gateways)
+    _, *layers = nx.bfs_layers(graph.reverse(copy=False) if way == "to" else graph, gateways)
     served = {name for layer in layers for name in layer}
     if not served:
-        raise InputError("no node has a path to a gateway")
+        cause = mesh.why_cut_off(gateways)
+        raise InputError(f"{cause}. So " * bool(cause) + f"no node has a path {way} a gateway")
     if stranded := sorted(set(graph) - served - set(gateways)):
-        notes.add("gave no session to nodes with no path to a gateway", *stranded)
-    return [{"from": name, "to_gateway": True} for name in graph if name in served]
+        notes.add(f"gave no session to nodes with no path {way} a gateway", *stranded)
+    own = "from" if way == "to" else "to"
+    return [{own: name, f"{way}_gateway": True} for name in graph if name in served]
 
 
 def listed_sessions(mesh: Mesh, records: list[Record], notes: Notes) -> list[Entry]:
-    """The sessions of a table. "a | b" as the destination means either."""
+    """The sessions of a table. "a | b" as an end means either."""
     graph, names = mesh.graph(), mesh.names
     limits.FLOWS.check(len(records) * graph.number_of_edges(), records[-1].where)
 
@@ -69,11 +72,13 @@ def listed_sessions(mesh: Mesh, records: list[Record], notes: Notes) -> list[Ent
     sessions = []
     for record in records:
         start, end = record.ends()
-        source = find(start, record)
-        targets = [find(tidy_name(n), record) for n in ([end] if end in names else end.split("|"))]
-        if source in targets:
+        sources, targets = (
+            [find(tidy_name(n), record) for n in ([each] if each in names else each.split("|"))]
+            for each in (start, end)
+        )
+        if set(sources) & set(targets):
             raise record.error(f"the session goes from {start!r} to itself")
-        if not any(nx.has_path(graph, source, target) for target in targets):
+        if not any(nx.has_path(graph, source, target) for source in sources for target in targets):
             raise record.error(
                 f"no path leads from {start!r} to {end!r}; add links, or raise --range"
             )
@@ -83,6 +88,6 @@ def listed_sessions(mesh: Mesh, records: list[Record], notes: Notes) -> list[Ent
         if "demand_mbps" in numbers:
             notes.add('demands count only once the utility is "demand-capped"', f"{start} → {end}")
         name = {"name": record.text("name")} if record.text("name") else {}
-        to = targets if len(targets) > 1 else targets[0]
+        source, to = (each if len(each) > 1 else each[0] for each in (sources, targets))
         sessions.append({**name, "from": source, "to": to, **numbers})
     return sessions

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from crpa_model.io import limits
 from crpa_model.io.section import list_of, table, whole
@@ -39,6 +40,14 @@ def pack_array(array: NDArray[Any]) -> dict[str, Any]:
     return packed
 
 
+def pack_sparse(matrix: sparse.csc_array) -> dict[str, Any]:
+    """As `pack_array`, with an `index`."""
+    entries = matrix.tocsr().tocoo()
+    index = entries.row.astype(np.int64) * matrix.shape[1] + entries.col
+    real = list(map(pack_number, entries.data.tolist()))
+    return {"shape": matrix.shape, "index": index.tolist(), "real": real}
+
+
 class ArrayUnpacker:
     """The inverse of `pack_array`, for one file.
 
@@ -47,6 +56,19 @@ class ArrayUnpacker:
 
     def __init__(self) -> None:
         self._bytes = 0
+
+    def matrix(self, value: Any, what: str, shape: tuple[int, int]) -> Any:
+        """A real matrix, without its zeros if the file leaves those out."""
+        packed = table(value, what)
+        if packed.keys() != {"shape", "index", "real"} or packed["shape"] != list(shape):
+            return self(value, what, shape)
+        limits.FLOWS.check(math.prod(shape), what)
+        index = list_of(whole(0, math.prod(shape) - 1))(packed["index"], f"{what}.index")
+        numbers = list_of(unpack_number)(packed["real"], f"{what}.real")
+        if len(numbers) != len(index):
+            raise InputError(f"{what}.real must hold {len(index)} numbers, not {len(numbers)}")
+        places = np.divmod(np.array(index, np.int64), shape[1] or 1)
+        return sparse.csc_array((np.array(numbers, float), places), shape)
 
     def __call__(
         self, value: Any, what: str, shape: tuple[int, ...] | None = None, dtype: type = float

@@ -1,6 +1,7 @@
 """A whole solution in one versioned JSON file."""
 
 import json
+import math
 from collections.abc import Hashable
 from functools import partial
 from typing import Any
@@ -14,6 +15,7 @@ from crpa_model.io.results.json_values import (
     pack_array,
     pack_label,
     pack_number,
+    pack_sparse,
     unpack_label,
     unpack_number,
 )
@@ -43,7 +45,7 @@ def save_solution(solution: Solution, path: FileName) -> None:
     text = "{\n" + ",\n".join(fields) + "\n}\n"
     # Better to hear now than on the day when the file is needed.
     limits.RESULT_BYTES.check(len(text), file)
-    limits.FLOWS.check(solution.flows.size, file)
+    limits.FLOWS.check(math.prod(solution._flows.shape), file)
     check_json_size(text, file)
     write_atomically(file, text)
 
@@ -70,7 +72,7 @@ def _pack(solution: Solution) -> dict[str, Any]:
         "sessions": [_pack_session(session) for session in solution.sessions],
         "rates": pack_array(solution.rates),
         "links": [pack_label(tuple(ends)) for ends in solution.links],
-        "flows": pack_array(solution.flows),
+        "flows": pack_sparse(solution._flows),
         "prices": pack_array(solution.prices),
         "duals": [pack_array(dual) for dual in solution.duals],
         **{
@@ -102,7 +104,7 @@ def _unpack(document: Section) -> Solution:
         sessions=sessions,
         rates=document.get("rates", partial(array, shape=(len(sessions),))),
         links=links,
-        flows=document.get("flows", partial(array, shape=(len(links), len(sessions)))),
+        flows=document.get("flows", partial(array.matrix, shape=(len(links), len(sessions)))),
         prices=document.get("prices", partial(array, shape=(len(links),))),
         duals=tuple(document.get("duals", list_of(array))),
         schedule={
@@ -117,20 +119,21 @@ def _unpack(document: Section) -> Solution:
 
 
 def _pack_session(session: Session) -> dict[str, Any]:
-    packed = {"source": pack_label(session.source)}
-    if isinstance(session.destination, frozenset):
-        packed["destinations"] = pack_label(session.destinations)
-    else:
-        packed["destination"] = pack_label(session.destination)
+    packed = {}
+    for key, end in (("source", session.source), ("destination", session.destination)):
+        several = isinstance(end, frozenset)
+        packed[key + "s" * several] = pack_label(getattr(session, f"{key}s") if several else end)
     optional = {"name": session.name, "min_rate": session.min_rate, "max_rate": session.max_rate}
     return packed | {key: value for key, value in optional.items() if value is not None}
 
 
 def _unpack_session(entry: Section) -> Session:
-    source = entry.get("source", unpack_label)
-    destination: Any = entry.get("destinations", list_of(unpack_label), None)
-    if destination is None:
-        destination = entry.get("destination", unpack_label)
+    source, destination = (
+        entry.get(f"{key}s", list_of(unpack_label))
+        if f"{key}s" in entry
+        else entry.get(key, unpack_label)
+        for key in ("source", "destination")
+    )
     optional = {key: entry.values[key] for key in ("name", "min_rate", "max_rate") if key in entry}
     with entry.blame():
         return Session(source, destination, **optional)

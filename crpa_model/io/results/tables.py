@@ -54,7 +54,7 @@ def _sessions(solution: Solution) -> Table:
     rates = [f"{title} ({solution.unit})" for title in ("rate", "min rate", "max rate")]
     table = Table(["session", "name", "from", "to", *rates], [])
     for index, session in enumerate(solution.sessions):
-        ends = [str(session.source), " | ".join(map(str, session.destinations))]
+        ends = [" | ".join(map(str, end)) for end in (session.sources, session.destinations)]
         rate = float(solution.rates[index])
         table.rows.append([index, session.label, *ends, rate, session.min_rate, session.max_rate])
     return table

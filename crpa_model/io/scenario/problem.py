@@ -59,12 +59,11 @@ def _sessions(document: Section, entries: list[Section], sites: Sites) -> list[S
     gateways = frozenset(site.name for site in sites if site.gateway)
     sessions, destinations = [], 0
     for entry in entries:
-        entry.allow(["from", "to", "to_gateway", "name", *SESSION_NUMBERS])
-        source, destination = (
-            entry.get("from", sites.find).name,
-            _destination(entry, sites, gateways),
+        entry.allow(["from", "to", "from_gateway", "to_gateway", "name", *SESSION_NUMBERS])
+        source, destination = (_end(entry, key, sites, gateways) for key in ("from", "to"))
+        destinations += max(
+            len(end) if isinstance(end, frozenset) else 1 for end in (source, destination)
         )
-        destinations += len(destination) if isinstance(destination, frozenset) else 1
         limits.DESTINATIONS.check(destinations, document.file)
         name = entry.get("name", string, None)
         least = setting(entry, "min_rate_mbps", 0.0) * 1e6
@@ -74,16 +73,16 @@ def _sessions(document: Section, entries: list[Section], sites: Sites) -> list[S
     return sessions
 
 
-def _destination(entry: Section, sites: Sites, gateways: frozenset[Any]) -> Any:
-    if entry.get("to_gateway", boolean, False):
-        if "to" in entry:
-            raise entry.error("a session takes to or to_gateway, not both", "to_gateway")
+def _end(entry: Section, key: str, sites: Sites, gateways: frozenset[Any]) -> Any:
+    if entry.get(flag := f"{key}_gateway", boolean, False):
+        if key in entry:
+            raise entry.error(f"a session takes {key} or {flag}, not both", flag)
         if not gateways:
-            raise entry.error("no node has gateway = true", "to_gateway")
+            raise entry.error("no node has gateway = true", flag)
         return gateways
-    if isinstance(entry.values.get("to"), list):
-        return frozenset(site.name for site in entry.get("to", list_of(sites.find)))
-    return entry.get("to", sites.find).name
+    if isinstance(entry.values.get(key), list):
+        return frozenset(site.name for site in entry.get(key, list_of(sites.find)))
+    return entry.get(key, sites.find).name
 
 
 def _objective(document: Section, entries: list[Section]) -> str | None:

@@ -1,7 +1,6 @@
 """A feasible plan with the bound of another solve."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from crpa_model.model.errors import SolverError
 from crpa_model.model.problem import Problem
@@ -24,8 +23,7 @@ def with_bound_of(
     bound = max(bound, plan.utility)
     loose = [f"the bound may be loose: {proof.notes[0]}"] if proof.status == "limit" else []
     loose += [INTERRUPTED] * (INTERRUPTED in proof.notes)
-    return replace(
-        plan,
+    return plan._replace(
         status="feasible",
         upper_bound=bound,
         gap=(bound - plan.utility) / slope,

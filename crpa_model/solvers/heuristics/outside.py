@@ -72,9 +72,9 @@ def checked_plan(
         unit=unit_of(problem),
         air=problem.air,
     )
-    plan = replace(plan, variables=_own_values(problem, plan, variables))
+    plan = plan._replace(variables=_own_values(problem, plan, variables))
     with np.errstate(all="ignore"):
-        plan = replace(plan, utility=problem._declare().value(point_of(problem, plan)))
+        plan = plan._replace(utility=problem._declare().value(point_of(problem, plan)))
     if not (verdict := verify(problem, plan, bound=False)):
         raise InputError(str(verdict).replace("not verified", "the plan is not feasible", 1))
     return plan
@@ -96,12 +96,14 @@ def _checked_flows(problem: Problem, flows: Any) -> Floats:
 
 
 def _rates(problem: Problem, flows: Floats) -> Floats:
-    """What leaves each session's source, less what comes back."""
+    """What leaves each session's sources, less what comes back."""
     network = problem.network
     return np.array(
         [
-            flow[network.links_from(each.source)].sum()
-            - flow[network.links_into(each.source)].sum()
+            sum(
+                flow[network.links_from(n)].sum() - flow[network.links_into(n)].sum()
+                for n in each.sources
+            )
             for each, flow in zip(problem.sessions, flows.T, strict=True)
         ]
     )

@@ -74,8 +74,8 @@ def _lower_ceilings(search: Search) -> None:
     A session on a cheap path jumps to its ceiling, and the next step on prices is as large.
     """
     network = search.network
-    for session, source in enumerate(network.graph.sources):
-        most = search.link.respond(1.0 * (network.graph.tails == source), 1e-2, 0.0)[1]
+    for session, sources in enumerate(network.graph.sources):
+        most = search.link.respond(1.0 * np.isin(network.graph.tails, sources), 1e-2, 0.0)[1]
         network.ceilings[session] = min(network.ceilings[session], 1.05 * most)
 
 

@@ -39,15 +39,16 @@ def first_guess(search: Search, earlier: Solution | None) -> Guess:
     network = search.network
     if earlier is None:
         return Guess(search.primal.plan, _opening_prices(search), None)
-    ends = [(s.source, s.destinations) for s in search.layers.problem.sessions]
+    ends = [(s.sources, s.destinations) for s in search.layers.problem.sessions]
     if earlier.links != tuple((each.tx, each.rx) for each in search.layers.problem.network.links):
         raise InputError("warm_start is of another topology: its links differ from the problem's")
-    if ends != [(s.source, s.destinations) for s in earlier.sessions]:
+    if ends != [(s.sources, s.destinations) for s in earlier.sessions]:
         raise InputError("warm_start is of another topology: its sessions' ends differ")
-    if not np.isfinite([*earlier.prices, *earlier.rates, earlier.flows.sum()]).all():
+    if not np.isfinite([*earlier.prices, *earlier.rates, earlier._flows.sum()]).all():
         raise InputError("warm_start holds a NaN or infinite price, rate or flow")
 
-    paths = network.graph.decompose(earlier.flows * network.graph.usable[:, None])
+    paths = network.graph.decompose(earlier._flows)
+    paths = paths.select(paths.worth(1.0 * ~network.graph.usable) == 0)
     # The earlier utility may have been another, so prices are scaled to what rates are worth now.
     paid = float(earlier.prices @ earlier.loads)
     if len(network.quantities) or network.declared.own:

@@ -84,6 +84,10 @@ def _value(expression: cp.Expression) -> Any:
 def _with_declared(problem: Problem, utility: Any, constraints: Any) -> str:
     nodes, links = problem.network.nodes, problem.network.links
     index = {label: place for place, label in enumerate(nodes)}
+
+    def numbered(sources: tuple[Any, ...]) -> Any:
+        return index[sources[0]] if len(sources) == 1 else sorted(index[each] for each in sources)
+
     channels = [link.channel for link in links if link.channel is not None]
     content = [
         np.array([(node.power, node.bandwidth) for node in nodes.values()]),
@@ -92,7 +96,12 @@ def _with_declared(problem: Problem, utility: Any, constraints: Any) -> str:
         np.array([(link.noise, link.capacity or 0.0) for link in links]),
         np.concatenate([[], *(channel.ravel() for channel in channels)]),
         [
-            (index[s.source], sorted(index[end] for end in s.destinations), s.min_rate, s.max_rate)
+            (
+                numbered(s.sources),
+                sorted(index[end] for end in s.destinations),
+                s.min_rate,
+                s.max_rate,
+            )
             for s in problem.sessions
         ],
         utility,

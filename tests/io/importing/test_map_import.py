@@ -123,11 +123,11 @@ def test_graphml_from_networkx_and_a_bare_list_of_links(tmp_path):
     [
         (MESHVIEWER[:200], "line 1, column .*not valid JSON"),
         ('{"type": "FeatureCollection"}', "not a NetJSON"),
-        ('{"nodes": [3]}', r"nodes\[0\] must be a table"),
+        ('{"nodes": [[3]]}', r"nodes\[0\] must be a table"),
         ('{"nodes": [{"id": ["a"]}]}', r"nodes\[0\]: id must be one line of text"),
         ('{"nodes": [], "nodes": []}', "appears twice"),
         (GRAPHML[:-20], "line 11: not valid XML"),
-        (GRAPHML.replace(">60<", ">far<"), "line 9: x must be a number"),
+        (GRAPHML.replace(">60<", ">far<").replace(">30<", ">near<"), "line 8: x must be a number"),
         (GRAPHML.replace("UTF-8", "1e308"), "unknown encoding"),
         ("<html></html>", "not GraphML"),
         ('<!DOCTYPE g [<!ENTITY a "b">]><graphml>&a;</graphml>', "entities"),

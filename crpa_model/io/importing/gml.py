@@ -1,0 +1,46 @@
+"""GML, as NetworkX reads it."""
+
+import re
+from itertools import accumulate
+from pathlib import Path
+
+import networkx as nx
+
+from crpa_model.io import limits
+from crpa_model.io.files import reading
+from crpa_model.io.importing.json_maps import flattened
+from crpa_model.io.importing.records import Sorters, Survey
+
+GRAPH = re.compile(r"(?:^|\s)graph\s*\[")
+
+
+def is_gml(text: str) -> bool:
+    """Whether a graph opens within the first few lines."""
+    return GRAPH.search(text[:2000]) is not None
+
+
+def read_gml(text: str, path: Path, sorters: Sorters) -> Survey:
+    """The nodes, by their labels where those differ, and the edges."""
+    bare = re.sub(r'"[^"]*"', "", text)
+    limits.VALUES.check(len(bare.split()), path)
+    limits.DEPTH.check(
+        max(accumulate(1 if b == "[" else -1 for b in re.findall(r"[][]", bare)), default=0), path
+    )
+    if not re.search(r"\bmultigraph\b", bare):  # or NetworkX refuses a repeated edge
+        text = GRAPH.sub(r"\g<0> multigraph 1 ", text, count=1)
+    with reading(path, "GML file"):
+        graph = nx.parse_gml(text, label=None)
+    limits.NODES.check(len(graph), path)
+    limits.LINKS.check(graph.number_of_edges(), path)
+    nodes = [
+        sorters.nodes.record(f"{path}, node {node}", sorters.nodes(flattened({"id": node, **data})))
+        for node, data in graph.nodes(data=True)
+    ]
+    links = [
+        sorters.links.record(
+            f"{path}, edge {u} – {v}",
+            {"one_way": graph.is_directed(), **sorters.links(flattened(data)), "from": u, "to": v},
+        )
+        for u, v, data in graph.edges(data=True)
+    ]
+    return Survey(nodes, links, by_name=len({node.text("name") for node in nodes}) == len(nodes))

@@ -1,0 +1,174 @@
+"""A solution's figures as a planner reads them: by session, by link and by node."""
+
+import math
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+
+from crpa_model.analysis.comparison import Comparison
+from crpa_model.link.water_filling import bits, water_fill
+from crpa_model.model.problem import Problem
+from crpa_model.model.propagation import from_db
+from crpa_model.model.slot import mean_rates, powers_of
+from crpa_model.model.solution import Solution
+from crpa_model.model.text import format_path
+from crpa_model.plot.report.markup import Cell
+from crpa_model.verification import slope_of
+
+MOST_ROUTES = 5
+
+
+class Table(NamedTuple):
+    """Titles with their units, and rows."""
+
+    header: list[str]
+    rows: list[list[Cell]]
+
+
+class Figures:
+    """The tables of a report. Rates are in `unit`, which is `per` times the solution's."""
+
+    def __init__(self, problem: Problem, solution: Solution) -> None:
+        self._problem, self._solution = problem, solution
+        self.per, self.unit = (1e6, "Mbit/s") if solution.unit == "bit/s" else (1.0, solution.unit)
+        if self.per > 1 and solution.rates.max() < 1e4:
+            self.per, self.unit = 1.0, solution.unit
+
+    def sessions(self) -> Table:
+        """Each session's rate, demands and routes."""
+        solution, rows = self._solution, list[list[Cell]]()
+        for index, (session, rate) in enumerate(
+            zip(solution.sessions, solution.rates.tolist(), strict=True)
+        ):
+            routes = solution.routes(index)
+            shown = [route for route in routes[:MOST_ROUTES] if route.rate >= 0.005 * rate]
+            lines = [f"{route.rate / rate:.0%}: {format_path(route.nodes)}" for route in shown]
+            if (rest := sum(route.rate for route in routes[len(shown) :])) > 0.005 * rate:
+                lines.append(f"{rest / rate:.0%} over {len(routes) - len(shown)} more")
+            least, most = (
+                each / self.per if each else None for each in (session.min_rate, session.max_rate)
+            )
+            rows.append([session.label, rate / self.per, least, most, tuple(lines)])
+        return Table(
+            ["session", *(f"{t} ({self.unit})" for t in ("rate", "at least", "at most")), "routes"],
+            rows,
+        )
+
+    def links(self) -> Table:
+        """Each link's length, SNR, capacity, load and share of time, and what more would gain."""
+        solution, network = self._solution, self._problem.network
+        slots = [slot for own in solution.schedule.values() for slot in own]
+        offered, times = mean_rates(slots, len(solution.links)), np.zeros(len(solution.links))
+        for slot in slots:
+            times[list(slot.links)] += slot.share
+        gains = 100 * solution.prices * self.per / slope_of(self._problem, solution)
+        rows: list[list[Cell]] = []
+        for index, (link, load) in enumerate(
+            zip(network.links, solution.loads.tolist(), strict=True)
+        ):
+            sender = network.nodes[link.tx]
+            ends = [[*p, 0.0][:3] for p in (sender.position, network.nodes[link.rx].position) if p]
+            snr, share, capacity, alone = None, None, link.capacity or 0.0, None
+            if link.channel is not None:
+                gap = from_db(sender.radio.gap_db) if sender.radio else 1.0
+                ratio = float(np.mean(np.abs(link.channel) ** 2)) * sender.power / link.noise * gap
+                snr = round(10 * math.log10(ratio), 1) if ratio else None
+                share, capacity = round(100 * times.item(index), 1), offered.item(index)
+                alone = (
+                    _alone(link.channel, sender.power / link.noise) * sender.bandwidth / self.per
+                )
+            rows.append([
+                index, str(link.tx), str(link.rx), "wire" if link.channel is None else "radio",
+                math.dist(*ends) if len(ends) == 2 else None, snr, alone, capacity / self.per,
+                load / self.per, share, round(gains.item(index), 4) if load else None,
+            ])  # fmt: skip
+        rates = [
+            f"{title} ({self.unit})"
+            for title in ("capacity if alone", "capacity as planned", "load")
+        ]
+        gain = f"gain from 1 {self.unit} more (%)"
+        header = [
+            "link",
+            "from",
+            "to",
+            "kind",
+            "length (m)",
+            "SNR (dB)",
+            *rates,
+            "share of time (%)",
+            gain,
+        ]
+        return Table(header, rows)
+
+    def nodes(self) -> Table:
+        """What each node sends and receives, and its channel and power."""
+        solution, network, loads = (
+            self._solution,
+            self._problem.network,
+            self._solution.loads / self.per,
+        )
+        rows: list[list[Cell]] = []
+        for label, power in zip(network.nodes, solution.powers.tolist(), strict=True):
+            sent, heard = (
+                float(loads[own(label)].sum()) for own in (network.links_from, network.links_into)
+            )
+            time = round(100.0 * sum(slot.share for slot in solution.schedule.get(label, ())), 1)
+            rows.append([str(label), self._channel(label), sent, heard, time, 1e3 * power])
+        rates = [f"{title} ({self.unit})" for title in ("sends", "receives")]
+        return Table(["node", "channel", *rates, "share of time (%)", "mean power (mW)"], rows)
+
+    def slots(self) -> Table:
+        """A row for each slot."""
+        solution, rows = self._solution, list[list[Cell]]()
+        for node, slots in solution.schedule.items():
+            for slot in slots:
+                start = None if slot.start is None else round(100 * slot.start, 2)
+                served = ", ".join(str(solution.links[link][1]) for link in slot.links)
+                power = 1e3 * float(sum(powers_of(each).sum() for each in slot.covariances))
+                rows.append(
+                    [
+                        str(node),
+                        start,
+                        100 * slot.share,
+                        served,
+                        float(slot.rates.sum()) / self.per,
+                        power,
+                    ]
+                )
+        return Table(
+            [
+                "node",
+                "start (%)",
+                "share of time (%)",
+                "sends to",
+                f"rate ({self.unit})",
+                "power (mW)",
+            ],
+            rows,
+        )
+
+    def schemes(self, comparison: Comparison) -> Table:
+        """Each scheme's or method's rates, and its gain."""
+        rows: list[list[Cell]] = []
+        for name, each in comparison.items():
+            gain, rates = comparison.gain(name), each.rates / self.per
+            figures = float(rates.sum()), float(rates.min()), None if math.isnan(gain) else gain
+            rows.append([name, each.status, *figures, comparison.fairness(name)])
+        for name, why in comparison.failures.items():
+            rows.append([name, why, None, None, None, None])
+        rates_in = [f"{title} ({self.unit})" for title in ("total rate", "slowest")]
+        return Table(
+            ["", "status", *rates_in, f"gain over {comparison.baseline}", "Jain's index"], rows
+        )
+
+    def _channel(self, node: Hashable) -> str | None:
+        channels = self._solution.air.channels if self._solution.air else None
+        return str(channels[node]) if isinstance(channels, dict) and node in channels else None
+
+
+def _alone(channel: np.ndarray, power_over_noise: float) -> float:
+    """A link's capacity in bit/s/Hz."""
+    count = math.prod(channel.shape[:-2])
+    gains = count * power_over_noise * np.linalg.svd(channel, compute_uv=False).ravel() ** 2
+    return float(bits(gains, water_fill(gains))) / count

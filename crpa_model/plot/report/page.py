@@ -1,0 +1,156 @@
+"""The page: the answer in words, what was assumed, and then the details."""
+
+from html import escape
+from importlib import resources
+
+import numpy as np
+
+from crpa_model.analysis.comparison import Comparison
+from crpa_model.io.files import FileName, write_atomically
+from crpa_model.io.results.saved import check_solution
+from crpa_model.model.assumptions import assumptions, remedy
+from crpa_model.model.errors import InputError
+from crpa_model.model.problem import Problem, check_problem
+from crpa_model.model.solution import Solution
+from crpa_model.plot.charts import convergence, schemes
+from crpa_model.plot.report.drawing import drawing
+from crpa_model.plot.report.figures import Figures, Table
+from crpa_model.plot.report.markup import number, table
+from crpa_model.plot.report.pictures import picture, region_picture, spectrum_picture
+from crpa_model.plot.timetable import timetable
+from crpa_model.verification import Verification, verify
+
+TITLE = "What this mesh can carry"
+FEW = 8  # links, up to which there is nothing to sort or to zoom, and so no script
+POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
+SENDING = {
+    "dpc": "A node sends to several neighbours at once by dirty paper coding, which is the "
+    "best that theory allows and more than today's products do.",
+    "tdm": "A node sends to one neighbour at a time.",
+    "tdm-equal": "A node sends to one neighbour at a time, to each for an equal share of it.",
+    "fdm": "A node splits its band between its neighbours.",
+    "zf": "A node sends to several neighbours at once by zero-forcing, as multi-user Wi-Fi can.",
+    "wmmse": "A node sends to several neighbours at once by linear precoding.",
+}
+
+
+def write_report(
+    problem: Problem, solution: Solution, path: FileName, comparison: Comparison | None = None
+) -> None:
+    """Write a page that needs no other file. With a `comparison`, it shows the schemes too."""
+    check_problem(problem)
+    check_solution(solution, "the second argument")
+    if solution.links != tuple((link.tx, link.rx) for link in problem.network.links):
+        raise InputError("the solution is of another network: its links differ")
+    figures, verdict = Figures(problem, solution), verify(problem, solution)
+    links, nodes = figures.links(), figures.nodes()
+    parts = [
+        f"<h1>{TITLE}</h1>",
+        *_answer(problem, solution, figures, verdict),
+        *_assumed(problem, solution),
+        "<h2>Map</h2>" + drawing(problem, solution, nodes, links),
+        "<h2>Sessions and their routes</h2>" + table(*figures.sessions()),
+        "<h2>Bottlenecks</h2><p>More capacity on these links would raise the rates most.</p>",
+        table(links.header, [links.rows[link] for link in solution.bottlenecks(10)]),
+    ]
+    if solution.air is not None:
+        height = float(np.clip(1.5 + 0.25 * sum(map(bool, solution.schedule.values())), 3, 10))
+        parts.append(picture("Timetable", lambda ax: timetable(solution, ax), height))
+    parts += [
+        "<h2>Links</h2>" + table(*links),
+        _folded("nodes", nodes),
+        _folded("slots", figures.slots()),
+    ]
+    if comparison is not None:
+        parts.append(picture("Other ways to send", lambda ax: schemes(comparison, ax)))
+        parts += [table(*figures.schemes(comparison)), *map(_paragraph, comparison.notes)]
+    parts += [region_picture(problem, solution), spectrum_picture(solution)]
+    if solution.history:
+        parts.append(picture("How the proof closed", lambda ax: convergence(solution, ax)))
+    parts.append(
+        _paragraph(
+            f"Solved by {solution.method} under {solution.scheme}; status: {solution.status}."
+        )
+    )
+    own = resources.files(__package__)
+    if len(links.rows) > FEW:
+        parts.append(f"<script>\n{own.joinpath('report.js').read_text(encoding='utf-8')}</script>")
+    head = (
+        '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">'
+        f"<title>{TITLE}</title><style>\n{own.joinpath('report.css').read_text(encoding='utf-8')}</style>"
+    )
+    body = "\n".join(parts)
+    write_atomically(
+        path,
+        f'<!doctype html>\n<html lang="en"><head>{head}</head>\n<body>\n{body}\n</body></html>\n',
+    )
+
+
+def _answer(
+    problem: Problem, solution: Solution, figures: Figures, verdict: Verification
+) -> list[str]:
+    rates, unit, count = solution.rates / figures.per, figures.unit, len(solution.rates)
+    size = f"this mesh of {len(problem.network.nodes)} nodes"
+    text = (
+        f"The one session of {size}, {solution.sessions[0].label}, gets {number(rates[0])} {unit}."
+    )
+    if count > 1:
+        text = (
+            f"The {count} sessions of {size} get {number(rates.sum())} {unit} in all. The slowest, "
+            f"{solution.sessions[int(rates.argmin())].label}, gets {number(rates.min())} {unit}, "
+            f"the middle one {number(float(np.median(rates)))}, "
+            f"and the fastest {number(rates.max())}."
+        )
+    for link in solution.bottlenecks(1):
+        text += " The tightest link is that from {} to {}.".format(*solution.links[link])
+    margin = (
+        f"{float(number(max(100 * solution.gap, 0.001))):g} %"
+        if np.isfinite(solution.gap)
+        else "an unknown amount"
+    )
+    proof = {
+        "optimal": f"Under the assumptions below this plan is optimal: "
+        f"none is better by more than {margin}.",
+        "feasible": f"This plan is a heuristic's. The best may be better by about {margin}.",
+    }.get(
+        solution.status, f"The search stopped early. The best plan may be better by about {margin}."
+    )
+    if not verdict.ok:
+        return [
+            _paragraph(
+                f"This plan is not verified: {'; '.join(verdict.violations[:5])}.", "caution"
+            ),
+            _paragraph(text, "answer"),
+        ]
+    proof += f" The plan has been verified independently, and its bound is {verdict.bound}."
+    return [
+        _paragraph(text, "answer"),
+        _paragraph(proof),
+        *(_paragraph(f"Note: {n}.") for n in solution.notes),
+    ]
+
+
+def _assumed(problem: Problem, solution: Solution) -> list[str]:
+    assumed = assumptions(problem) | {
+        "Sending": SENDING.get(solution.scheme, f"Nodes send by the scheme {solution.scheme}."),
+        "Channels and traffic": "Channels are known exactly and hold still, "
+        "and traffic splits freely over routes.",
+    }
+    items = "".join(f"<li><b>{name}.</b> {escape(text)}</li>" for name, text in assumed.items())
+    parts = [f"<h2>What was assumed</h2><ul>{items}</ul>"]
+    if flags := remedy(problem):
+        parts.append(
+            '<p class="caution">So these rates are upper limits, and real radios may get several '
+            f"times less. For a realistic figure, solve again with <code>{escape(flags)}</code>, "
+            "or give the scenario a radio preset and an [air] table.</p>"
+        )
+    return parts
+
+
+def _paragraph(text: str, kind: str = "") -> str:
+    return f"<p{f' class={kind}' * bool(kind)}>{escape(text)}</p>"
+
+
+def _folded(name: str, rows: Table) -> str:
+    return f"<details><summary>All {len(rows.rows)} {name}</summary>{table(*rows)}</details>"

@@ -1,0 +1,1 @@
+"""Cheapest paths. Sessions that share an end share a tree of them."""

@@ -1,0 +1,121 @@
+"""Dijkstra's algorithm, compiled. SciPy's cannot stop at a target or tell parallel links apart,
+and on a small mesh its call alone costs more than the rest of an iteration.
+"""
+
+import math
+from typing import NamedTuple
+
+from crpa_model.model.checks import Floats, Ints
+from crpa_model.numerics.compiled import entry, inner
+
+
+class Adjacency(NamedTuple):
+    """Node i's links are at the places `starts[i]:starts[i + 1]` of the other arrays."""
+
+    starts: Ints
+    heads: Ints
+    links: Ints
+    tails: Ints
+
+
+class Space(NamedTuple):
+    """Each node's distance, and the place of the link by which it was reached, or −1 at a root.
+
+    `keys` and `queue` hold a binary heap, with room for every link and node.
+    """
+
+    distances: Floats
+    arrivals: Ints
+    keys: Floats
+    queue: Ints
+
+
+class Trees(NamedTuple):
+    """Tree t grows from `roots[firsts[t]:firsts[t + 1]]`, and serves the sessions from `serves[t]`
+    to `serves[t + 1]`. The far ends of session s are `ends[ranges[s]:ranges[s + 1]]`.
+    """
+
+    firsts: Ints
+    roots: Ints
+    serves: Ints
+    ranges: Ints
+    ends: Ints
+
+
+@entry
+def cheapest_paths(
+    graph: Adjacency,
+    prices: Floats,
+    trees: Trees,
+    first: int,
+    last: int,
+    space: Space,
+    costs: Floats,
+    sizes: Ints,
+    out: Ints,
+) -> int:
+    """Fill in the cost and the size of each path of the trees from `first` to before `last`.
+
+    `prices` are by place. The paths' links go to `out`, as far as they fit. Returns their number.
+    """
+    used = 0
+    for tree in range(first, last):
+        sessions = range(trees.serves[tree], trees.serves[tree + 1])
+        own = trees.ranges[trees.serves[tree]], trees.ranges[trees.serves[tree] + 1]
+        targets = trees.ends[own[0] : own[1] if len(sessions) == 1 else own[0]]
+        _grow(
+            graph, prices, trees.roots[trees.firsts[tree] : trees.firsts[tree + 1]], targets, space
+        )
+        for session in sessions:
+            node, costs[session], sizes[session] = -1, math.inf, 0
+            for end in trees.ends[trees.ranges[session] : trees.ranges[session + 1]]:
+                if space.distances[end] < costs[session]:
+                    node, costs[session] = end, space.distances[end]
+            while node >= 0 and space.arrivals[node] >= 0:
+                if used < len(out):
+                    out[used] = graph.links[space.arrivals[node]]
+                node, used = graph.tails[space.arrivals[node]], used + 1
+                sizes[session] += 1
+    return used
+
+
+@inner
+def _grow(graph: Adjacency, prices: Floats, roots: Ints, targets: Ints, space: Space) -> None:
+    """Settle nodes outward from the `roots`, until the first of any `targets`."""
+    (distances, arrivals, keys, queue), size = space, 0
+    for node in range(len(distances)):
+        distances[node] = math.inf
+    for root in roots:
+        distances[root], arrivals[root], keys[size], queue[size] = 0.0, -1, 0.0, root
+        size += 1
+    while size:
+        distance, node = keys[0], queue[0]
+        size -= 1
+        _sift(keys, queue, size, 0, keys[size], queue[size])
+        if distance > distances[node]:
+            continue
+        for target in targets:
+            if node == target:
+                return
+        for place in range(graph.starts[node], graph.starts[node + 1]):
+            head, further = graph.heads[place], distance + prices[place]
+            if further < distances[head]:
+                distances[head], arrivals[head] = further, place
+                size += 1
+                _sift(keys, queue, size, size - 1, further, head)
+
+
+@inner
+def _sift(keys: Floats, queue: Ints, size: int, hole: int, key: float, node: int) -> None:
+    """Put an entry into the heap, moving the `hole` up or down to where it belongs."""
+    while hole > 0 and keys[(hole - 1) // 2] > key:
+        parent = (hole - 1) // 2
+        keys[hole], queue[hole], hole = keys[parent], queue[parent], parent
+    while 2 * hole + 1 < size:
+        child = 2 * hole + 1
+        if child + 1 < size and keys[child + 1] < keys[child]:
+            child += 1
+        if keys[child] >= key:
+            break
+        keys[hole], queue[hole], hole = keys[child], queue[child], child
+    keys[hole], queue[hole] = key, node

@@ -1,0 +1,81 @@
+"""The trees that serve some sessions, all growing in one direction."""
+
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from crpa_model.model.checks import Floats, Ints
+from crpa_model.routing.paths.dijkstra import Adjacency, Space, Trees, cheapest_paths
+
+End = tuple[int, ...]  # nodes, of which any will do
+
+
+class Forest:
+    """Paths from each session's `roots` to its `ends`, over the `links` from `tails` to `heads`.
+
+    Attributes:
+        order: The sessions, tree by tree.
+    """
+
+    def __init__(
+        self,
+        nodes: int,
+        links: Ints,
+        tails: Ints,
+        heads: Ints,
+        sessions: dict[int, tuple[End, End]],
+        shared: bool,
+    ) -> None:
+        links = links[np.argsort(tails[links], kind="stable")]
+        starts = np.searchsorted(tails[links], np.arange(nodes + 1))
+        self._graph, trees = Adjacency(starts, heads[links], links, tails[links]), defaultdict(list)
+        for session, (roots, _) in sessions.items():
+            trees[roots, 0 if shared else session].append(session)
+        self.order = [session for own in trees.values() for session in own]
+        ends = _flat([sessions[session][1] for session in self.order])
+        self._trees = Trees(
+            *_flat([roots for roots, _ in trees]), _flat(list(trees.values()))[0], *ends
+        )
+        room = len(links) + nodes
+        self.space = Space(
+            np.zeros(nodes), np.zeros(nodes, np.int64), np.zeros(room), np.zeros(room, np.int64)
+        )
+        self._out = np.zeros(8 * len(sessions), np.int64)
+
+    def cheapest(self, prices: Floats) -> tuple[Floats, Ints, Ints]:
+        """In `order`, each path's price and size, and their links. Trees that are not `shared` may
+        have a row of `prices` for each session.
+        """
+        count, links = len(self.order), []
+        costs, sizes = np.zeros(count), np.zeros(count, np.int64)
+        parts = [(prices, 0, len(self._trees.serves) - 1)]
+        if prices.ndim == 2:
+            parts = [(prices[session], at, at + 1) for at, session in enumerate(self.order)]
+        for own, first, last in parts:
+            asked = (
+                self._graph,
+                own[self._graph.links],
+                self._trees,
+                first,
+                last,
+                self.space,
+                costs,
+                sizes,
+            )
+            while (used := cheapest_paths(*asked, self._out)) > len(self._out):
+                self._out = np.zeros(2 * used, np.int64)
+            links.append(self._out[:used].copy())
+        return costs, sizes, np.concatenate(links)
+
+
+def grow_backward(sources: Sequence[End], targets: Sequence[End]) -> list[bool]:
+    """For each session, whether more others share its destinations than its sources."""
+    sending, receiving = Counter(sources), Counter(targets)
+    return [receiving[b] > sending[a] for a, b in zip(sources, targets, strict=True)]
+
+
+def _flat(lists: Sequence[Sequence[int]]) -> tuple[Ints, Ints]:
+    starts = np.array([0, *itertools.accumulate(map(len, lists))], np.int64)
+    return starts, np.fromiter(itertools.chain.from_iterable(lists), np.int64)
