@@ -9,9 +9,7 @@ import crpa_model as crpa
 def main() -> None:
     warnings.simplefilter("ignore", crpa.LimitWarning)
     crpa.rank_failures(crpa.random_problem())
-    print(
-        "| seed | one solve | failures tried | solved | time | upgrades |\n|---|---|---|---|---|---|"
-    )
+    print("| seed | one solve | failures tried | solved | time | upgrades |\n" + "|---" * 6 + "|")
     for seed in range(3):
         problem, times = crpa.random_problem(50, 10, seed=seed), [time.perf_counter()]
         crpa.solve(problem, tol=1e-3)
@@ -24,7 +22,8 @@ def main() -> None:
         )
         solved = sum(each.status == "optimal" for each in failures)
         print(
-            f"| {seed} | {one:.2f} s | {len(failures)} | {solved} | {failing:.1f} s | {upgrading:.1f} s |"
+            f"| {seed} | {one:.2f} s | {len(failures)} | {solved} "
+            f"| {failing:.1f} s | {upgrading:.1f} s |"
         )
 
 

@@ -39,5 +39,7 @@ def new_axes(ax: Axes | None) -> Axes:
 def literal(text: object, most: int = 28) -> str:
     """A user's name as a short label in which matplotlib finds no mathematics or markup."""
     label = "".join(c if c.isprintable() else " " for c in str(text))
-    label = label if len(label) <= most else label[: most - 1] + "…"
+    label = (
+        label if len(label) <= most else label[: most // 3] + "…" + label[most // 3 + 1 - most :]
+    )
     return (" " if label.startswith("_") else "") + label.replace("$", r"\$")

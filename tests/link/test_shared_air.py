@@ -15,6 +15,10 @@ from numpy.testing import assert_allclose
 import crpa_model as crpa
 from crpa_model import SharedAir
 from crpa_model.link.air import exact
+from crpa_model.link.air.blocking import Blocking
+from crpa_model.link.air.local.search import LocalSearch
+from crpa_model.link.radios import radios_of
+from crpa_model.solvers.layers import Layers
 
 HALF, NEIGHBOURS = SharedAir(), SharedAir(interference="neighbours")
 
@@ -321,3 +325,15 @@ def test_channels_that_free_the_mesh():
 def test_bad_air_is_refused(air, message):
     with pytest.raises(crpa.InputError, match=message):
         small_mesh(0, air=SharedAir(**air))
+
+
+def test_modes_that_do_not_pay_for_their_power_count_as_silence():
+    problem = crpa.random_problem(7, 3, seed=145, antennas=1)
+    problem = replace(problem, air=crpa.SharedAir())
+    link = Layers.of(problem, 1).link
+    modes = link.senders.solo()[0]
+    modes = modes.take(np.argsort(link.shared.alone.radio_of, kind="stable"))
+    modes = replace(modes, owners=link.shared.alone.radio_of)
+    search = LocalSearch(Blocking(problem.air, problem.network, radios_of(problem.network)))
+    (sending,) = search.sets(modes, -np.arange(1.0, len(modes) + 1), thorough=False)
+    assert not sending.any()

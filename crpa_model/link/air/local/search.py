@@ -40,10 +40,9 @@ class LocalSearch:
             Modes(np.searchsorted(columns.owners, np.arange(count + 1)), masks, worth), kept
         )
         owners, masks, worth = columns.owners[kept > 0], masks[kept > 0], worth[kept > 0]
-        first, worth = (
-            np.searchsorted(owners, np.arange(count + 1)),
-            worth / worth.max(initial=1e-300),
-        )
+        first = np.searchsorted(owners, np.arange(count + 1))
+        # A mode may not pay for its power. Silence is then as good, and a walk counts on that.
+        worth = worth.clip(0) / worth.max(initial=1e-300)
         for index, best in enumerate(self._best):
             # All but the first see the senders' worth blurred, so that they find different sets.
             blur = np.exp(BLUR * index / WALKS * self._random.standard_normal(count))

@@ -11,9 +11,9 @@ from crpa_model.model.checks import Floats, Ints
 from crpa_model.numerics.compiled import entry, inner
 
 BITS = 63  # further blockers share bits, so that a mode may seem blocked when it is clear
-SENDING, KEPT, NOISE, STALE, COUNTS = range(
-    5
-)  # the columns of a radio's state; a count for each bit
+LAPS = 100  # of a climb round all radios. It needs a few, unless rounding leads it in a circle
+# The columns of a radio's state. From the last on, there is a count for each bit.
+SENDING, KEPT, NOISE, STALE, COUNTS = range(5)
 
 
 class Pairs(NamedTuple):
@@ -72,7 +72,9 @@ def walk(
                 _unsettle(blockers, victims, state, forced)
 
         calm, at = 0, int(draws[step, 2] * 1e9) % len(radios)
-        while calm < len(radios):  # switch single radios while that gains
+        for _ in range(LAPS * len(radios)):  # switch single radios while that gains
+            if calm == len(radios):
+                break
             radio, calm, at = radios[at], calm + 1, at + 1 if at + 1 < len(radios) else 0
             if state[radio, STALE] and radio != forced:
                 if _gains(victims, modes, state, earned, radio):
