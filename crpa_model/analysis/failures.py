@@ -17,7 +17,7 @@ from crpa_model.model.problem import Problem, cut_off
 from crpa_model.model.solution import Solution
 from crpa_model.model.text import format_table, printable
 from crpa_model.model.utilities import for_sessions
-from crpa_model.solvers.driver import solve_quietly
+from crpa_model.solvers.driver import rates_quietly
 from crpa_model.verification import point_of
 
 KINDS = ("all", "nodes", "links")
@@ -149,7 +149,7 @@ def _failed(
         sessions=smaller.sessions, rates=intact.rates[kept], flows=intact._flows[:, kept]
     )
     try:
-        after = solve_quietly(smaller, warm_start=earlier, **options)
+        after = rates_quietly(smaller, warm_start=earlier, **options)
     except (InfeasibleError, SolverError) as error:
         return failure._replace(
             status="infeasible" if isinstance(error, InfeasibleError) else "error", note=str(error)

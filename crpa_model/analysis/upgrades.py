@@ -16,7 +16,7 @@ from crpa_model.model.problem import Problem
 from crpa_model.model.slot import Radio
 from crpa_model.model.solution import Solution
 from crpa_model.model.text import format_table, printable
-from crpa_model.solvers.driver import solve_quietly
+from crpa_model.solvers.driver import rates_quietly
 from crpa_model.verification import slope_of
 
 FACTOR = 2.0  # 3 dB more power, or twice a wire's capacity
@@ -93,7 +93,7 @@ def rank_upgrades(
         gain = math.nan
         if index < confirm and upgrade.estimate > 0:
             better = replace(problem, network=problem.network._changed(nodes, links))
-            after = solve_quietly(better, tol=tol, warm_start=solution, **options)
+            after = rates_quietly(better, tol=tol, warm_start=solution, **options)
             gain = as_share(problem, max(after.utility - solution.utility, 0.0), slope)
         found.append(upgrade._replace(estimate=upgrade.estimate / slope, gain=gain))
     found.sort(key=lambda each: (1, 0.0) if math.isnan(each.gain) else (0, -each.gain))

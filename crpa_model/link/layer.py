@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable, Hashable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -210,7 +211,7 @@ class LinkLayer:
             node, links = nodes[label], self.rows[self.senders.starts[radio] :]
             for slot in slots:
                 share, served = weight * slot.share, links[list(slot.links)].tolist()
-                sent = [node.power * covariance for covariance in slot.covariances]
+                sent: Any = node.power * np.asarray(slot.covariances)
                 when = start if self.shared else None
                 schedule[label].append(
                     Slot(share, served, sent, node.bandwidth * slot.rates, slot.bands, when)

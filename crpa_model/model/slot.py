@@ -58,11 +58,15 @@ class Slot(PlainData):
     start: float | None = None
 
     def __post_init__(self) -> None:
-        links = tuple(map(int, self.links))
+        links, given = tuple(map(int, self.links)), self.covariances
+        if isinstance(given, np.ndarray) and given.ndim > 2:  # one copy serves them all
+            covariances = tuple(frozen(given, np.complex128))
+        else:
+            covariances = tuple(frozen(matrix, np.complex128) for matrix in given)
         vars(self).update(
             share=float(self.share),
             links=links,
-            covariances=tuple(frozen(matrix, np.complex128) for matrix in self.covariances),
+            covariances=covariances,
             rates=frozen(np.full(len(links), np.nan) if self.rates is None else self.rates),
             bands=None if self.bands is None else frozen(self.bands),
             start=None if self.start is None else float(self.start),

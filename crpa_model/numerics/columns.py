@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from crpa_model.model.checks import Floats, Ints
+from crpa_model.numerics.loops import add_columns, list_entries, price_columns
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,24 +71,12 @@ class Columns:
 
     def select(self, keep: NDArray[np.bool_]) -> Columns:
         """The columns where `keep` is true."""
-        if np.count_nonzero(keep) == len(keep):
-            return self
-        entries = keep.repeat(self.sizes).nonzero()[0]
-        return Columns(
-            self.owners[keep],
-            self.sizes[keep],
-            self.weights[keep],
-            self.links[entries],
-            self.amounts[entries],
-            self.details.take(entries, axis=0),
-        )
+        return self if np.count_nonzero(keep) == len(keep) else self.take(keep.nonzero()[0])
 
     def take(self, order: Ints) -> Columns:
         """The columns at these places, in this order."""
         sizes = self.sizes[order]
-        entries = np.arange(sizes.sum()) + (self.starts[order] + sizes - sizes.cumsum()).repeat(
-            sizes
-        )
+        list_entries(self.starts, order, entries := np.empty(sizes.sum(), np.int64))
         parts = self.links[entries], self.amounts[entries], self.details.take(entries, axis=0)
         return Columns(self.owners[order], sizes, self.weights[order], *parts)
 
@@ -107,7 +96,8 @@ class Columns:
 
     def per_link(self, links: int) -> Floats:
         """The weighted sum of the columns."""
-        return sum_by(self.links, self.amounts * self.weights.repeat(self.sizes), links)
+        add_columns(self.sizes, self.links, self.amounts, self.weights, total := np.zeros(links))
+        return total
 
     def per_owner(self, owners: int) -> Floats:
         """Each owner's total weight."""
@@ -115,9 +105,11 @@ class Columns:
 
     def worth(self, prices: Floats) -> Floats:
         """Each column's value at these link prices, which may have a row for each owner."""
-        columns = np.arange(len(self)).repeat(self.sizes)
-        paid = prices[self.links] if prices.ndim == 1 else prices[self.owners[columns], self.links]
-        return sum_by(columns, self.amounts * paid, len(self))
+        links, worth = self.links, np.empty(len(self))
+        if prices.ndim == 2:
+            links = links + prices.shape[1] * self.owners.repeat(self.sizes)
+        price_columns(self.sizes, links, self.amounts, prices.astype(float).ravel(), worth)
+        return worth
 
     def least(self, values: Floats) -> Floats:
         """Each column's smallest value among its links; no column may be empty."""
@@ -136,7 +128,7 @@ class Columns:
         return sparse.csc_array(entries, shape=(owners, len(self)))
 
     def merged(self) -> Columns:
-        """Without repeats: the first of equal columns gets their total weight."""
+        """Owner by owner, and without repeats: the first of equal ones gets their total weight."""
         # Equal columns have equal worth at any prices; at these, others almost never do.
         keys = self.worth(_arbitrary_prices(int(self.links.max(initial=0)).bit_length()))
         order = np.lexsort((keys, self.owners))
@@ -144,10 +136,9 @@ class Columns:
         leads = np.ones(len(self), bool)
         leads[1:] = (keys[1:] != keys[:-1]) | (owners[1:] != owners[:-1])
         firsts = order[leads]
-        keep = np.zeros(len(self), bool)
-        keep[firsts] = True
         weights = sum_by(firsts[leads.cumsum() - 1], self.weights[order], len(self))
-        return self.weighted(weights).select(keep)
+        firsts.sort()
+        return self.weighted(weights).take(firsts[self.owners[firsts].argsort(kind="stable")])
 
 
 @functools.cache

@@ -11,8 +11,12 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+# Unsigned indices spare Numba its test for negative ones, which can double the time of a loop.
+Indices = NDArray[np.uint32]
 
 
 def _if_known(**options: bool) -> dict[str, Any]:

@@ -16,6 +16,8 @@ from crpa_model.model.errors import SolverError
 _TIGHT = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}
 _CLARABEL = {"direct_solve_method": "qdldl", "accept_unknown": True, **_TIGHT}
 _HASTY = {"iterative_refinement_enable": False, "equilibrate_enable": False}  # for scaled data
+# For the dense blocks of log-dets, and for a rough answer.
+_FOR_DENSE = {"direct_solve_method": "faer", "max_threads": 1, "iterative_refinement_enable": False}
 # Clarabel can stall on exponential cones; shorter steps cure nearly every case.
 CONIC_ATTEMPTS: tuple[tuple[str, dict[str, Any]], ...] = (
     ("CLARABEL", _CLARABEL),
@@ -90,13 +92,19 @@ class Conic:
         x = np.asarray(raw.x)
         return x if max(raw.r_prim, raw.r_dual) <= FAIR and np.isfinite(x).all() else None
 
-    def solve(self, problem: cp.Problem, what: str, linear: bool = False) -> float:
+    def solve(
+        self, problem: cp.Problem, what: str, linear: bool = False, rough: float = 0.0
+    ) -> float:
         """Fill in the problem's values and duals.
 
         Returns a bound on the optimal value, from above for a maximum and from below for a
-        minimum: the solver's value, widened by its duality gap and residuals.
+        minimum: the solver's value, widened by its duality gap and residuals. A caller that can do
+        with a `rough` relative error gets its answer sooner.
         """
         attempts = LINEAR_ATTEMPTS if linear else CONIC_ATTEMPTS
+        if rough:
+            quick = _CLARABEL | dict.fromkeys(_TIGHT, rough / 100) | _FOR_DENSE
+            attempts = (("CLARABEL", quick), *attempts)
         best, failures, proofs = None, [], 0
         for solver, options in attempts:
             if best is not None and solver != best[2] and best[1] <= FAIR:
@@ -113,7 +121,7 @@ class Conic:
                 raise NoFeasiblePoint(f"{what} has no feasible point")
             if error <= (USABLE if best is None else best[1]):
                 best = answer, error, solver
-            if error <= GOOD:
+            if error <= max(GOOD, rough):
                 break
             failures.append(f"{solver}: {answer.status}")
         if best is None:

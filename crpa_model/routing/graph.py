@@ -7,14 +7,16 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from crpa_model.model.checks import Floats
 from crpa_model.model.errors import InputError
 from crpa_model.model.network import Network
-from crpa_model.model.routes import flow_of, split_into_routes
+from crpa_model.model.routes import flow_of, split_into_routes, without_cycles
 from crpa_model.model.session import Session
 from crpa_model.numerics.columns import Columns
-from crpa_model.routing.paths.forest import Forest, grow_backward
+from crpa_model.numerics.threads import side_by_side
+from crpa_model.routing.paths.forest import Forest, grow_backward, in_tasks
 
 DUST = 1e-9  # a flow this small a share of its session's rate is a solver's rounding
 
@@ -26,6 +28,7 @@ class Graph:
     F + f, which loads links but adds nothing to the rate.
     """
 
+    threads = 1  # on which trees may grow
     only: Columns | None = None  # the sessions' paths, if they have no choice
 
     def __init__(
@@ -45,15 +48,19 @@ class Graph:
         twin.only = paths
         return twin
 
-    def cheapest(self, prices: Floats) -> tuple[Columns, Floats]:
+    def cheapest(self, prices: Floats, roughly: bool = False) -> tuple[Columns, Floats]:
         """Each session's cheapest path to any of its destinations, and that path's price.
 
-        `prices` is (L,), or (F, L) if they differ by session.
+        `prices` is (L,), or (F, L) if they differ by session. Finding paths `roughly` is far
+        quicker, and good at prices near those of the last exact search.
         """
         if self.only is not None:
             return self.only, self.only.worth(prices)
         forests = self._planted(shared=prices.ndim == 1)
-        found = [forest.cheapest(prices) for forest in forests]
+        threads = self.threads if len(forests) > 2 and not roughly else 1
+        found = side_by_side(
+            Forest.cheapest, [(each, prices, roughly) for each in forests], threads
+        )
         costs, sizes, links = (
             found[0] if len(found) == 1 else map(np.concatenate, zip(*found, strict=True))
         )
@@ -97,6 +104,23 @@ class Graph:
         amounts = paths.amounts * paths.weights.repeat(paths.sizes)
         return sparse.csc_array((amounts, places), (len(self.tails), len(self.sources)))
 
+    def drop_cycles(self, flows: sparse.csc_array) -> None:
+        """Take every cycle out of (L, F) flows, in place."""
+        # With a copy of the nodes for each session, a cycle lies within a strong component.
+        sessions = np.arange(flows.shape[1]).repeat(np.diff(flows.indptr))
+        copies = sessions * self.nodes + [self.tails[flows.indices], self.heads[flows.indices]]
+        used, ends = np.unique(copies.ravel(), return_inverse=True)
+        tails, heads = ends.astype(np.int32).reshape(2, -1)
+        graph = sparse.csr_array((np.ones(len(tails)), (tails, heads)), (len(used) + 1,) * 2)
+        parts = connected_components(graph, connection="strong")[1]
+        within = np.flatnonzero(parts[tails] == parts[heads])
+        for own in np.split(within, np.flatnonzero(np.diff(sessions[within])) + 1):
+            before = dict(zip(flows.indices[own].tolist(), flows.data[own].tolist(), strict=True))
+            left = without_cycles(before, self.ends)
+            flows.data[own] = [
+                left[k] if left.get(k, 0.0) > 1e-14 * x else 0.0 for k, x in before.items()
+            ]
+
     def price_unusable(self, prices: Floats) -> Floats:
         """The prices, with each unusable link's set to what its first capacity would save."""
         prices, dead = prices.copy(), np.flatnonzero(~self.usable)
@@ -128,11 +152,11 @@ class Graph:
             ahead = {f: pair for f, pair in enumerate(pairs) if not backward[f]}
             behind = {f: (pair[1], pair[0]) for f, pair in enumerate(pairs) if backward[f]}
             self._forests[shared] = [
-                Forest(self.nodes, links, *ends, own, shared)
+                Forest(self.nodes, links, *ends, part, shared)
                 for own, ends in (
                     (ahead, (self.tails, self.heads)),
                     (behind, (self.heads, self.tails)),
                 )
-                if own
+                for part in in_tasks(own, len(links))
             ]
         return self._forests[shared]

@@ -7,7 +7,6 @@ from crpa_model.model.checks import Floats
 from crpa_model.model.declared.variables import Point
 from crpa_model.model.errors import InputError
 from crpa_model.model.problem import Problem
-from crpa_model.model.routes import flow_of, without_cycles
 from crpa_model.numerics.columns import Columns
 from crpa_model.routing.graph import Graph
 from crpa_model.routing.quantities import Quantities
@@ -108,11 +107,8 @@ class NetworkLayer:
         unless a declaration speaks of links.
         """
         flows = self.graph.flows(paths)
-        several = np.bincount(paths.owners[paths.weights > 0], minlength=self.sessions) > 1
-        for session in () if self.on_traffic else np.flatnonzero(several).tolist():
-            left = without_cycles(before := flow_of(flows, session), self.graph.ends)
-            kept = [left[k] if left.get(k, 0.0) > 1e-14 * x else 0.0 for k, x in before.items()]
-            flows.data[flows.indptr[session] : flows.indptr[session + 1]] = kept
+        if not self.on_traffic:
+            self.graph.drop_cycles(flows)
         flows.eliminate_zeros()
         return flows
 

@@ -151,6 +151,18 @@ def solve_quietly(
     return solution
 
 
+def rates_quietly(problem: Problem, **options: Any) -> Solution:
+    """`solve_quietly` for a caller that wants only the rates, the utility and the status."""
+    checked = checked_options(**{"method": "auto"} | options)
+    proven = isinstance(problem.scheme, str) and is_exact(resolve(problem.scheme))
+    if is_heuristic(checked.method) or not proven:
+        return solve_quietly(problem, **options)
+    solution = optimum(problem, replace(checked, only_rates=True), time.perf_counter())[0]
+    if INTERRUPTED in solution.notes:
+        raise KeyboardInterrupt
+    return solution
+
+
 def _run(problem: Problem, method: Any, tol: float, **given: Any) -> Solution:
     check_problem(problem)
     options, began = checked_options(method=method, tol=tol, **given), time.perf_counter()

@@ -29,6 +29,7 @@ class Layers:
         """The layers, with nodes running on at most so many `threads`."""
         link = LinkLayer(problem.network, resolve(problem.scheme), threads, problem.air)
         layers = cls(problem, link, NetworkLayer(problem, link.capacities, link.limits), Conic())
+        layers.network.graph.threads = threads
         if layers.on_power:
             link.senders.check_power_can_be_priced()
         return layers

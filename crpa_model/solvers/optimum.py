@@ -44,6 +44,8 @@ def optimum(
             primal, reason = _finished(search, loop, "auto" if method == "subgradient" else method)
         except KeyboardInterrupt:
             reason = INTERRUPTED
+    if options.only_rates:
+        return as_solution(search, primal, loop, reason), False
     try:
         solution = verified(problem, as_solution(search, primal, loop, reason))
     except KeyboardInterrupt:  # the work is done, so only a second Ctrl-C throws it away
@@ -71,5 +73,5 @@ def _finished(search: Search, loop: Loop, method: str) -> tuple[Primal, str | No
     if stage is not search:
         primal = search.repair(stage.primal.plan, stage.primal.point) or primal
     if reason in (None, INTERRUPTED):
-        return (primal if reason else tidied(search, primal)), reason
+        return (primal if reason or loop.options.only_rates else tidied(search, primal)), reason
     return primal, f"{reason}, before every session's rate was settled"

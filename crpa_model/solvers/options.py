@@ -29,11 +29,12 @@ class Options:
     threads: int
     cuts: str
     step: float | None
+    only_rates: bool = False  # for a ranking, which needs neither tidy routes nor a schedule
 
 
 def checked_options(**given: Any) -> Options:
     """The options, with a default in place of each None."""
-    known = [field.name for field in fields(Options)]
+    known = [field.name for field in fields(Options) if field.name != "only_rates"]
     given = dict.fromkeys(known) | {checks.choice(k, known, "option"): v for k, v in given.items()}
     method = check_method(given["method"])
     for name, owner in _ONLY_FOR.items():

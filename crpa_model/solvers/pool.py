@@ -11,6 +11,7 @@ from crpa_model.solvers.plan import Plan
 # Idle columns kept for each one in use. They hold up the prices of links that nobody uses;
 # without them the same paths are found, priced out and forgotten, round after round.
 SPARE_PATHS, SPARE_SLOTS = 3.0, 0.2
+LARGE, SPARE_IF_LARGE = 20_000, 1.0  # with so many entries in use, passing over spares costs more
 KEPT_FOR_CVXPY = 300  # with fewer columns of each kind, a CVXPY master is hardly any faster
 
 
@@ -37,8 +38,9 @@ def pruned(layers: Layers, pool: Plan, prices: Floats, tolls: Floats, least: int
     earning, power_prices = quantities.slot_prices(prices, tolls)
     costs = paths.worth(prices) + (tolls @ quantities.of_paths(paths) if tolls.any() else 0.0)
     spent = 0.0 if power_prices is None else layers.link.spending(slots).worth(power_prices)
+    spare = SPARE_IF_LARGE if paths.sizes @ (paths.weights > 0) > LARGE else SPARE_PATHS
     return Plan(
-        _most_promising(paths, costs, SPARE_PATHS, least),
+        _most_promising(paths, costs, spare, least),
         _most_promising(slots, spent - slots.worth(earning), SPARE_SLOTS, least),
     )
 

@@ -43,6 +43,7 @@ def as_solution(search: Search, primal: Primal, loop: Loop, reason: str | None) 
         )
     gap = max(dual.bound - primal.utility, 0.0) / primal.slope
     flows, optimal = network.flows(primal.plan.paths), gap <= options.tol and not reason
+    loads = flows @ np.ones(network.sessions)
     return Solution(
         status="optimal" if optimal else "limit",
         rates=primal.rates,
@@ -53,7 +54,7 @@ def as_solution(search: Search, primal: Primal, loop: Loop, reason: str | None) 
         prices=network.graph.price_unusable(
             network.quantities.slot_prices(dual.prices, dual.tolls)[0]
         ),
-        schedule=_schedule(search.layers, primal, flows @ np.ones(network.sessions)),
+        schedule={} if options.only_rates else _schedule(search.layers, primal, loads),
         duals=dual.duals,
         history=tuple(loop.history),
         iterations=len(loop.history),

@@ -112,7 +112,8 @@ class Earnings:
             return served, self.alone(masked, power_prices)[nodes]
 
         reached = sum_by(radio_of, (prices * point.capacities)[rows], len(radios))
-        reached -= (power_prices * point.powers)[nodes]
+        if point.powers is not None:
+            reached -= (power_prices * point.powers)[nodes]
         lower = sum_by(self.blocking.group_of, reached, len(self.blocking.groups)).clip(0)
         useful = (prices * self.capacities())[rows] > 0
         return BestSets(self.blocking, useful, oracle, lower), float(prices @ self._wires)

@@ -15,9 +15,7 @@ from crpa_model.model.solution import Solution
 from crpa_model.verification.finding import Finding
 from crpa_model.verification.slots import Placed, check_slots
 
-AT_ONCE = (
-    2**14
-)  # entries of covariances: enough to spread the cost of a NumPy call, and little memory
+AT_ONCE = 2**14  # entries of covariances: enough to spread the cost of a call, and little memory
 
 
 def check_schedule(problem: Problem, solution: Solution, capacities: Floats) -> Iterator[Finding]:
@@ -60,6 +58,6 @@ def _malformed(slot: Slot, places: dict[int, int], radio: Radio) -> str | None:
         return f"serves links {slot.links}, which are not distinct radio links of that node"
     if len(slot.covariances) != len(slot.links) or slot.rates.shape != (len(slot.links),):
         return "does not have one covariance and one rate for each link"
-    if any(c.shape != shape or not np.isfinite(c).all() for c in slot.covariances):
+    if any(c.shape != shape for c in slot.covariances) or not np.isfinite(slot.covariances).all():
         return f"has a covariance that is not a finite {' × '.join(map(str, shape))} matrix"
     return None

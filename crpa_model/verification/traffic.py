@@ -64,9 +64,9 @@ def point_of(problem: Problem, solution: Solution, capacities: Floats | None = N
         capacities = mean_rates(slots, len(links)) + np.array(
             [link.capacity or 0.0 for link in links]
         )
-    powers = np.array(
-        [mean_power(solution.schedule.get(node, ())) for node in problem.network.nodes]
-    )
+    powers = None
+    if "powers" in problem._uses:
+        powers = np.array([mean_power(solution.schedule.get(n, ())) for n in problem.network.nodes])
     rates, own = np.maximum(solution.rates, 0.0), tuple(solution.variables.values())
     flows = solution.flows if "flows" in problem._uses else None
     return Point(rates, solution.loads, flows, capacities, powers, own)

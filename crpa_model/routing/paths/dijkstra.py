@@ -6,14 +6,14 @@ import math
 from typing import NamedTuple
 
 from crpa_model.model.checks import Floats, Ints
-from crpa_model.numerics.compiled import entry, inner
+from crpa_model.numerics.compiled import Indices, entry, inner
 
 
 class Adjacency(NamedTuple):
     """Node i's links are at the places `starts[i]:starts[i + 1]` of the other arrays."""
 
-    starts: Ints
-    heads: Ints
+    starts: Indices
+    heads: Indices
     links: Ints
     tails: Ints
 
@@ -21,13 +21,15 @@ class Adjacency(NamedTuple):
 class Space(NamedTuple):
     """Each node's distance, and the place of the link by which it was reached, or −1 at a root.
 
-    `keys` and `queue` hold a binary heap, with room for every link and node.
+    `keys` and `queue` hold a binary heap, with room for every link and node. A row of `settled` has
+    a tree's number of nodes, and then those by distance; trees beyond the last row share it.
     """
 
     distances: Floats
     arrivals: Ints
     keys: Floats
-    queue: Ints
+    queue: Indices
+    settled: Indices
 
 
 class Trees(NamedTuple):
@@ -49,6 +51,7 @@ def cheapest_paths(
     trees: Trees,
     first: int,
     last: int,
+    roughly: bool,
     space: Space,
     costs: Floats,
     sizes: Ints,
@@ -57,15 +60,23 @@ def cheapest_paths(
     """Fill in the cost and the size of each path of the trees from `first` to before `last`.
 
     `prices` are by place. The paths' links go to `out`, as far as they fit. Returns their number.
+    If `roughly`, a tree takes its nodes in the order of its last search, which needs no heap.
     """
     used = 0
     for tree in range(first, last):
         sessions = range(trees.serves[tree], trees.serves[tree + 1])
         own = trees.ranges[trees.serves[tree]], trees.ranges[trees.serves[tree] + 1]
         targets = trees.ends[own[0] : own[1] if len(sessions) == 1 else own[0]]
-        _grow(
-            graph, prices, trees.roots[trees.firsts[tree] : trees.firsts[tree + 1]], targets, space
-        )
+        roots = trees.roots[trees.firsts[tree] : trees.firsts[tree + 1]]
+        for node in range(len(space.distances)):
+            space.distances[node] = math.inf
+        for root in roots:
+            space.distances[root], space.arrivals[root] = 0.0, -1
+        settled = space.settled[min(tree, len(space.settled) - 1)]
+        if roughly and tree < len(space.settled) - 1 and settled[0]:
+            _sweep(graph, prices, settled[1 : settled[0] + 1], space)
+        else:
+            _grow(graph, prices, roots, targets, settled, space)
         for session in sessions:
             node, costs[session], sizes[session] = -1, math.inf, 0
             for end in trees.ends[trees.ranges[session] : trees.ranges[session + 1]]:
@@ -80,20 +91,22 @@ def cheapest_paths(
 
 
 @inner
-def _grow(graph: Adjacency, prices: Floats, roots: Ints, targets: Ints, space: Space) -> None:
+def _grow(
+    graph: Adjacency, prices: Floats, roots: Ints, targets: Ints, settled: Indices, space: Space
+) -> None:
     """Settle nodes outward from the `roots`, until the first of any `targets`."""
-    (distances, arrivals, keys, queue), size = space, 0
-    for node in range(len(distances)):
-        distances[node] = math.inf
+    (distances, arrivals, keys, queue, _), size, settled[0] = space, 0, 0
     for root in roots:
-        distances[root], arrivals[root], keys[size], queue[size] = 0.0, -1, 0.0, root
-        size += 1
+        keys[size], queue[size], size = 0.0, root, size + 1
+    top = size - size  # a literal zero would have `_sift` compiled twice
     while size:
         distance, node = keys[0], queue[0]
         size -= 1
-        _sift(keys, queue, size, 0, keys[size], queue[size])
+        _sift(keys, queue, size, top, keys[size], queue[size])
         if distance > distances[node]:
             continue
+        settled[0] += 1
+        settled[settled[0]] = node
         for target in targets:
             if node == target:
                 return
@@ -106,15 +119,26 @@ def _grow(graph: Adjacency, prices: Floats, roots: Ints, targets: Ints, space: S
 
 
 @inner
-def _sift(keys: Floats, queue: Ints, size: int, hole: int, key: float, node: int) -> None:
+def _sweep(graph: Adjacency, prices: Floats, nodes: Indices, space: Space) -> None:
+    """Follow the links of each of these nodes once. Both stores are unconditional, for speed."""
+    for node in nodes:
+        distance = space.distances[node]
+        for place in range(graph.starts[node], graph.starts[node + 1]):
+            head, further = graph.heads[place], distance + prices[place]
+            known, arrival = space.distances[head], space.arrivals[head]
+            space.arrivals[head] = arrival + (further < known) * (place - arrival)
+            space.distances[head] = min(further, known)
+
+
+@inner
+def _sift(keys: Floats, queue: Indices, size: int, hole: int, key: float, node: int) -> None:
     """Put an entry into the heap, moving the `hole` up or down to where it belongs."""
-    while hole > 0 and keys[(hole - 1) // 2] > key:
-        parent = (hole - 1) // 2
+    while hole > 0 and keys[(hole - 1) >> 1] > key:
+        parent = (hole - 1) >> 1
         keys[hole], queue[hole], hole = keys[parent], queue[parent], parent
     while 2 * hole + 1 < size:
         child = 2 * hole + 1
-        if child + 1 < size and keys[child + 1] < keys[child]:
-            child += 1
+        child += keys[min(child + 1, size - 1)] < keys[child]  # a branch here would be a coin toss
         if keys[child] >= key:
             break
         keys[hole], queue[hole], hole = keys[child], queue[child], child

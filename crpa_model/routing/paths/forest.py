@@ -10,6 +10,8 @@ from crpa_model.model.checks import Floats, Ints
 from crpa_model.routing.paths.dijkstra import Adjacency, Space, Trees, cheapest_paths
 
 End = tuple[int, ...]  # nodes, of which any will do
+WORK_PER_TASK, MOST_TASKS = 100_000, 4  # in trees times links
+MOST_SETTLED = 2**22  # nodes, in all the trees whose order is remembered
 
 
 class Forest:
@@ -30,7 +32,8 @@ class Forest:
     ) -> None:
         links = links[np.argsort(tails[links], kind="stable")]
         starts = np.searchsorted(tails[links], np.arange(nodes + 1))
-        self._graph, trees = Adjacency(starts, heads[links], links, tails[links]), defaultdict(list)
+        unsigned = starts.astype(np.uint32), heads[links].astype(np.uint32)
+        self._graph, trees = Adjacency(*unsigned, links, tails[links]), defaultdict(list)
         for session, (roots, _) in sessions.items():
             trees[roots, 0 if shared else session].append(session)
         self.order = [session for own in trees.values() for session in own]
@@ -38,15 +41,19 @@ class Forest:
         self._trees = Trees(
             *_flat([roots for roots, _ in trees]), _flat(list(trees.values()))[0], *ends
         )
-        room = len(links) + nodes
+        room, kept = len(links) + nodes, min(len(trees), MOST_SETTLED // nodes)
         self.space = Space(
-            np.zeros(nodes), np.zeros(nodes, np.int64), np.zeros(room), np.zeros(room, np.int64)
+            np.zeros(nodes),
+            np.zeros(nodes, np.int64),
+            np.zeros(room),
+            np.zeros(room, np.uint32),
+            np.zeros((kept + 1, nodes + 1), np.uint32),
         )
         self._out = np.zeros(8 * len(sessions), np.int64)
 
-    def cheapest(self, prices: Floats) -> tuple[Floats, Ints, Ints]:
+    def cheapest(self, prices: Floats, roughly: bool = False) -> tuple[Floats, Ints, Ints]:
         """In `order`, each path's price and size, and their links. Trees that are not `shared` may
-        have a row of `prices` for each session.
+        have a row of `prices` for each session. Paths found `roughly` suit prices near the last.
         """
         count, links = len(self.order), []
         costs, sizes = np.zeros(count), np.zeros(count, np.int64)
@@ -60,6 +67,7 @@ class Forest:
                 self._trees,
                 first,
                 last,
+                roughly,
                 self.space,
                 costs,
                 sizes,
@@ -74,6 +82,16 @@ def grow_backward(sources: Sequence[End], targets: Sequence[End]) -> list[bool]:
     """For each session, whether more others share its destinations than its sources."""
     sending, receiving = Counter(sources), Counter(targets)
     return [receiving[b] > sending[a] for a, b in zip(sources, targets, strict=True)]
+
+
+def in_tasks(sessions: dict[int, tuple[End, End]], links: int) -> list[dict[int, tuple[End, End]]]:
+    """The sessions in parts each worth a thread. Those with the same roots stay together."""
+    numbers = {roots: at for at, roots in enumerate(dict.fromkeys(r for r, _ in sessions.values()))}
+    count = min(1 + len(numbers) * links // WORK_PER_TASK, len(numbers), MOST_TASKS)
+    return [
+        {f: pair for f, pair in sessions.items() if numbers[pair[0]] % count == part}
+        for part in range(count)
+    ]
 
 
 def _flat(lists: Sequence[Sequence[int]]) -> tuple[Ints, Ints]:

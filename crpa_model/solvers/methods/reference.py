@@ -29,6 +29,7 @@ MAX_BANDS = 20_000  # links × subcarriers
 # A slight charge on loads keeps traffic off detours, whose nodes would need sets too. It is part
 # of the price, and costs at most this share of the tolerance.
 CHARGE, USUAL_TOL = 0.2, 1e-4
+ROUGH = 0.3  # the share of the tolerance that a log-det solve may err by, until that holds it back
 
 
 def check_size(problem: Problem) -> None:
@@ -83,6 +84,7 @@ def reference(search: Search) -> Iterator[None]:
 
     usable = np.flatnonzero(link.capacities)
     charge = CHARGE * min(search.tol, USUAL_TOL) / len(usable)
+    rough = ROUGH * min(search.tol, USUAL_TOL) if link.senders.modelled_by_matrices else 0.0
     while True:
         model = Formulation(network, search.scale(), arcs=True)
         assert model.arcs is not None
@@ -92,7 +94,7 @@ def reference(search: Search) -> Iterator[None]:
             cp.Maximize(utility - charge * cp.sum(used)),
             [capacity, *ties, *model.constraints, *limits, *regions.constraints],
         )
-        search.conic.solve(problem, "the reference model")
+        search.conic.solve(problem, "the reference model", rough=rough)
         wish = model.wish()
         paths = network.routed(model.arcs.values(), wish)
 
@@ -124,4 +126,6 @@ def reference(search: Search) -> Iterator[None]:
         orders = [link.by_row(earning), link.by_row(duals)]
         grew = regions.tighten(needs[link.rows] / link.bandwidths, orders)
         if not grew and model.suits(search.scale()):
-            return
+            if not rough:
+                return
+            rough = 0.0

@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import cvxpy as cp
@@ -19,6 +18,7 @@ from crpa_model.link.water_filling import LN2, adjoint, bits, eigenmodes, padded
 from crpa_model.model.checks import Complexes, Floats, Ints
 from crpa_model.model.slot import Radio, Slot
 from crpa_model.numerics.columns import Columns
+from crpa_model.numerics.threads import side_by_side
 
 WORK_PER_TASK = 2000  # in channel entries; less than this is not worth a thread's wake-up
 FAINTEST = 1e-40  # a price this far below the highest is zero, lest its square underflow
@@ -84,11 +84,7 @@ class DirtyPaperSenders(Senders):
             served = batch.served()
             return self.columns(rows[served], batch.rates[served] / LN2, batch.beams_of(served))
 
-        if self._threaded:
-            with ThreadPoolExecutor(self.threads) as pool:
-                parts = list(pool.map(maximise, *zip(*self._batches, strict=True)))
-        else:
-            parts = [maximise(*each) for each in self._batches]
+        parts = side_by_side(maximise, self._batches, self.threads if self._threaded else 1)
         bound = math.fsum(bound for *_, batch in self._batches for bound in batch.bounds.tolist())
         return Columns.join(*parts), bound * top / LN2
 
@@ -105,7 +101,8 @@ class DirtyPaperSenders(Senders):
         for column, group in enumerate(self._group_of[columns.links[starts[:-1]]].tolist()):
             alike[group, columns.sizes[column]].append(column)
         slots: list[Sequence[Slot]] = [[]] * len(columns)
-        for (group, size), members in alike.items():
+
+        def broadcast(group: int, size: int, members: list[int]) -> None:
             entries = starts[members][:, None] + np.arange(size)
             channels = self._groups[group][2][self._place[columns.links[entries]]]
             details, m = columns.details[entries], channels.shape[3]
@@ -115,10 +112,13 @@ class DirtyPaperSenders(Senders):
                 beams = np.array(details["beams"].tolist())
             for column, own, roots in zip(members, entries, roots_of(channels, beams), strict=True):
                 reduction = self._reductions.get(radio := columns.owners[column])
-                sent = reduction.covariances(roots) if reduction else adjoint(roots) @ roots
+                sent: Any = reduction.covariances(roots) if reduction else adjoint(roots) @ roots
                 sent = sent.reshape(size, *self.radios[radio].covariance_shape)
                 links = columns.links[own] - self.starts[radio]
-                slots[column] = [Slot(1.0, links, list(sent), columns.amounts[own])]
+                slots[column] = [Slot(1.0, links, sent, columns.amounts[own])]
+
+        tasks = [(*key, members) for key, members in alike.items()]
+        side_by_side(broadcast, tasks, self.threads if self._threaded else 1)
         return slots
 
     def regions(self, rates: list[cp.Expression], powers: list[Any]) -> Regions:

@@ -28,10 +28,17 @@ STIFFNESS = 0.3
 # Flows are off by about the root of the gap. This much of that moves onto a new path in a round,
 # which tells where the next one should avoid. Beyond the widest gap the rule no longer holds.
 MOVED, WIDEST_GAP = 0.25, 0.3
-LINKS_PER_RUNNER_UP, MOST_RUNNERS_UP = 300, 3  # small meshes have too few paths to need any
+LINKS_PER_RUNNER_UP, MOST_RUNNERS_UP = 200, 8  # small meshes have too few paths to need any
 # Cheap repairs may lose much under a declaration on links, or fail. If in so many rounds the bound
 # gains less than this share of the gap, the plan lags, and the CVXPY master finds the pool's best.
 LAG_ROUNDS, LAG_SHARE = 8, 0.2
+# Below this gap, what is left is flow that creeps between paths of nearly equal price. Under a
+# curved utility, penalties lower by a fixed factor speed it more than a balance does.
+FINE_GAP, FINE_FACTOR = 1e-4, 0.3
+# A repair slows each path for its worst overload, which makes up half the gap. So once the plan
+# would be good enough without that loss, passes with far higher penalties remove the overloads.
+POLISH_AT, POLISH_FACTOR = 0.8, 30.0
+NEAR, POLISH_REST = 4, 3  # tried only within so many times `tol`, and so many rounds apart
 
 
 def augmented_lagrangian(
@@ -46,7 +53,7 @@ def augmented_lagrangian(
     included = network.rules.essential()
     sessions = _sessions(search, network.rules.statement(included), pool, prices, tolls)
     waited, mark, bounds = 0, np.inf, []
-    balance, waves = Balance(), 0
+    balance, waves, rest = Balance(), 0, 0
     while waited < PATIENCE:
         statement = sessions.statement
         tolls = sessions.tolls if isinstance(sessions, Splitting) else statement.fixed
@@ -56,13 +63,16 @@ def augmented_lagrangian(
         waited, mark = (0, search.lag) if search.lag < PROGRESS * mark else (waited + 1, mark)
         tolled = network.quantities.path_prices(tie_broken(search, prices), tolls)
         earning = network.quantities.slot_prices(prices, tolls)[0]
-        penalties = balance.factor * _penalties(search, earning, pool.paths.per_link(link.links))
+        closed_form, fine = isinstance(sessions, AlphaFairSessions), search.lag < FINE_GAP
+        curved = isinstance(sessions, AlphaFairSessions) and sessions.weights.all()
+        factor = FINE_FACTOR if fine and curved else balance.factor
+        penalties = factor * _penalties(search, earning, pool.paths.per_link(link.links))
         paths = _with_runners_up(search, fresh.paths, tolled, penalties)
         on_paths = np.concatenate([pool.paths.links, paths.links])
         pool = grown(pool, Plan(paths, fresh.slots), solo_slots(on_paths, link))
         if isinstance(sessions, Splitting):
             sessions.stiffen(fresh.paths.worth(tolled), balance.factor)
-        pool, prices = improve(layers, sessions, pool, prices, penalties)
+        pool, prices = improve(layers, sessions, pool, prices, penalties, fine and closed_form)
         state = [pool.paths.per_link(link.links), prices, penalties]
         if isinstance(sessions, Splitting):
             more = sessions.targets, sessions.multipliers, sessions.penalties
@@ -71,6 +81,10 @@ def augmented_lagrangian(
         kept = search.offer(
             pool, sessions.wish if isinstance(sessions, Splitting) else None, prices
         )
+        rest -= 1
+        if closed_form and rest <= 0 and _only_overloads_are_left(search, pool, prices):
+            search.offer(improve(layers, sessions, pool, prices, POLISH_FACTOR * penalties)[0])
+            rest = POLISH_REST
 
         bounds.append(search.hope)
         if _plan_lags(search, bounds) and (
@@ -108,6 +122,15 @@ def _in_use(pool: Plan, fresh: Plan) -> Plan:
     return grown(Plan(*(part.select(part.weights > 0) for part in pool)), fresh)
 
 
+def _only_overloads_are_left(search: Search, pool: Plan, prices: Floats) -> bool:
+    """Whether the pool's plan would close the gap, if it paid for its overloads at the prices."""
+    if not search.tol < search.lag < NEAR * search.tol:
+        return False
+    loads, offered = (part.per_link(len(prices)) for part in pool)
+    utility = search.network.declared.value(search.layers.point(pool)) - prices @ (loads - offered)
+    return bool(search.hope - utility < POLISH_AT * search.tol * search.primal.slope)
+
+
 def _plan_lags(search: Search, bounds: list[float]) -> bool:
     if len(bounds) <= LAG_ROUNDS or search.lag <= search.tol:
         return False
@@ -123,7 +146,7 @@ def _with_runners_up(search: Search, paths: Columns, prices: Floats, penalties: 
     trial = MOVED * np.sqrt(min(search.lag, WIDEST_GAP)) * search.scale().rates
     for _ in range(min(MOST_RUNNERS_UP, links // LINKS_PER_RUNNER_UP)):
         prices = prices + penalties * found[-1].weighted(trial).per_link(links)
-        found.append(search.network.graph.cheapest(prices)[0])
+        found.append(search.network.graph.cheapest(prices, roughly=True)[0])
     return Columns.join(*found)
 
 

@@ -14,6 +14,7 @@ from crpa_model.solvers.plan import Plan
 # Passes in a round. On a small pool they cost less than the rest of the round does, so
 # more of them pay for themselves in fewer rounds.
 FEWEST_PASSES, MOST_PASSES, ENTRIES_PASSED = 8, 24, 20_000
+FINE_PASSES = 40
 
 PARTS = 4  # of a round. The iterates circle the solution, so all parts but the first are averaged
 
@@ -24,16 +25,24 @@ def improve(
     pool: Plan,
     prices: Floats,
     penalties: Floats,
+    fine: bool = False,
 ) -> tuple[Plan, Floats]:
-    """Pass over the pool, with these `penalties` on links."""
+    """Pass over the pool, which is in order of owners, with these `penalties` on links.
+
+    At a `fine` gap, new columns matter less than their weights, and so there are more passes.
+    """
     link, network = layers.link, layers.network
+    if layers.on_power:  # each owner also gets a silent slot
+        everyone, idle = np.arange(link.owners), (1 - pool.slots.per_owner(link.owners)).clip(0)
+        silent = Columns.of(everyone, 0 * everyone, everyone[:0], None, pool.slots.details[:0])
+        pool = Plan(pool.paths, Columns.join(pool.slots, silent.weighted(idle)).merged())
     loads, offered = (part.per_link(link.links) for part in pool)
     market = Market(
         prices.copy(), penalties, prices + penalties * (loads - offered), np.zeros(link.links)
     )
     paths, slots = _packed(layers, sessions, pool)
     affordable = ENTRIES_PASSED // (len(paths.links) + len(slots.links))
-    count = min(max(affordable, FEWEST_PASSES), MOST_PASSES)
+    count = FINE_PASSES if fine else min(max(affordable, FEWEST_PASSES), MOST_PASSES)
     means = np.zeros(len(paths.weights)), np.zeros(len(slots.weights)), np.zeros(link.links)
     table = np.zeros((network.sessions, 5))
     table[:, 3], table[:, 4] = network.lower, network.upper
@@ -44,9 +53,8 @@ def improve(
     else:
         actual = sessions.measure(layers.point(pool))
         _alternate(sessions, paths, slots, market, table, actual, count // PARTS, means)
-    return Plan(
-        pool.paths.weighted(means[0]), pool.slots.weighted(means[1][: len(pool.slots)])
-    ), means[2]
+    sending = pool.slots.weighted(means[1]).select(pool.slots.sizes > 0)
+    return Plan(pool.paths.weighted(means[0]), sending), means[2]
 
 
 def _alternate(
@@ -68,8 +76,7 @@ def _alternate(
         np.append(market.pressures, rest),
         np.append(market.marks, rest),
     )
-    owners = np.zeros(len(paths.order), np.int64)
-    owners[paths.order] = np.arange(count).repeat(np.diff(paths.groups))
+    owners = np.arange(count).repeat(np.diff(paths.groups))
     targets, multipliers = np.zeros((2, len(penalties)))
     for part in range(PARTS):
         idle = split.multipliers - penalties * split.targets  # the pressure where nothing flows
@@ -90,12 +97,7 @@ def _alternate(
 def _packed(
     layers: Layers, sessions: AlphaFairSessions | Splitting, pool: Plan
 ) -> tuple[Packed, Packed]:
-    """The paths and the slots. Where power has a price, each owner also gets a silent slot."""
     (paths, slots), link, quantities = pool, layers.link, layers.network.quantities
-    if layers.on_power:
-        everyone, idle = np.arange(link.owners), (1 - slots.per_owner(link.owners)).clip(0)
-        silent = Columns.of(everyone, 0 * everyone, everyone[:0], None, slots.details[:0])
-        slots = Columns.join(slots, silent.weighted(idle))
     statement, packed = sessions.statement, []
     for columns, owners, sign in (
         (paths, layers.network.sessions, 1.0),
@@ -111,12 +113,8 @@ def _packed(
                 sparse.diags_array(quantities.signs[statement.watched]) @ usage[statement.watched]
             )
             whole = sparse.vstack([sign * columns.matrix(link.links), watched], format="csc")
-            starts, rows, amounts = (
-                whole.indptr.astype(np.int64),
-                whole.indices.astype(np.int64),
-                whole.data,
-            )
-        order = np.argsort(columns.owners, kind="stable")
-        groups = np.searchsorted(columns.owners[order], np.arange(owners + 1))
-        packed.append(Packed(order, groups, starts, rows, amounts, charges, columns.weights.copy()))
+            starts, rows, amounts = whole.indptr, whole.indices, whole.data
+        groups = np.searchsorted(columns.owners, np.arange(owners + 1))
+        unsigned = groups.astype(np.uint32), starts.astype(np.uint32), rows.astype(np.uint32)
+        packed.append(Packed(*unsigned, amounts, charges, columns.weights.copy()))
     return packed[0], packed[1]

@@ -6,17 +6,16 @@ price is max(z, 0). Each move below is a Newton step on U(s) − Σ max(z, 0)²/
 
 from typing import NamedTuple
 
-from crpa_model.model.checks import Floats, Ints
-from crpa_model.numerics.compiled import entry, inner
+from crpa_model.model.checks import Floats
+from crpa_model.numerics.compiled import Indices, entry, inner
 
 
 class Packed(NamedTuple):
-    """Columns as in `Columns`; owner i has those in `order[groups[i]:groups[i + 1]]`."""
+    """Columns as in `Columns`; owner i has those from `groups[i]` to `groups[i + 1]`."""
 
-    order: Ints
-    groups: Ints
-    starts: Ints
-    links: Ints
+    groups: Indices
+    starts: Indices
+    links: Indices
     amounts: Floats  # positive for a path's load, negative for a slot's capacity
     charges: Floats  # what a unit of each column pays in fixed tolls
     weights: Floats
@@ -90,8 +89,8 @@ def _exchange(
 
     Returns the pivot, the owner's total weight, and the pivot's cost and second derivative.
     """
-    columns = packed.order[packed.groups[owner] : packed.groups[owner + 1]]
-    pivot, total = columns[0], 0.0
+    columns = range(int(packed.groups[owner]), packed.groups[owner + 1])
+    pivot, total = columns.start, 0.0
     for column in columns:
         total += packed.weights[column]
         if packed.weights[column] > packed.weights[pivot]:
