@@ -46,11 +46,12 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
 
 
-def test_every_export_is_in_the_manual():
-    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+def test_the_reference_is_current_and_has_every_export():
+    written = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    fresh = runpy.run_path(str(ROOT / "docs/make_reference.py"))["page"]()
+    assert written == fresh, "run docs/make_reference.py"
     for module in (crpa, crpa.io, crpa.plot):
-        for name in module.__all__:
-            assert getattr(module, name) and re.search(rf"\b{name}\b", manual), name
+        assert all(f"## {name}\n" in written or name in ("io", "plot") for name in module.__all__)
 
 
 def test_the_benchmark_runs():

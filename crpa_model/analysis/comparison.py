@@ -17,7 +17,7 @@ from crpa_model.model.problem import (
     scheme_name,
 )
 from crpa_model.model.solution import Solution
-from crpa_model.model.text import format_table, printable, rate_unit
+from crpa_model.model.text import Shown, Table, rate_unit
 from crpa_model.model.utilities import power_terms
 from crpa_model.solvers.driver import solve
 from crpa_model.solvers.loop import INTERRUPTED
@@ -31,7 +31,7 @@ OTHER_UTILITY = (
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison(Mapping[str, Solution]):
+class Comparison(Mapping[str, Solution], Shown):
     """Each scheme's solution, by name; it prints as a table.
 
     Where methods are compared, the names are theirs; where both are, they are "scheme/method".
@@ -83,10 +83,7 @@ class Comparison(Mapping[str, Solution]):
     def __len__(self) -> int:
         return len(self.solutions)
 
-    def __str__(self) -> str:
-        return printable(self._text())
-
-    def _text(self) -> str:
+    def _parts(self) -> list[str | Table]:
         base = self.solutions[self.baseline]
         divisor, unit = rate_unit(base.rates.mean(), base.unit)
         rows, judged = [], any(each.status == "feasible" for each in self.values())
@@ -100,9 +97,9 @@ class Comparison(Mapping[str, Solution]):
             )
         kind = "scheme" if self.baseline == base.scheme else "method"
         header = [kind, "status", "utility", *["gap"] * judged, f"gain over {self.baseline}"]
-        table = format_table([*header, "Jain's index", f"rates ({unit})"], rows)
+        table = Table([*header, "Jain's index", f"rates ({unit})"], rows)
         failed = (f"{name}: {why}" for name, why in self.failures.items())
-        return "\n".join([table, *failed, *self.notes])
+        return [table, *failed, *self.notes]
 
 
 def compare(

@@ -15,7 +15,7 @@ from crpa_model.model.checks import Floats
 from crpa_model.model.errors import InfeasibleError, SolverError
 from crpa_model.model.problem import Problem, cut_off
 from crpa_model.model.solution import Solution
-from crpa_model.model.text import format_table, printable
+from crpa_model.model.text import Shown, Table
 from crpa_model.model.utilities import for_sessions
 from crpa_model.solvers.driver import rates_quietly
 from crpa_model.verification import point_of
@@ -49,7 +49,7 @@ class Failure(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Failures(Sequence[Failure]):
+class Failures(Sequence[Failure], Shown):
     """The failures, worst first, and the `solution` with none. It prints as a table."""
 
     solution: Solution
@@ -61,7 +61,7 @@ class Failures(Sequence[Failure]):
     def __len__(self) -> int:
         return len(self.ranked)
 
-    def __str__(self) -> str:
+    def _parts(self) -> list[str | Table]:
         used, rows = [each for each in self if each.status != "unused"], []
         for each in used[:MOST_ROWS]:
             names = [self.solution.sessions[f].label for f in each.cut_off]
@@ -69,12 +69,10 @@ class Failures(Sequence[Failure]):
             rows.append(
                 [each.name, "" if math.isnan(each.loss) else f"{each.loss:.1%}", each.status, lost]
             )
-        table = format_table(["if this fails", "the rest lose", "status", "cut off"], rows)
+        table = Table(["if this fails", "the rest lose", "status", "cut off"], rows)
         notes = [f"{each.name}: {each.note}" for each in used[:MOST_ROWS] if each.note]
         rest = f"{len(used) - len(rows)} more do less damage, and " * (len(used) > len(rows))
-        return printable(
-            "\n".join([table, *notes, f"{rest}{len(self) - len(used)} carry nothing."])
-        )
+        return [table, *notes, f"{rest}{len(self) - len(used)} carry nothing."]
 
 
 def rank_failures(

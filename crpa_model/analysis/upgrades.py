@@ -15,7 +15,7 @@ from crpa_model.model.network import Link, Node
 from crpa_model.model.problem import Problem
 from crpa_model.model.slot import Radio
 from crpa_model.model.solution import Solution
-from crpa_model.model.text import format_table, printable
+from crpa_model.model.text import Shown, Table
 from crpa_model.solvers.driver import rates_quietly
 from crpa_model.verification import slope_of
 
@@ -41,7 +41,7 @@ class Upgrade(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Upgrades(Sequence[Upgrade]):
+class Upgrades(Sequence[Upgrade], Shown):
     """The confirmed upgrades by gain, the others by estimate, and the `solution` with none."""
 
     solution: Solution
@@ -53,15 +53,15 @@ class Upgrades(Sequence[Upgrade]):
     def __len__(self) -> int:
         return len(self.ranked)
 
-    def __str__(self) -> str:
+    def _parts(self) -> list[str | Table]:
         useful = [each for each in self if each.estimate >= 5e-5 or not math.isnan(each.gain)]
         rows = [
             [each.name, f"{each.estimate:.2%}", "" if math.isnan(each.gain) else f"{each.gain:.2%}"]
             for each in useful[:MOST_ROWS]
         ]
-        table = format_table(["upgrade", "gain by the prices", "gain by solving"], rows)
-        rest = f"\n{len(self) - len(rows)} more gain less, or nothing." * (len(self) > len(rows))
-        return printable(table + rest)
+        table = Table(["upgrade", "gain by the prices", "gain by solving"], rows)
+        rest = f"{len(self) - len(rows)} more gain less, or nothing." * (len(self) > len(rows))
+        return [table, rest]
 
 
 def rank_upgrades(

@@ -13,7 +13,7 @@ from crpa_model.model.declared.variables import SUPPLY
 from crpa_model.model.errors import SolverError
 from crpa_model.model.problem import Problem, check_problem
 from crpa_model.model.solution import Progress, Solution
-from crpa_model.model.text import format_table, printable
+from crpa_model.model.text import Shown, Table
 from crpa_model.solvers.driver import solve_quietly
 from crpa_model.solvers.optimum import unfit_for_air
 from crpa_model.solvers.options import named_methods
@@ -24,7 +24,7 @@ SUBGRADIENT_TOL = 1e-2  # its gap falls about as 1/k, so 1e-4 would take hours
 
 
 @dataclass(frozen=True)
-class Validation:
+class Validation(Shown):
     """What `validate` found; it prints as a table.
 
     Attributes:
@@ -44,7 +44,7 @@ class Validation:
         """Whether every method gave a solution, and all agree."""
         return all(self.agrees.values()) and not self.failures
 
-    def __str__(self) -> str:
+    def _parts(self) -> list[str | Table]:
         reference = self.solutions.get("reference")
         rows = [
             [
@@ -61,9 +61,9 @@ class Validation:
             for method, each in self.solutions.items()
         ]
         header = ["method", "status", "utility", "upper bound", "gap", "to reference"]
-        table = format_table([*header, "iterations", "seconds", "verified and agrees"], rows)
+        table = Table([*header, "iterations", "seconds", "verified and agrees"], rows)
         failed = (f"{name}: {why}" for name, why in {**self.failures, **self.left_out}.items())
-        return printable("\n".join([table, *failed]))
+        return [table, *failed]
 
 
 def validate(

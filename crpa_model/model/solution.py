@@ -15,7 +15,7 @@ from crpa_model.model.errors import InputError
 from crpa_model.model.routes import Route, flow_of, split_into_routes
 from crpa_model.model.session import Session
 from crpa_model.model.slot import PlainData, Slot, mean_power
-from crpa_model.model.text import format_path, format_rate, format_table, printable
+from crpa_model.model.text import Shown, Table, format_path, format_rate
 
 
 class Progress(NamedTuple):
@@ -78,7 +78,7 @@ def _sparse(flows: Any) -> sparse.csc_array:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Solution(PlainData):
+class Solution(PlainData, Shown):
     """A feasible point with a bound on how much better any other can be.
 
     Attributes:
@@ -201,8 +201,10 @@ class Solution(PlainData):
     def __repr__(self) -> str:
         return f"<Solution: {self.status}, utility {self.utility:.7g}, gap {self.gap:.1e}>"
 
-    def __str__(self) -> str:
-        parts = [
+    _between = "\n\n"
+
+    def _parts(self) -> list[str | Table]:
+        return [
             f"{self.status}: utility {self.utility:.7g}, upper bound {self.upper_bound:.7g}, "
             f"gap {self.gap:.1e}\n{self.scheme} by {self.method}, "
             f"{self.iterations} iterations, {self.seconds:.3g} s"
@@ -212,7 +214,6 @@ class Solution(PlainData):
             self._power_and_variables(),
             "\n".join(f"note: {note}" for note in self.notes),
         ]
-        return printable("\n\n".join(part for part in parts if part))
 
     def _power_and_variables(self) -> str:
         """The power, where a declaration speaks of it, and the user's own variables."""
@@ -229,7 +230,7 @@ class Solution(PlainData):
             )
         return "\n".join(lines)
 
-    def _session_table(self, most_sessions: int = 50, most_routes: int = 3) -> str:
+    def _session_table(self, most_sessions: int = 50, most_routes: int = 3) -> Table:
         rows = []
         for index, session in enumerate(self.sessions[:most_sessions]):
             rate, routes = self.rates[index], self.routes(index)
@@ -242,9 +243,9 @@ class Solution(PlainData):
             rows.extend(["", "", line] for line in lines[1:])
         if len(self.sessions) > most_sessions:
             rows.append([f"and {len(self.sessions) - most_sessions} more", "", ""])
-        return format_table(["session", "rate", "routes"], rows, printable)
+        return Table(["session", "rate", "routes"], rows)
 
-    def _bottleneck_table(self) -> str:
+    def _bottleneck_table(self) -> Table | str:
         loads = self.loads
         per, unit = (1e6, "Mbit/s") if self.unit == "bit/s" else (1.0, self.unit)
         rows = [
@@ -256,4 +257,4 @@ class Solution(PlainData):
             for link in self.bottlenecks()
         ]
         header = ["bottleneck", "load", f"price per {unit}"]
-        return format_table(header, rows, printable) if rows else ""
+        return Table(header, rows) if rows else ""

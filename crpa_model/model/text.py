@@ -1,8 +1,10 @@
-"""Plain-text tables and rates, shared by every printed report."""
+"""Tables and rates, for every result that is printed or shown in a notebook."""
 
 import codecs
 import sys
 from collections.abc import Callable, Sequence
+from html import escape
+from typing import Any, NamedTuple
 
 READABLY = "crpa_model.readably"  # an error handler for encodings that lack some characters
 _PLAIN = {"→": "->", "×": "x", "…": "...", "−": "-", "–": "-", "∞": "inf", "²": "^2", "³": "^3"}
@@ -56,3 +58,43 @@ def format_table(
     lines = [list(map(spell, line)) for line in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+class Table(NamedTuple):
+    """Titles, and rows of text."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+class Shown:
+    """Base of the results that print as text and tables, and show as those in a notebook."""
+
+    _between = "\n"
+
+    def _parts(self) -> Sequence[str | Table]:
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        parts = (format_table(*p, printable) if isinstance(p, Table) else p for p in self._parts())
+        return printable(self._between.join(part for part in parts if part))
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        printer.text(str(self))
+
+    def _repr_html_(self) -> str:
+        # These classes keep a notebook from reading a dollar sign in a name as mathematics.
+        inside = "".join(_html(part) for part in self._parts() if part)
+        return f'<div class="tex2jax_ignore mathjax_ignore">{inside}</div>'
+
+
+def _html(part: str | Table) -> str:
+    if isinstance(part, str):
+        return f"<pre>{escape(part)}</pre>"
+
+    def row(tag: str, cells: Sequence[str]) -> str:
+        style = 'style="text-align: left; white-space: pre"'
+        return f"<tr>{''.join(f'<{tag} {style}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+    body = "".join(row("td", each) for each in part.rows)
+    return f"<table><thead>{row('th', part.header)}</thead><tbody>{body}</tbody></table>"

@@ -16,13 +16,13 @@ from crpa_model.model.air import NEIGHBOURS, SharedAir, disturbers
 from crpa_model.model.checks import Floats, Ints
 from crpa_model.model.problem import Problem
 from crpa_model.model.solution import Solution
-from crpa_model.model.text import format_table, printable
+from crpa_model.model.text import Shown, Table
 
 ROUNDS, RESTARTS = 4, 12
 IDLE = 0.01  # what an idle link or sender counts for, beside the mean of the busy ones
 
 
-class ChannelPlan(dict[Hashable, int]):
+class ChannelPlan(Shown, dict[Hashable, int]):
     """{sender: channel}, with channels numbered from 1. It is a heuristic's, and proves nothing.
 
     Attributes:
@@ -35,12 +35,12 @@ class ChannelPlan(dict[Hashable, int]):
     enough: int
     at_least: int
 
-    def __str__(self) -> str:
+    def _parts(self) -> list[str | Table]:
         rows = [
             [str(channel), ", ".join(str(node) for node in self if self[node] == channel)]
             for channel in sorted({*self.values()})
         ]
-        return printable(f"{format_table(['channel', 'senders'], rows)}\n{self.note}")
+        return [Table(["channel", "senders"], rows), self.note]
 
     @property
     def note(self) -> str:

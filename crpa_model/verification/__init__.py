@@ -9,7 +9,7 @@ from crpa_model.model import checks
 from crpa_model.model.errors import InputError
 from crpa_model.model.problem import Problem, check_problem
 from crpa_model.model.solution import Solution
-from crpa_model.model.text import printable
+from crpa_model.model.text import Shown
 from crpa_model.verification.bound import check_bound
 from crpa_model.verification.finding import Finding
 from crpa_model.verification.schedule import check_schedule
@@ -18,7 +18,7 @@ from crpa_model.verification.traffic import check_capacity, check_claims, check_
 
 
 @dataclass(frozen=True)
-class Verification:
+class Verification(Shown):
     """What `verify` found. It is true if the solution holds.
 
     Attributes:
@@ -39,12 +39,12 @@ class Verification:
     def __bool__(self) -> bool:
         return self.ok
 
-    def __str__(self) -> str:
+    def _parts(self) -> list[str]:
         if self.ok:
             worst = max(self.residuals.values())
-            return f"verified: no residual above {worst:.0e}; the bound is {self.bound}"
+            return [f"verified: no residual above {worst:.0e}; the bound is {self.bound}"]
         rest = [f"and {len(self.violations) - 20} more"] if len(self.violations) > 20 else []
-        return printable("\n  ".join(["not verified:", *self.violations[:20], *rest]))
+        return ["\n  ".join(["not verified:", *self.violations[:20], *rest])]
 
 
 def verify(

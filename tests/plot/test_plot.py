@@ -102,3 +102,18 @@ def test_the_report_says_what_was_assumed(tmp_path, air):
         r"\d,\d{3}\b|\de[-+]\d", page.partition("<body>")[2].partition("<script>")[0]
     )
     assert "at least" not in page and "<pre" not in page
+
+
+def test_a_notebook_shows_tables_and_names_stay_text():
+    problem = replace(small_mesh(0), sessions=[crpa.Session(0, 4, name=HOSTILE), (1, 3)])
+    solution = solved(problem)
+    for result, cell in [
+        (solution, HOSTILE),
+        (crpa.compare(problem), "tdm-equal"),
+        (crpa.rank_failures(problem), "node 4"),
+    ]:
+        tags, text, parser = [], [], HTMLParser()
+        parser.handle_starttag = lambda tag, _, tags=tags: tags.append(tag)
+        parser.handle_data = text.append
+        parser.feed(result._repr_html_())
+        assert cell in text and "table" in tags and "script" not in tags

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from crpa_model.io.files import write_atomically
-from crpa_model.model.text import printable
+from crpa_model.model.text import Shown
 from crpa_model.study.folder.journal import Journal
 from crpa_model.study.report.figures import draw_study
 from crpa_model.study.report.summary import count_statuses, format_summary, summarise
@@ -14,7 +14,7 @@ FILES = ("results.csv", "summary.csv", "summary.txt", "rates.png", "utility.png"
 HEURISTIC_FILES = ("gap.png",)
 
 
-class Results:
+class Results(Shown):
     """A study's outcome. It prints as the summary, and iterates over the rows of results.csv.
 
     The rows are dicts, read from the folder as they are needed.
@@ -45,8 +45,8 @@ class Results:
     def __len__(self) -> int:
         return len(self._journal)
 
-    def __str__(self) -> str:
-        return printable(self._text())
+    def _parts(self) -> list[str]:
+        return [self._text()]
 
     def _text(self) -> str:
         return format_summary(self._groups, self._journal, self._baseline)
