@@ -3,15 +3,15 @@
 import io
 from pathlib import Path
 from typing import Any
-from xml.sax import SAXParseException
 from xml.sax.handler import ContentHandler
 from xml.sax.xmlreader import InputSource
 
-from defusedxml import DefusedXmlException, sax
+from defusedxml import sax
 
 from crpa_model.io import limits
 from crpa_model.io.importing.notes import Notes
 from crpa_model.io.importing.records import Record, Sorters, Survey
+from crpa_model.io.importing.xml_text import parsing
 from crpa_model.model.errors import InputError
 
 
@@ -21,14 +21,8 @@ def read_graphml(text: str, path: Path, sorters: Sorters, notes: Notes) -> Surve
     handler = _Handler(path, parser, sorters, notes)
     parser.setContentHandler(handler)
     source.setCharacterStream(io.StringIO(text))
-    try:
+    with parsing(path):
         parser.parse(source)
-    except SAXParseException as error:
-        raise InputError(
-            f"{path}, line {error.getLineNumber()}: not valid XML ({error.getMessage()})"
-        ) from None
-    except DefusedXmlException:
-        raise InputError(f"{path}: XML entities and external files are not read") from None
     return Survey(handler.records["node"], handler.records["edge"])
 
 

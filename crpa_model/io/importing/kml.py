@@ -5,16 +5,16 @@ import re
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
-from xml.etree.ElementTree import Element, ParseError
+from xml.etree.ElementTree import Element
 
-from defusedxml import DefusedXmlException, ElementTree
+from defusedxml import ElementTree
 
 from crpa_model.io import limits
 from crpa_model.io.files import reading
 from crpa_model.io.importing.features import Feature, read_features
 from crpa_model.io.importing.notes import Notes
 from crpa_model.io.importing.records import Sorters, Survey
-from crpa_model.model.errors import InputError
+from crpa_model.io.importing.xml_text import parsing
 
 
 def kml_inside(data: bytes, path: Path) -> bytes | None:
@@ -34,16 +34,10 @@ def kml_inside(data: bytes, path: Path) -> bytes | None:
 def read_kml(text: str, path: Path, sorters: Sorters, notes: Notes) -> Survey:
     """The placemarks that are points as nodes, and those that are lines as links."""
     depth, events = 0, ElementTree.iterparse(io.StringIO(text.lstrip()), ("start", "end"))
-    try:
+    with parsing(path):
         for event, _ in events:
             depth += 1 if event == "start" else -1
             limits.DEPTH.check(depth, path)
-    except ParseError as error:
-        raise InputError(
-            f"{path}, line {error.position[0]}: not valid XML ({str(error).partition(':')[0]})"
-        ) from None
-    except DefusedXmlException:
-        raise InputError(f"{path}: XML entities and external files are not read") from None
     features = []
     for number, (mark, folder) in enumerate(_placemarks(events.root, ""), 1):
         name = mark.findtext("{*}name", "").strip()

@@ -1,5 +1,6 @@
 """The nodes and links that an import keeps."""
 
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -41,7 +42,7 @@ class Mesh:
         self, survey: Survey, rules: LinkRules, source: Path, xy: str | None, notes: Notes
     ) -> None:
         self._source, self._notes = source, notes
-        records = _ends_as_nodes(survey.links) if survey.nodes is None else survey.nodes
+        records = _ends_as_nodes(survey.links, notes) if survey.nodes is None else survey.nodes
         if not records:
             raise InputError(f"{source}: there is no node")
         self.nodes, self.names = clean_nodes(records, xy, survey.by_name, notes)
@@ -180,6 +181,11 @@ def _are(reason: str) -> str:
     return reason.removeprefix("that ") if reason.startswith("that ") else f"{verb} {reason}"
 
 
-def _ends_as_nodes(links: list[Record]) -> list[Record]:
+def _ends_as_nodes(links: list[Record], notes: Notes) -> list[Record]:
     places = {name: link.where for link in links for name in link.ends()}
+    firsts: dict[str, str] = {}
+    for name in places:  # with no list of nodes, a slip of the pen makes another node
+        first = firsts.setdefault(unicodedata.normalize("NFKC", name).casefold().strip("."), name)
+        if first != name:
+            notes.add("warning: took nearly equal names as different nodes", f"{first} and {name}")
     return [Record(where, {"id": name}) for name, where in places.items()]

@@ -153,3 +153,7 @@ def test_sessions_to_and_from_gateways(tmp_path):
         ({"a"}, {"g", "h"}),
         ({"g", "h"}, {"a"}),
     ]
+
+
+def test_a_slip_in_a_name_is_pointed_out(tmp_path):
+    assert "different nodes: Mill and mill" in str(imported(tmp_path, "from,to\na,Mill\nmill,b\n"))
