@@ -11,6 +11,7 @@ from crpa_model.model.problem import Problem, check_problem
 from crpa_model.model.solution import Solution
 from crpa_model.model.utilities import power_terms
 from crpa_model.solvers.driver import solve_quietly
+from crpa_model.verification import verify
 
 MOST_ROWS = 25  # that a ranking prints
 
@@ -28,6 +29,8 @@ def baseline(
         and (solution.links, solution.sessions) == (ends, problem.sessions)
     ):
         raise InputError("solution must be a Solution with the problem's links and sessions")
+    elif not (verdict := verify(problem, solution)):
+        raise InputError(f"solution is not one of this problem ({verdict.violations[0]})")
     if problem.air is not None and isinstance(problem.air.channels, int):
         problem = replace(problem, air=solution.air)
     return problem, solution
@@ -47,6 +50,11 @@ def name_of(network: Network, links: tuple[int, ...]) -> str:
     link = network.links[links[0]]
     kind, sign = "wire" if link.channel is None else "link", "–" if len(links) > 1 else "→"
     return f"{kind} {link.tx} {sign} {link.rx}"
+
+
+def the_rest(count: int, words: str) -> str:
+    """A last line on the rows that a ranking leaves out."""
+    return f"Not shown: {count} that {words}." if count else ""
 
 
 def as_share(problem: Problem, change: float, slope: float) -> float:

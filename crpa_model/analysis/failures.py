@@ -9,7 +9,14 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from crpa_model.analysis.changes import MOST_ROWS, as_share, baseline, connections, name_of
+from crpa_model.analysis.changes import (
+    MOST_ROWS,
+    as_share,
+    baseline,
+    connections,
+    name_of,
+    the_rest,
+)
 from crpa_model.model import checks
 from crpa_model.model.checks import Floats
 from crpa_model.model.errors import InfeasibleError, SolverError
@@ -31,7 +38,8 @@ class Failure(NamedTuple):
         node: The node's label; None for a link.
         links: The links that are lost.
         cut_off: The sessions that have no path left.
-        loss: The share that the other sessions lose; negative if they gain, and NaN if unsolved.
+        loss: The share by which the other sessions' rates fall, or an objective gets worse; NaN if
+            there is no solution.
         rates: Each session's rate afterwards.
         status: That of the solve; "unused" if nothing was carried there, "infeasible" if the
             demands can no longer be met, "cut off" if no session is left, or "error".
@@ -67,12 +75,12 @@ class Failures(Sequence[Failure], Shown):
             names = [self.solution.sessions[f].label for f in each.cut_off]
             lost = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
             rows.append(
-                [each.name, "" if math.isnan(each.loss) else f"{each.loss:.1%}", each.status, lost]
+                [each.name, "" if math.isnan(each.loss) else f"{each.loss:z.1%}", each.status, lost]
             )
-        table = Table(["if this fails", "the rest lose", "status", "cut off"], rows)
+        table = Table(["if this fails", "loss", "status", "cut off"], rows)
         notes = [f"{each.name}: {each.note}" for each in used[:MOST_ROWS] if each.note]
-        rest = f"{len(used) - len(rows)} more do less damage, and " * (len(used) > len(rows))
-        return [table, *notes, f"{rest}{len(self) - len(used)} carry nothing."]
+        lesser = the_rest(len(used) - len(rows), "would do less damage")
+        return [table, *notes, lesser, the_rest(len(self) - len(used), "would cost nothing")]
 
 
 def rank_failures(
@@ -143,6 +151,8 @@ def _failed(
         return failure
     rest = _only(problem, kept, intact.rates) if lost else {}
     smaller = replace(problem, network=network, **rest)
+    if smaller.objective and "capacities" in problem._uses:
+        smaller = replace(smaller, objective=_sparing(smaller.objective, problem, intact, links))
     earlier = intact._replace(
         sessions=smaller.sessions, rates=intact.rates[kept], flows=intact._flows[:, kept]
     )
@@ -159,18 +169,27 @@ def _failed(
     return failure._replace(loss=loss, status=after.status, note=note)
 
 
+def _sparing(objective: Any, problem: Problem, intact: Solution, dead: tuple[int, ...]) -> Any:
+    """The objective with the `dead` links at their old capacities, lest their delay be infinite."""
+    gone = np.isin(np.arange(len(intact.links)), dead)
+    old = gone * point_of(problem, intact).capacities
+    return lambda v: objective(replace(v, capacities=cp.multiply(~gone, v.capacities) + old))
+
+
 def _only(problem: Problem, kept: list[int], old: Floats) -> dict[str, Any]:
     """The fields of a problem with just the `kept` sessions.
 
-    A declared function still sees all of them. For an objective the others stay at their `old`
-    rates, as a logarithm of zero would hide all else; for constraints they have none.
+    A declared function still sees all of them. The others stay at their `old` rates, as a
+    logarithm of zero or a broken floor would hide all else.
     """
     spread = sparse.eye_array(len(old), format="csc")[:, kept]
     frozen = old * (spread @ np.ones(len(kept)) == 0)
 
-    def widened(function: Any, rates: Floats) -> Any:
+    def widened(function: Any) -> Any:
         return function and (
-            lambda v: function(replace(v, rates=spread @ v.rates + rates, flows=v.flows @ spread.T))
+            lambda v: function(
+                replace(v, rates=spread @ v.rates + frozen, flows=v.flows @ spread.T)
+            )
         )
 
     def utility(rates: cp.Expression) -> cp.Expression:
@@ -179,6 +198,6 @@ def _only(problem: Problem, kept: list[int], old: Floats) -> dict[str, Any]:
     return {
         "sessions": [problem.sessions[f] for f in kept],
         "utility": problem.utility and (for_sessions(problem.utility, kept) or utility),
-        "objective": widened(problem.objective, frozen),
-        "constraints": widened(problem.constraints, 0 * frozen),
+        "objective": widened(problem.objective),
+        "constraints": widened(problem.constraints),
     }

@@ -7,7 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from crpa_model.analysis.changes import MOST_ROWS, as_share, baseline, connections, name_of
+from crpa_model.analysis.changes import (
+    MOST_ROWS,
+    as_share,
+    baseline,
+    connections,
+    name_of,
+    the_rest,
+)
 from crpa_model.link.scheme import Scheme
 from crpa_model.link.schemes import resolve
 from crpa_model.model import checks
@@ -60,8 +67,7 @@ class Upgrades(Sequence[Upgrade], Shown):
             for each in useful[:MOST_ROWS]
         ]
         table = Table(["upgrade", "gain by the prices", "gain by solving"], rows)
-        rest = f"{len(self) - len(rows)} more gain less, or nothing." * (len(self) > len(rows))
-        return [table, rest]
+        return [table, the_rest(len(self) - len(rows), "would gain less, or nothing")]
 
 
 def rank_upgrades(
@@ -74,8 +80,8 @@ def rank_upgrades(
 ) -> Upgrades:
     """Rank nodes by what 3 dB more power gains, and wires by what twice the capacity gains.
 
-    The prices give an estimate for each. It is too high where another bottleneck comes next, so the
-    first few are confirmed by solving.
+    The prices give an estimate for each, which knows nothing of the next bottleneck. So the first
+    few are confirmed by solving.
 
     Args:
         problem: The mesh as it is.
@@ -129,10 +135,14 @@ def _candidates(
         )
     for pair in connections(network):
         if wires := {k: size for k in pair if (size := links[k].capacity)}:
-            # A wire with room to spare has no price; one without load may have any.
-            estimate = (FACTOR - 1) * float(
-                solution.prices[list(pair)] @ solution.loads[list(pair)]
-            )
+            # A wire with room to spare has no price; one without load may have any. A declaration
+            # that sets a load against the capacity shows what that is worth by the load's toll.
+            both = list(pair)
+            estimate = (FACTOR - 1) * float(solution.prices[both] @ solution.loads[both])
+            if "capacities" in problem._uses and "loads" in solution.tolls:
+                estimate += (FACTOR - 1) * sum(
+                    solution.tolls["loads"][k] * c for k, c in wires.items()
+                )
             changed = {k: replace(links[k], capacity=FACTOR * size) for k, size in wires.items()}
             yield (
                 Upgrade(f"twice the capacity of {name_of(network, pair)}", None, pair, estimate),

@@ -28,7 +28,10 @@ def convergence(solution: Solution, ax: Axes | None = None) -> Axes:
     if climb > 0 and bounds[0] > bounds[-1] + 2 * climb:  # the first bounds would flatten the rest
         ax.set_ylim(utilities[0] - 0.1 * climb, bounds[-1] + 2 * climb)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    ax.set(xlabel="iteration", ylabel=f"utility of rates in {solution.unit}")
+    ax.set(
+        xlabel="iteration",
+        ylabel="objective" if solution.tolls else f"utility of rates in {solution.unit}",
+    )
     ax.set_title(
         f"{literal(solution.scheme)} by {literal(solution.method)}: gap {solution.gap:.1e}"
     )

@@ -21,6 +21,8 @@ from crpa_model.solvers.repair import Primal
 from crpa_model.solvers.search import Search
 from crpa_model.verification import verify
 
+NO_RATES = "no session gets a rate; if the objective is a cost, give the sessions a min_rate"
+
 
 def as_solution(search: Search, primal: Primal, loop: Loop, reason: str | None) -> Solution:
     """A point with the search's bound, as a `Solution`. `reason` says why it may not be optimal."""
@@ -44,6 +46,7 @@ def as_solution(search: Search, primal: Primal, loop: Loop, reason: str | None) 
     gap = max(dual.bound - primal.utility, 0.0) / primal.slope
     flows, optimal = network.flows(primal.plan.paths), gap <= options.tol and not reason
     loads = flows @ np.ones(network.sessions)
+    idle = [] if primal.rates.any() or problem.objective is None else [NO_RATES]
     return Solution(
         status="optimal" if optimal else "limit",
         rates=primal.rates,
@@ -65,7 +68,7 @@ def as_solution(search: Search, primal: Primal, loop: Loop, reason: str | None) 
         sessions=problem.sessions,
         links=tuple((link.tx, link.rx) for link in problem.network.links),
         unit=unit_of(problem),
-        notes=(*([] if optimal else [reason or ROUNDING]), *search.conic.notes),
+        notes=(*([] if optimal else [reason or ROUNDING]), *idle, *search.conic.notes),
         variables={
             v.name(): x for v, x in zip(network.declared.own, primal.point.own, strict=True)
         },

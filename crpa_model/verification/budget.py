@@ -84,7 +84,10 @@ class Budget:
         if self._declared.power_terms is not None and not self._tolls:
             bound = self._earned + self._in_closed_form(costs, np.maximum(ceilings, self._lower))
             yield bound, bound
-        limits = np.array([node.power for node in self._problem.network.nodes.values()])
+        network = self._problem.network
+        radio = usable & [link.channel is not None for link in network.links]
+        limits = np.array([node.power for node in network.nodes.values()])
+        limits *= np.isin(np.arange(len(limits)), self._ends[0, radio])  # the others cannot send
         layer = NetworkLayer(self._problem, self._capacities, limits)
         rates = self._point.rates
         guess = np.minimum(layer.first_rates, np.where(ceilings > 0, ceilings, np.inf))

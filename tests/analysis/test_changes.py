@@ -50,7 +50,7 @@ def test_failures_of_a_diamond(declared):
     if not declared:
         assert found["node a"].loss == pytest.approx(0.75, 1e-4)
         assert found["wire s → a"].loss == pytest.approx(1 - math.sqrt(1 / 4), 1e-4)
-    assert "a → leaf" in str(ranking) and "2 carry nothing" in str(ranking)
+    assert "a → leaf" in str(ranking) and "2 that would cost nothing" in str(ranking)
 
 
 def test_a_failure_that_breaks_a_demand_or_leaves_nothing():
@@ -109,6 +109,38 @@ def test_an_upgrade_is_the_mesh_with_more_power(scheme):
         math.expm1((anew.utility - ranking.solution.utility) / 3), abs=3e-5
     )
     assert np.isnan([each.gain for each in ranking]).tolist() == [False] * 2 + [True] * 2
+
+
+def delay(v):
+    return -cp.sum(cp.inv_pos(v.capacities - v.loads))
+
+
+def test_a_delay_objective_values_wires_and_outlives_failures():
+    line = crpa.Problem(wired_line(2, 100), [crpa.Session(0, 2, min_rate=1)], objective=delay)
+    (best, _) = crpa.rank_upgrades(line, confirm=1)
+    assert best.links == (0,) and best.estimate > best.gain > 0.1
+    sessions = [crpa.Session(0, 4, min_rate=0.5)]
+    ranking = crpa.rank_failures(
+        replace(small_mesh(0), sessions=sessions, objective=delay), "links"
+    )
+    assert {each.status for each in ranking} == {"optimal"}
+    worst = ranking[0]
+    assert ranking.solution.loads[list(worst.links)].any() and worst.loss > ranking[-1].loss
+
+
+def test_a_floor_on_a_session_that_is_cut_off_does_not_hide_the_rest():
+    ranking = crpa.rank_failures(diamond(constraints=lambda v: [v.rates >= 0.5]), "nodes")
+    assert next(each for each in ranking if each.node == "leaf").rates == pytest.approx(
+        [4, 0], 1e-2
+    )
+
+
+@pytest.mark.parametrize(("asked", "given"), [("dpc", "tdm"), ("tdm", "dpc")])
+def test_another_problems_solution_is_refused(asked, given):
+    with pytest.raises(crpa.InputError, match="not one of this problem"):
+        crpa.rank_failures(
+            small_mesh(0, scheme=asked), solution=solved(small_mesh(0, scheme=given))
+        )
 
 
 def test_bad_arguments():

@@ -111,3 +111,15 @@ def test_the_total_load_is_near_the_least_for_its_rates():
     rules.append((sends * lengths) @ cp.sum(flows, axis=1) <= 1 + 1e-6)
     least = cp.Problem(cp.Minimize(cp.sum(flows)), rules).solve(cp.HIGHS)
     assert 0.999 * least <= solution.loads.sum() <= 1.05 * least
+
+
+@pytest.mark.parametrize(("detour", "weight"), [(1e3, 1e-4), (1e4, 1e-5), (1e3, 1e-9), (1e5, 1e-6)])
+def test_a_light_session_with_a_thin_way_around_gets_only_what_it_pays_for(detour, weight):
+    network = crpa.Network()
+    for node in "abc":
+        network.add_node(node)
+    for link in [("a", "b", 1e9), ("c", "a", 1e9), ("c", "b", detour)]:
+        network.add_wired_link(*link)
+    problem = crpa.Problem(network, [("a", "b"), ("c", "b")], crpa.ProportionalFair([1, weight]))
+    share = weight / (1 + weight) * (1e9 + detour)
+    assert solved(problem).rates[1] == pytest.approx(max(detour, share), 0.04)

@@ -195,3 +195,19 @@ def test_a_figure_says_which_scheme_it_lacks(tmp_path, monkeypatch):
     assert {texts[-1].get_text() for texts in legends} == {
         "tdm-equal: no solution\nin 1 of 2 cases"
     }
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_own_variables_are_fitted_to_a_plan_that_just_meets_its_demands(seed):
+    problem, most = crpa.random_problem(5, seed=seed, bandwidth=20e6), cp.Variable(name="most")
+    problem = replace(
+        problem,
+        sessions=[replace(each, min_rate=5e6) for each in problem.sessions],
+        air=crpa.SharedAir(),
+        objective=lambda v: -most,
+        constraints=lambda v: [v.powers <= most],
+    )
+    solution = crpa.solve(problem, tol=1e-3)
+    judged = crpa.assess(problem, solution.flows, solution.schedule, 1e-2)
+    assert judged.variables["most"] == pytest.approx(solution.powers.max(), 1e-4)
+    assert "full power" in "".join(crpa.assess(problem, solution.flows, None, 1e-2).notes)

@@ -328,3 +328,23 @@ def test_a_failed_subproblem_only_withholds_its_bound(monkeypatch):
     monkeypatch.setattr(Conic, "solve", every_other)
     problem = small_mesh(1, utility=lambda s: cp.sum(cp.log(s)))
     assert_agree(problem, solved(problem), solved(small_mesh(1)))
+
+
+@pytest.mark.parametrize("method", ["auto", "cutting-plane", "reference"])
+@pytest.mark.parametrize("demand", [8, 9.9])
+def test_a_point_beside_a_pole_is_not_taken_for_optimal(method, demand):
+    sessions = [crpa.Session(0, 1, min_rate=demand)]
+    problem = crpa.Problem(
+        wired_line(10), sessions, objective=lambda v: -cp.sum(cp.inv_pos(10 - v.loads))
+    )
+    assert solved(problem, method).utility == pytest.approx(-1 / (10 - demand), 1e-2)
+    assert crpa.assess(problem, [[9.9999]]).gap > 1
+
+
+def test_nor_is_one_beside_the_pole_of_a_logarithm():
+    network = wired_line(10)
+    network.add_wired_link(0, 1, 10)
+    problem = crpa.Problem(
+        network, [(0, 1), (0, 1)], lambda s: cp.log(s[0] - 9.9999) + cp.log(s[1])
+    )
+    assert solved(problem).utility == pytest.approx(2 * np.log(5.00005), abs=1e-3)

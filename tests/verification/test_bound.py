@@ -6,7 +6,7 @@ from pathlib import Path
 import cvxpy as cp
 import programs
 import pytest
-from helpers import SCHEMES, small_mesh, solved
+from helpers import SCHEMES, small_mesh, solved, star
 
 import crpa_model as crpa
 from crpa_model.verification import slope_of
@@ -64,3 +64,11 @@ def test_other_prices_prove_nothing(factor):
 def test_the_first_releases_bounds_are_proven(name):
     stored = crpa.io.load_solution(Path(programs.__file__).parent / f"data/results/{name}.json")
     assert crpa.verify(programs.solved_cases()[name][0], stored).bound.startswith("proven")
+
+
+def test_a_node_without_a_radio_cannot_spend_power():
+    network = star([[[1.0]]], power=0.1)
+    network.add_node("core")
+    network.add_wired_link("core", 0, 5)
+    problem = crpa.Problem(network, [("core", 1)], objective=lambda v: cp.sum(v.powers))
+    assert solved(problem).utility == pytest.approx(0.1, 1e-3)

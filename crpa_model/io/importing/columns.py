@@ -74,7 +74,8 @@ class Columns:
             if key not in keys and re.match(pattern, title, re.IGNORECASE):
                 raise InputError(
                     f"the unit or meaning of the column {title!r} is not clear; the columns are "
-                    f"{self.example}. Convert it, or name its role with --column"
+                    f"{self.example}. Convert it; or if it is in that unit, name its role with "
+                    "--column"
                 )
 
 

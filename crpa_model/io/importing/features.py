@@ -23,7 +23,7 @@ PLACE_KEYS = {*DEGREES, *METRES, "pair", "latlon", "lonlat"}
 
 
 class Feature(NamedTuple):
-    """A point, which has one of the `places`; or a line, which has its two ends."""
+    """A point, which has one of the `places`; or a line, which has more."""
 
     where: str
     places: list[Any]
@@ -38,8 +38,10 @@ def read_features(
     axes = DEGREES[::-1] if in_degrees else METRES
     sites, lines, uses = list[Record](), list[Feature](), Counter[str]()
     for feature in features:
-        if len(feature.places) == 2:
-            lines.append(feature)
+        if len(feature.places) > 1:
+            if len(feature.places) > 2:
+                notes.add("took a line with bends as one link between its two ends", feature.where)
+            lines.append(feature._replace(places=[feature.places[0], feature.places[-1]]))
             limits.LINKS.check(len(lines), feature.where)
             continue
         kinds = [

@@ -51,7 +51,7 @@ def read_geojson(document: Section, sorters: Sorters, notes: Notes) -> Survey:
 
 
 def _shapes(geometry: Any) -> Iterator[list[Any]]:
-    """Each point as a list of one place, and each line as its two ends."""
+    """Each point as a list of one place, and each line as a longer one."""
     if not isinstance(geometry, dict):
         return
     kind, parts = geometry.get("type"), geometry.get("geometries", geometry.get("coordinates"))
@@ -63,7 +63,7 @@ def _shapes(geometry: Any) -> Iterator[list[Any]]:
         elif kind in ("Point", "MultiPoint"):
             yield [part]
         elif kind in ("LineString", "MultiLineString") and isinstance(part, list) and len(part) > 1:
-            yield [part[0], part[-1]]
+            yield part
 
 
 def _unprojected(place: Any) -> Any:

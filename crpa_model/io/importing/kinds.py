@@ -16,6 +16,7 @@ NOT_RADIO = re.compile(
     r"|(?<![a-z])(lan|(oc|stm)[- ]?\d+c?|\d*\s?g(b|ig)e|\d+\s?ge|[cd]?wdm|sdh|x?g?pon|mpls|l2tp|gre"
     r"|(ds|t|e)-?[13])(?![a-z0-9])"
 )
+NOT_IN_USE = re.compile(r"down|offline|inactive|disabled|planned|potential|removed|dead")
 METRES_IN = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
 WITH_UNIT = re.compile(
     r"([\d.,' ]+?) ?(?:(?P<m>m|met(?:er|re)s?)|"
@@ -32,6 +33,8 @@ def is_radio(record: Record, label: str, notes: Notes) -> bool | None:
         else str(record.fields.get(key, "")).lower()[:200]
         for key in FIELDS
     }
+    if NOT_IN_USE.search(words["status"]):
+        notes.add(f"warning: kept links of status {words['status']!r}", label)
     for key, word in words.items():
         radio = bool(RADIO.search(word))
         if radio or NOT_RADIO.search(word) or (key == "type" and "other" in word):
@@ -44,7 +47,7 @@ def is_radio(record: Record, label: str, notes: Notes) -> bool | None:
         if words[key]:
             notes.add(f"assumed that links of type {words[key]!r} are radio", label)
             return True
-    if words["status"] not in NO_VALUE:
+    if words["status"] not in NO_VALUE and not NOT_IN_USE.search(words["status"]):
         notes.add(f"kept links of status {words['status']!r}, which names no kind of link", label)
     return None
 

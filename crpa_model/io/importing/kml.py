@@ -48,11 +48,7 @@ def read_kml(text: str, path: Path, sorters: Sorters, notes: Notes) -> Survey:
             for each in mark.iterfind(".//{*}Data")
         ]
         fields += [(each.get("name", ""), each.text) for each in mark.iterfind(".//{*}SimpleData")]
-        lines = [
-            [own[0], own[-1]]
-            for own in map(_places, mark.iterfind(".//{*}LineString"))
-            if len(own) > 1
-        ]
+        lines = [own for own in map(_places, mark.iterfind(".//{*}LineString")) if len(own) > 1]
         # A point beside a line is only where its label stands.
         shapes = lines or [_places(point)[:1] or [None] for point in mark.iterfind(".//{*}Point")]
         if not shapes:

@@ -28,6 +28,7 @@ NOT_FOR_IMPORT = {
     (".shp", ".gpkg", ".gpx"): "export it as GeoJSON or KML first",
     (".toml",): "a scenario needs no import; give it to `crpa solve`",
 }
+MAPS = (".geojson", ".json", ".kml", ".kmz", ".graphml", ".gml")
 XML_ENCODING = re.compile(rb"""<\?xml[^>]{0,100}encoding=["']([\w-]+)""")
 NOT_LATIN = re.compile(rb"[\x80-\xff]{4}")
 ENCODING_REMEDY = "save it as UTF-8, or name its code page with --encoding"
@@ -80,6 +81,11 @@ class Reader:
 
     def table(self, path: Path, kind: columns.Columns) -> list[Record]:
         """A table of links or of sessions."""
+        if path.suffix.lower() in MAPS:
+            raise InputError(
+                f"{path}: a map is not read as a table of {kind.example}; "
+                "export the sites and the lines into one file, and import that"
+            )
         grids = _grids(self._content(path), path, kind)
         grid = best_grid(grids, kind)
         if grid is None:
@@ -106,6 +112,11 @@ class Reader:
             text, root = checked_xml(text, path)
             if root in ("kml", "Document", "Folder"):
                 return read_kml(text, path, sorters("fields", "links"), notes)
+            if root == "FeatureCollection":
+                raise InputError(
+                    f"{path}: this is the Geography Markup Language, and not the GML of graphs; "
+                    "export it as GeoJSON or KML"
+                )
             return read_graphml(text, path, sorters("attributes", "edges"), notes)
         if suffix == ".gml" or is_gml(text):
             return read_gml(text, path, sorters("attributes", "edges"))

@@ -20,6 +20,7 @@ UNIT = re.compile(
     r"|[kmg]hz|[kmg]?b(it/s|ps|/s))[)\]]?",
     re.IGNORECASE,
 )
+NOT_METRES = re.compile(r"[\W_](km|cm|mm|ft|feet|mi|miles)\W*$", re.IGNORECASE)
 TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt):?", re.IGNORECASE)
 
 
@@ -108,6 +109,8 @@ def _keys(titles: list[str], rows: list[Row], columns: Columns, notes: Notes) ->
                     "keep one, or choose with --column"
                 )
             key = None
+        if key in ("x", "y", "z", "length_m") and NOT_METRES.search(title):
+            raise InputError(f"the column {title!r} is not in metres, as {key} must be; convert it")
         keys.append(key)
     if not {"id", "name", "from"} & {*keys, *columns.chosen} and None in keys:
         at = keys.index(None)

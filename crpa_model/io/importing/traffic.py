@@ -23,8 +23,10 @@ def random_sessions(mesh: Mesh, count: int | None, seed: int, notes: Notes) -> l
         count = int(np.clip(starts[-1], 1, USUAL_SESSIONS))
         notes.add(f"assumed {count} random sessions (--sessions, --random-sessions, --to-gateways)")
     if count > starts[-1]:
+        one_way = "; the file makes links one-way" * any("one_way" in k for k in mesh.links)
         raise InputError(
             f"{starts[-1]} pairs of nodes reach each other, too few for {count} random sessions"
+            + one_way
         )
     sessions = []
     for pair in np.random.default_rng(seed).choice(starts[-1], count, replace=False):

@@ -5,7 +5,7 @@ from typing import Any
 
 from crpa_model.io import limits
 from crpa_model.io.documents import read_toml
-from crpa_model.io.files import FileName
+from crpa_model.io.files import FileName, as_path
 from crpa_model.io.scenario.air import read_air
 from crpa_model.io.scenario.hearing import heard_above
 from crpa_model.io.scenario.network import build_network
@@ -22,11 +22,18 @@ VERSION = 1
 KEYS = ("version", "scheme", "utility", "objective", "radio", "propagation", "channels", "air")
 LISTS = ("nodes", "links", "sessions")
 SESSION_NUMBERS = ("min_rate_mbps", "max_rate_mbps", "demand_mbps", "weight")
+FOR_IMPORT = (".csv", ".xlsx", ".json", ".geojson", ".kml", ".kmz", ".graphml", ".gml")
 
 
 def load_scenario(path: FileName) -> Problem:
     """Read a scenario file. The same file always gives the same problem."""
-    return build_problem(read_toml(path))
+    try:
+        document = read_toml(path)
+    except InputError as error:
+        if as_path(path).suffix.lower() in FOR_IMPORT and as_path(path).is_file():
+            raise InputError(f"{path}: not a scenario; `crpa import` makes one of it") from error
+        raise
+    return build_problem(document)
 
 
 def build_problem(document: Section) -> Problem:

@@ -16,7 +16,7 @@ from crpa_model.link.senders import Senders
 from crpa_model.link.water_filling import adjoint, bits, covariance, padded, priced_fill, water_fill
 from crpa_model.model.checks import Complexes, Floats, Ints
 from crpa_model.model.errors import InputError
-from crpa_model.model.slot import Radio, Slot
+from crpa_model.model.slot import Radio, Slot, powers_of
 from crpa_model.numerics.columns import Columns
 
 MAX_SETS = 20_000  # sets of links at one node; their number grows as (links choose antennas)
@@ -107,11 +107,12 @@ class ZeroForcing(Scheme):
     def slot_rates(self, radio: Radio, slot: Slot) -> Floats:
         if sum(sent.any() for sent in slot.covariances) > radio.covariance_shape[-1]:
             raise ValueError("zero-forcing serves no more links at once than it has antennas")
+        allowed = 1e-9 * sum(powers_of(sent).sum() for sent in slot.covariances) / radio.subcarriers
         for link, sent in zip(slot.links, slot.covariances, strict=True):
             for other in set(slot.links) - {link}:
                 channel = radio.channels[other]
                 leak = np.vdot(channel, channel @ sent).real
-                if leak > 1e-9 * np.vdot(channel, channel).real / radio.subcarriers:
+                if leak > allowed * np.vdot(channel, channel).real:
                     raise ValueError("zero-forcing must send nothing to the slot's other receivers")
         return formulas.linear_rates(*formulas.arrays_of(radio, slot))
 

@@ -25,6 +25,7 @@ from crpa_model.model.utilities import power_terms
 # less a cost on loads is flat along both at its optimum.
 _SLOPE_GROUPS = [{"rates"}, {"loads", "flows", "capacities"}, {"powers"}]
 _STEP = 1e-6  # of a difference quotient
+_EDGE = 1e-2  # a point is beside the edge of the domain if a change by this share crosses that
 _KEPT = (0.9, 0.5, 0.1, 1e-3, 0.0)  # ever deeper cuts, until one loses something
 _FELT = (1e-9, 1e-12)  # a loss, as a share of the value, that leaves a gap some digits; or any
 _FLAT = 1e-2  # a slope this far below the loss from a cut says nothing of what is at stake
@@ -145,6 +146,14 @@ class Declared:
             return change if signed else abs(change)
 
         slope = loss(1 - _STEP) / _STEP
+        if self.domain and not slope <= 2 * loss(1 - _EDGE) / _EDGE < np.inf:
+            # Beside a pole the slope outgrows any loss, so that the worse a point was, the smaller
+            # its gap would be. There, the slope is taken a little way off.
+            for away in (_EDGE, -_EDGE):
+                if self.value(cut(1 - away)) == -np.inf:
+                    values = [self.value(cut(1 + steps * away)) for steps in (1, 2, 3)]
+                    if np.isfinite(values).all() and (gentler := abs(np.diff(values)).max()):
+                        return min(gentler / _EDGE, abs(slope)), 1.0
         for least, kept in itertools.product(_FELT, _KEPT):
             if least * abs(value) < (lost := loss(kept)) < np.inf:
                 return (slope, 1.0) if slope > _FLAT * lost else (lost, kept)

@@ -154,12 +154,28 @@ class Figures:
         for name, each in comparison.items():
             gain, rates = comparison.gain(name), each.rates / self.per
             figures = float(rates.sum()), float(rates.min()), None if math.isnan(gain) else gain
-            rows.append([name, each.status, *figures, comparison.fairness(name)])
+            rows.append(
+                [
+                    name,
+                    each.status,
+                    f"{each.utility:.5g}" * bool(comparison.notes),
+                    *figures,
+                    comparison.fairness(name),
+                ]
+            )
         for name, why in comparison.failures.items():
-            rows.append([name, why, None, None, None, None])
+            rows.append([name, why, None, None, None, None, None])
         rates_in = [f"{title} ({self.unit})" for title in ("total rate", "slowest")]
         return Table(
-            ["", "status", *rates_in, f"gain over {comparison.baseline}", "Jain's index"], rows
+            [
+                "",
+                "status",
+                "utility",
+                *rates_in,
+                f"gain over {comparison.baseline}",
+                "Jain's index",
+            ],
+            rows,
         )
 
     def _channel(self, node: Hashable) -> str | None:

@@ -10,7 +10,7 @@ from crpa_model.io.files import FileName, write_atomically
 from crpa_model.io.results.saved import check_solution
 from crpa_model.model.assumptions import assumptions, remedy
 from crpa_model.model.errors import InputError
-from crpa_model.model.problem import Problem, check_problem
+from crpa_model.model.problem import OBJECTIVES, Problem, check_problem
 from crpa_model.model.solution import Solution
 from crpa_model.plot.charts import convergence, schemes
 from crpa_model.plot.report.drawing import drawing
@@ -20,7 +20,6 @@ from crpa_model.plot.report.pictures import picture, region_picture, spectrum_pi
 from crpa_model.plot.timetable import timetable
 from crpa_model.verification import Verification, verify
 
-TITLE = "What this mesh can carry"
 FEW = 8  # links, up to which there is nothing to sort or to zoom, and so no script
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 SENDING = {
@@ -44,13 +43,14 @@ def write_report(
         raise InputError("the solution is of another network: its links differ")
     figures, verdict = Figures(problem, solution), verify(problem, solution)
     links, nodes = figures.links(), figures.nodes()
+    title = "The plan for this mesh" if problem.objective else "What this mesh can carry"
     parts = [
-        f"<h1>{TITLE}</h1>",
+        f"<h1>{title}</h1>",
         *_answer(problem, solution, figures, verdict),
         *_assumed(problem, solution),
         "<h2>Map</h2>" + drawing(problem, solution, nodes, links),
         "<h2>Sessions and their routes</h2>" + table(*figures.sessions()),
-        "<h2>Bottlenecks</h2><p>More capacity on these links would raise the rates most.</p>",
+        "<h2>Bottlenecks</h2><p>More capacity on these links would help most.</p>",
         table(links.header, [links.rows[link] for link in solution.bottlenecks(10)]),
     ]
     if solution.air is not None:
@@ -78,7 +78,7 @@ def write_report(
     head = (
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
         f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">'
-        f"<title>{TITLE}</title><style>\n{own.joinpath('report.css').read_text(encoding='utf-8')}</style>"
+        f"<title>{title}</title><style>\n{own.joinpath('report.css').read_text(encoding='utf-8')}</style>"
     )
     body = "\n".join(parts)
     write_atomically(
@@ -102,6 +102,17 @@ def _answer(
             f"the middle one {number(float(np.median(rates)))}, "
             f"and the fastest {number(rates.max())}."
         )
+    if "powers" in solution.tolls:
+        text += (
+            f" All nodes together send with {number(1e3 * solution.powers.sum())} mW on average."
+        )
+    if problem.objective:
+        goal = (
+            "the least power"
+            if problem.objective is OBJECTIVES["least-power"]
+            else "your objective"
+        )
+        text += f" The plan aims at {goal}, so the mesh may be able to carry more."
     for link in solution.bottlenecks(1):
         text += " The tightest link is that from {} to {}.".format(*solution.links[link])
     margin = (

@@ -13,6 +13,7 @@ from crpa_model.link.schemes import resolve
 from crpa_model.link.schemes.tdm import modes_of
 from crpa_model.model import checks
 from crpa_model.model.checks import Floats
+from crpa_model.model.declared.variables import SUPPLY
 from crpa_model.model.errors import CrpaError, InputError
 from crpa_model.model.network import Node
 from crpa_model.model.problem import Problem, scheme_name
@@ -20,12 +21,18 @@ from crpa_model.model.slot import Radio, Slot
 from crpa_model.model.solution import Solution
 from crpa_model.routing.fit import Fit
 from crpa_model.routing.formulation import Formulation
+from crpa_model.routing.layer import SLACK
 from crpa_model.routing.scale import Scale
 from crpa_model.solvers.layers import Layers
 from crpa_model.solvers.options import method_name
 from crpa_model.solvers.result import unit_of
 from crpa_model.solvers.slot_fit import fit_slots
 from crpa_model.verification import point_of, verify
+
+LOUD = (
+    "the flows were given the shortest schedule, at full power; "
+    "give one of your own to have its power and capacities judged"
+)
 
 
 def plan_of(method: Callable[[Problem], Any], problem: Problem) -> tuple[Any, ...]:
@@ -49,6 +56,7 @@ def checked_plan(
 ) -> Solution:
     """The plan as a `Solution` without a bound, or an error that lists what is wrong with it."""
     network, flows = problem.network, _checked_flows(problem, flows)
+    notes = (LOUD,) if schedule is None and problem._uses & SUPPLY else ()
     if schedule is None:
         schedule = _shortest_schedule(Layers.of(problem, threads), flows.sum(axis=1))
     plan = Solution(
@@ -70,6 +78,7 @@ def checked_plan(
         sessions=problem.sessions,
         links=tuple((link.tx, link.rx) for link in network.links),
         unit=unit_of(problem),
+        notes=notes,
         air=problem.air,
     )
     plan = plan._replace(variables=_own_values(problem, plan, variables))
@@ -174,6 +183,9 @@ def _own_values(problem: Problem, plan: Solution, given: Any) -> dict[str, Any]:
     if not own:
         return {}
     layers, point = Layers.of(problem, 1), point_of(problem, plan)
-    scale = Scale(np.where(point.rates > 0, point.rates, layers.network.first_rates))
+    known = point._replace(own=tuple(np.zeros(each.shape) for each in own))
+    scale = Scale(np.where(point.rates > 0, point.rates, layers.network.first_rates), known)
+    # A plan may miss a demand by a rounding, which must not leave the fit without a point.
+    point = point._replace(rates=np.maximum(point.rates, layers.network.lower) * (1 + SLACK))
     wish = Fit(Formulation(layers.network, scale), layers.conic)(point)
     return dict(zip(names, wish.own if wish else [np.zeros(v.shape) for v in own], strict=True))

@@ -35,6 +35,7 @@ def settle_light(search: Search, loop: Loop, method: str) -> tuple[Search, str |
     separable = (
         Separable.of(search.network.declared, search.scale().rates) if len(free) > 1 else None
     )
+    rivals = np.zeros(len(free), bool)  # they have a way around, but it does not suffice
     while separable is not None:
         stakes = _stakes(stage, separable) * free
         counted, least = (
@@ -44,7 +45,9 @@ def settle_light(search: Search, loop: Loop, method: str) -> tuple[Search, str |
         light = counted & (stakes < least)
         if not light.any() or not (counted & ~light).any():
             break
-        deep = light & (stakes < NEARLY * least) & ~_competing(stage, least / LIGHT)
+        paid = _paid_for(stage, least / LIGHT)
+        competing = rivals | (stage.network.graph.cheapest(paid)[1] > 0)
+        deep = light & (stakes < NEARLY * least) & ~competing
         refined = Refining(stage, separable, light & ~deep, tol / 2 if deep.any() else tol)
         if not refined.done():
             reason = loop.run(refined, search, "auto", going_on(stage))
@@ -53,10 +56,13 @@ def settle_light(search: Search, loop: Loop, method: str) -> tuple[Search, str |
                 return stage, reason
         if not deep.any():
             break
-        stage = holding(stage, counted & ~deep, stage.primal.rates, separable.only(deep), tol)
-        free = deep
-        if reason := loop.run(stage, search, method, first_guess(stage, None)):
-            return stage, reason
+        later = holding(stage, counted & ~deep, stage.primal.rates, separable.only(deep), tol)
+        if reason := loop.run(later, search, method, first_guess(later, None)):
+            return later, reason
+        if (paying := _take_back(later, separable, deep, paid, stage.dual.prices)).any():
+            rivals |= paying
+        else:
+            stage, free = later, deep
     return stage, None
 
 
@@ -69,14 +75,37 @@ def _stakes(search: Search, separable: Separable) -> Floats:
     return marginals * np.where(linear, np.maximum(rates, could_have), rates)
 
 
-def _competing(search: Search, mean_stake: float) -> NDArray[np.bool_]:
-    """The sessions that have no path around the senders that are paid for."""
+def _take_back(
+    stage: Search, separable: Separable, deep: NDArray[np.bool_], paid: Floats, prices: Floats
+) -> NDArray[np.bool_]:
+    """Take from the `deep` sessions what the held ones gave up, and say which would pay for it.
+
+    That is little to the held sessions, but may be many times a light one's rate.
+    """
+    (paths, slots), rates = stage.primal.plan, stage.primal.rates
+    owners, dear = paths.owners % len(rates), paths.worth(paid) > 0
+    taken, cost = (
+        sum_by(owners, dear * paths.weights * each, len(rates)) for each in (1, paths.worth(prices))
+    )
+    much = deep & (taken > STEADY * math.sqrt(stage.tol) * rates)
+    if not much.any():
+        return much
+    left = np.maximum(rates - taken, 1e-9 * stage.scale().rates)
+    paying = much & (separable.marginals(left) * taken > cost)
+    if not paying.any():
+        plan = Plan(paths.select(~(dear & much[owners])), slots)
+        stage.primal = stage.repair(plan, stage.primal.point) or stage.primal
+    return paying
+
+
+def _paid_for(search: Search, mean_stake: float) -> Floats:
+    """1 for each link of a sender that is paid for, and 0 for the others."""
     link, earning = (
         search.link,
         search.dual.prices * search.primal.plan.paths.per_link(search.link.links),
     )
     paid = sum_by(link.owner_of, earning, link.owners) > max(PAID, search.gap) * mean_stake
-    return search.network.graph.cheapest(1.0 * paid[link.owner_of])[1] > 0
+    return 1.0 * paid[link.owner_of]
 
 
 class Refining(Search):

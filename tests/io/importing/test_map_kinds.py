@@ -156,4 +156,29 @@ def test_sessions_to_and_from_gateways(tmp_path):
 
 
 def test_a_slip_in_a_name_is_pointed_out(tmp_path):
-    assert "different nodes: Mill and mill" in str(imported(tmp_path, "from,to\na,Mill\nmill,b\n"))
+    assert "(1): Mill and mill" in str(imported(tmp_path, "from,to\na,Mill\nmill,b\n"))
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (
+            "name,X (km),Y (km)\na,0,0\nb,3,4\n",
+            {"columns": {"x": "X (km)", "y": "Y (km)"}},
+            "metres",
+        ),
+        ("<ogr:FeatureCollection/>", {}, "Geography Markup"),
+        ("from,to,directed\na,b,1\n", {}, "one-way"),
+    ],
+)
+def test_a_refusal_names_its_cause(tmp_path, content, options, message):
+    with pytest.raises(crpa.InputError, match=message):
+        imported(tmp_path, content, **options)
+
+
+def test_a_link_that_is_down_gets_a_warning_and_a_map_is_no_scenario(tmp_path):
+    assert "warning: kept links of status 'down'" in str(
+        imported(tmp_path, "from,to,type,status\na,b,wifi,down\n")
+    )
+    with pytest.raises(crpa.InputError, match="crpa import"):
+        crpa.io.load_scenario(MAPS / "kml_a.kml")
