@@ -22,6 +22,7 @@ from crpa_model.routing.scale import Scale
 from crpa_model.routing.statement import Statement
 
 MOST_VARIABLES = 50_000  # of a CVXPY model; a larger one would take minutes
+DIGITS = 2e-9  # a conic solver's value may be too high by this share, whatever it reports
 HALVINGS = 64  # of the logarithm of a rate, over 300 decades
 
 
@@ -177,4 +178,5 @@ class Budget:
             limits.append(cp.multiply(layer.lengths, model.arcs.loads) <= 1)
         problem = cp.Problem(cp.Maximize(terms * model.utility), model.constraints + limits)
         high = Conic().solve(problem, "the proof of the bound") * model.slope / terms
-        yield 2 * problem.solution.opt_val * model.slope / terms - high, high
+        found = problem.solution.opt_val * model.slope / terms
+        yield found - max(high - found, DIGITS * abs(found)), high

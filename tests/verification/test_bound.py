@@ -72,3 +72,13 @@ def test_a_node_without_a_radio_cannot_spend_power():
     network.add_wired_link("core", 0, 5)
     problem = crpa.Problem(network, [("core", 1)], objective=lambda v: cp.sum(v.powers))
     assert solved(problem).utility == pytest.approx(0.1, 1e-3)
+
+
+def test_a_true_bound_stands_where_the_slope_is_tiny_beside_the_utility():
+    mesh = {"antennas": 2, "snr_db": 53.815353742722266, "bandwidth": 1000.0, "subcarriers": 5}
+    problem = crpa.random_problem(8, 4, seed=5680, **mesh)
+    sessions = list(problem.sessions)
+    sessions[2] = replace(sessions[2], max_rate=22.741690601216515)
+    demands = [41725.74458716066, 21676.040100514067, 29381.787336950292, 28684.63569036401]
+    solution = solved(replace(problem, sessions=sessions, utility=crpa.DemandCapped(demands)))
+    assert solution.upper_bound >= sum(demands) - demands[2] + sessions[2].max_rate
