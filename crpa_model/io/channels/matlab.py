@@ -42,10 +42,12 @@ def read_variable(path: str, variable: str | None = None) -> NDArray[Any]:
 def _read_v5(path: str, name: str | None, fields: list[Any]) -> NDArray[Any]:
     from scipy.io import loadmat, matlab, whosmat
 
+    # SciPy 1.13 has this function only in a private module.
+    split = getattr(matlab, "varmats_from_mat", None) or vars(matlab)["_mio5"].varmats_from_mat
     # SciPy cannot list a file that holds an object, so each variable is made a file of its own.
     with open(path, "rb") as file:
         if matlab.matfile_version(file)[0]:
-            parts = [(key, part) for key, part in matlab.varmats_from_mat(file) if key]
+            parts = [(key, part) for key, part in split(file) if key]
         else:
             parts = [(entry[0], path) for entry in whosmat(path, appendmat=False)]
     listed = {key: part for key, part in parts if key != "None"}
