@@ -14,6 +14,7 @@ from crpa_model.solvers.methods.auto.balance import Balance
 from crpa_model.solvers.methods.auto.column_generation import solve_exactly
 from crpa_model.solvers.methods.auto.improve import improve
 from crpa_model.solvers.methods.auto.splitting import Splitting
+from crpa_model.solvers.methods.auto.steadying import Steadying
 from crpa_model.solvers.plan import Plan
 from crpa_model.solvers.pool import grown, pruned, solo_slots
 from crpa_model.solvers.pricing import Pricing, above_cost, tie_broken
@@ -27,18 +28,18 @@ PATIENCE, PROGRESS = 40, 0.8  # in so many rounds the gap must fall to this shar
 STIFFNESS = 0.3
 # Flows are off by about the root of the gap. This much of that moves onto a new path in a round,
 # which tells where the next one should avoid. Beyond the widest gap the rule no longer holds.
-MOVED, WIDEST_GAP = 0.25, 0.3
+MOVED, WIDEST_GAP = 0.12, 0.3
 LINKS_PER_RUNNER_UP, MOST_RUNNERS_UP = 200, 8  # small meshes have too few paths to need any
 # Cheap repairs may lose much under a declaration on links, or fail. If in so many rounds the bound
 # gains less than this share of the gap, the plan lags, and the CVXPY master finds the pool's best.
 LAG_ROUNDS, LAG_SHARE = 8, 0.2
 # Below this gap, what is left is flow that creeps between paths of nearly equal price. Under a
 # curved utility, penalties lower by a fixed factor speed it more than a balance does.
-FINE_GAP, FINE_FACTOR = 1e-4, 0.3
+FINE_GAP, FINE_FACTOR = 1e-3, 0.3
 # A repair slows each path for its worst overload, which makes up half the gap. So once the plan
 # would be good enough without that loss, passes with far higher penalties remove the overloads.
-POLISH_AT, POLISH_FACTOR = 0.8, 30.0
-NEAR, POLISH_REST = 4, 3  # tried only within so many times `tol`, and so many rounds apart
+POLISH_AT, POLISH_FACTOR = 0.8, 100.0
+NEAR, POLISH_REST = 30, 3  # tried only within so many times `tol`, and so many rounds apart
 
 
 def augmented_lagrangian(
@@ -53,12 +54,13 @@ def augmented_lagrangian(
     included = network.rules.essential()
     sessions = _sessions(search, network.rules.statement(included), pool, prices, tolls)
     waited, mark, bounds = 0, np.inf, []
-    balance, waves, rest = Balance(), 0, 0
+    balance, steady, waves, rest = Balance(), Steadying(), 0, 0
     while waited < PATIENCE:
         statement = sessions.statement
         tolls = sessions.tolls if isinstance(sessions, Splitting) else statement.fixed
         prices = above_cost(search, prices, tolls)
-        fresh = Pricing(search, sessions.respond, statement).evaluate(prices, tolls).plan
+        pricing = Pricing(search, sessions.respond, statement)
+        fresh = pricing.evaluate(*steady(search.lag, prices, tolls)).plan
         yield
         waited, mark = (0, search.lag) if search.lag < PROGRESS * mark else (waited + 1, mark)
         tolled = network.quantities.path_prices(tie_broken(search, prices), tolls)
@@ -83,7 +85,8 @@ def augmented_lagrangian(
         )
         rest -= 1
         if closed_form and rest <= 0 and _only_overloads_are_left(search, pool, prices):
-            search.offer(improve(layers, sessions, pool, prices, POLISH_FACTOR * penalties)[0])
+            polished = improve(layers, sessions, pool, prices, POLISH_FACTOR * penalties, fine=True)
+            search.offer(polished[0])
             rest = POLISH_REST
 
         bounds.append(search.hope)
@@ -95,8 +98,7 @@ def augmented_lagrangian(
                 best, *duals, tied = solve_exactly(search, _in_use(pool, fresh), arcs=False)
                 if not tied:
                     return pool, True
-                found = Pricing(search, sessions.respond, statement).explore(*duals)
-                pool = grown(best, pool, *(answer.plan for answer in found))
+                pool = grown(best, pool, *(answer.plan for answer in pricing.explore(*duals)))
         pool = pruned(layers, pool, prices, tolls, KEPT)
         if not included.all():
             point = layers.point(pool)._replace(own=search.primal.point.own)
