@@ -57,7 +57,7 @@ class Graph:
         if self.only is not None:
             return self.only, self.only.worth(prices)
         forests = self._planted(shared=prices.ndim == 1)
-        threads = self.threads if len(forests) > 2 and not roughly else 1
+        threads = self.threads if len(forests) > 2 else 1
         found = side_by_side(
             Forest.cheapest, [(each, prices, roughly) for each in forests], threads
         )
