@@ -67,7 +67,9 @@ def padded(channels: Sequence[Complexes]) -> Complexes:
     Receivers with fewer antennas get zero rows.
     """
     *band, _, antennas = channels[0].shape
-    rows = max(channel.shape[-2] for channel in channels)
+    rows = max(heights := {channel.shape[-2] for channel in channels})
+    if len(heights) == 1:
+        return np.array(channels, complex, order="C").reshape(len(channels), -1, rows, antennas)
     stack = np.zeros((len(channels), *(band or [1]), rows, antennas), complex)
     for matrix, channel in zip(stack, channels, strict=True):
         matrix[:, : channel.shape[-2]] = channel

@@ -131,14 +131,16 @@ class Columns:
         """Owner by owner, and without repeats: the first of equal ones gets their total weight."""
         # Equal columns have equal worth at any prices; at these, others almost never do.
         keys = self.worth(_arbitrary_prices(int(self.links.max(initial=0)).bit_length()))
-        order = np.lexsort((keys, self.owners))
+        order = keys.argsort()  # two sorts are faster than `lexsort`, the second by radix
+        narrow = self.owners.astype(np.min_scalar_type(self.owners.max(initial=0)))
+        order = order[narrow[order].argsort(kind="stable")]
         keys, owners = keys[order], self.owners[order]
         leads = np.ones(len(self), bool)
         leads[1:] = (keys[1:] != keys[:-1]) | (owners[1:] != owners[:-1])
-        firsts = order[leads]
+        firsts = np.minimum.reduceat(order, leads.nonzero()[0])
         weights = sum_by(firsts[leads.cumsum() - 1], self.weights[order], len(self))
         firsts.sort()
-        return self.weighted(weights).take(firsts[self.owners[firsts].argsort(kind="stable")])
+        return self.weighted(weights).take(firsts[narrow[firsts].argsort(kind="stable")])
 
 
 @functools.cache

@@ -33,7 +33,7 @@ _PUBLIC = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 # Without its runtime (`_nrt`), Numba allocates nothing and counts no references to arrays. For
 # matrices this small the counting would cost as much as the arithmetic, and double the compile.
 _OPTIONS = _PUBLIC | _if_known(_nrt=False, no_cfunc_wrapper=True)
-_announcement = ["crpa: compiling the kernels. This happens once, and takes about 15 seconds."]
+_announcement = ["crpa: compiling the kernels. This happens once, and takes about 20 seconds."]
 
 
 def inner(function: Function) -> Function:

@@ -26,9 +26,7 @@ def side_by_side(
             results[at] = function(*tasks[at])
 
     pool = _helpers(threads - 1, os.getpid())
-    helpers = [
-        pool.submit(contextvars.copy_context().run, work) for _ in tasks[1:threads]
-    ]
+    helpers = [pool.submit(contextvars.copy_context().run, work) for _ in tasks[1:threads]]
     try:
         work()
     finally:  # after an error or Ctrl-C, no task begins, and none is left running

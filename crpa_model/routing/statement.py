@@ -137,6 +137,8 @@ class Rules:
         """The rules that are not worth leaving out: those that tie the user's own variables, and
         those on rates alone, if a CVXPY model of the rates is needed anyway.
         """
+        if not len(self._all):
+            return self._all
         count, first_own = len(self._quantities), self._ends[len(self._quantities.at) + 1]
         used = [self._used_by(item) for item in self._others]
         uses = sparse.vstack(

@@ -46,6 +46,7 @@ class Search:
         self.layers = layers = start.repair.layers
         self.link, self.network, self.conic = layers.link, layers.network, layers.conic
         self.primal, self.proofs = start.primal, Proofs()
+        self._scaled: tuple[Primal, Scale] | None = None
         self.dual = Dual(
             math.inf, np.zeros(self.link.links), np.zeros(len(self.network.quantities)), ()
         )
@@ -87,7 +88,9 @@ class Search:
 
     def scale(self) -> Scale:
         """The sizes by which CVXPY problems are scaled."""
-        return scale_of(self._guess, self.primal)
+        if self._scaled is None or self._scaled[0] is not self.primal:
+            self._scaled = self.primal, scale_of(self._guess, self.primal)
+        return self._scaled[1]
 
     def offer(self, plan: Plan, wish: Wish = None, prices: Floats | None = None) -> Primal | None:
         """Make the plan feasible if that can be done, and keep it if it is the best so far.

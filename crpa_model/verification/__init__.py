@@ -69,7 +69,7 @@ def verify(
     residuals: dict[str, float] = {}
     failed: list[tuple[float, str]] = []
     with np.errstate(all="ignore"):
-        findings, outcome = list(_findings(problem, solution)), "unchecked: not asked for"
+        findings, outcome = list(_findings(problem, solution, tol)), "unchecked: not asked for"
         if any(finding.kind == "shape" for finding in findings):
             outcome = "unchecked: the solution does not fit the problem"
         elif bound:
@@ -89,7 +89,7 @@ def slope_of(problem: Problem, solution: Solution) -> float:
     return problem._declare().slope(point_of(problem, solution))
 
 
-def _findings(problem: Problem, solution: Solution) -> Iterator[Finding]:
+def _findings(problem: Problem, solution: Solution, tol: float) -> Iterator[Finding]:
     links, sessions = problem.network.links, len(problem.sessions)
     if solution.rates.shape != (sessions,) or solution._flows.shape != (len(links), sessions):
         text = f"flows has shape {solution._flows.shape} and rates {solution.rates.shape}"
@@ -98,7 +98,7 @@ def _findings(problem: Problem, solution: Solution) -> Iterator[Finding]:
         yield Finding("shape", np.inf, "a rate or a flow is NaN or infinite")
     else:
         capacities = np.array([link.capacity or 0.0 for link in links])
-        yield from check_schedule(problem, solution, capacities)
+        yield from check_schedule(problem, solution, capacities, tol)
         if problem.air is not None:
             yield from check_timetable(problem, problem.air, solution)
         yield from check_capacity(problem, solution, capacities)

@@ -18,7 +18,9 @@ from crpa_model.verification.slots import Placed, check_slots
 AT_ONCE = 2**14  # entries of covariances: enough to spread the cost of a call, and little memory
 
 
-def check_schedule(problem: Problem, solution: Solution, capacities: Floats) -> Iterator[Finding]:
+def check_schedule(
+    problem: Problem, solution: Solution, capacities: Floats, tol: float
+) -> Iterator[Finding]:
     """Check every node's slots, and add the rates that they achieve to `capacities`."""
     scheme, nodes = resolve(problem.scheme), problem.network.nodes
     radios = {radio.node: (radio, own) for radio, own in radios_of(problem.network)}
@@ -49,7 +51,7 @@ def check_schedule(problem: Problem, solution: Solution, capacities: Floats) -> 
     for shape, group in alike.items():
         step = 1 + AT_ONCE // math.prod(shape)
         for first in range(0, len(group), step):
-            yield from check_slots(scheme, group[first : first + step], capacities)
+            yield from check_slots(scheme, group[first : first + step], capacities, tol)
 
 
 def _malformed(slot: Slot, places: dict[int, int], radio: Radio) -> str | None:

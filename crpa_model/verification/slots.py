@@ -5,12 +5,13 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from crpa_model.link import formulas
 from crpa_model.link.scheme import Scheme
 from crpa_model.link.schemes import DirtyPaper, EqualSlots, TimeDivision
 from crpa_model.link.water_filling import padded
-from crpa_model.model.checks import Complexes, Floats
+from crpa_model.model.checks import Complexes, Floats, Ints
 from crpa_model.model.network import Node
 from crpa_model.model.slot import Radio, Slot
 from crpa_model.verification.finding import Finding
@@ -26,7 +27,9 @@ class Placed(NamedTuple):
     where: str
 
 
-def check_slots(scheme: Scheme, alike: list[Placed], capacities: Floats) -> Iterator[Finding]:
+def check_slots(
+    scheme: Scheme, alike: list[Placed], capacities: Floats, tol: float
+) -> Iterator[Finding]:
     """Check slots with equal numbers of links and antennas, and add their rates to `capacities`."""
     watts = np.array([each.slot.covariances for each in alike])
     watts = watts.reshape(*watts.shape[:2], -1, *watts.shape[-2:])  # with an axis of subcarriers
@@ -45,21 +48,33 @@ def check_slots(scheme: Scheme, alike: list[Placed], capacities: Floats) -> Iter
     sizes[sizes == 0] = 1.0
     excess = (claimed - achieved) / sizes
     worst, lowest = excess.argmax(axis=1), (claimed / sizes).min(axis=1)
-    for i, (slot, *_, where) in enumerate(alike):
-        yield Finding("power", spent[i] - 1, f"{where} exceeds the power")
-        if not finite[i]:
-            continue
-        text = f"{where} has one that is not positive semidefinite"
+    allowed = finite.copy()
+    allowed[list(refusals)] = False
+    for i in _telling(spent - 1, tol):
+        yield Finding("power", spent[i] - 1, f"{alike[i].where} exceeds the power")
+    for i in _telling(negative, tol, finite):
+        text = f"{alike[i].where} has one that is not positive semidefinite"
         yield Finding("covariance", negative[i], text)
-        if i in refusals:
-            yield Finding("schedule", np.inf, f"{where} is not allowed: {refusals[i]}")
-            continue
-        text = f"{where} claims more for link {slot.links[worst[i]]} than its covariances give"
+    for i, reason in refusals.items():
+        if finite[i]:
+            yield Finding("schedule", np.inf, f"{alike[i].where} is not allowed: {reason}")
+    for i in _telling(excess.max(axis=1), tol, allowed):
+        link = alike[i].slot.links[worst[i]]
+        text = f"{alike[i].where} claims more for link {link} than its covariances give"
         yield Finding("rate", excess[i, worst[i]], text)
-        yield Finding("rate", -lowest[i], f"{where} has a negative one")
+    for i in _telling(-lowest, tol, allowed):
+        yield Finding("rate", -lowest[i], f"{alike[i].where} has a negative one")
     shares = np.array([[max(each.slot.share, 0.0)] for each in alike])
     delivered = bandwidths * shares * np.minimum(claimed, achieved).clip(min=0.0)
     np.add.at(capacities, np.array([each.slot.links for each in alike]), delivered)
+
+
+def _telling(sizes: Floats, tol: float, among: NDArray[np.bool_] | bool = True) -> Ints:
+    """The slots that fail a check, and the one that comes nearest to failing."""
+    sizes = np.where(among, sizes, -np.inf)
+    telling = ~(sizes <= tol)
+    telling[sizes.argmax()] = True
+    return np.flatnonzero(telling & among)
 
 
 def _achieved(

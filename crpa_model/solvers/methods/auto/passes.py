@@ -107,14 +107,17 @@ def _exchange(
     for column in columns:
         if column == pivot or not (idle_too or packed.weights[column] > 0):
             continue
-        saving = cost - _cost(packed, column, market)
-        if saving == 0 or (saving < 0 and packed.weights[column] == 0):
+        if packed.weights[column] == 0 and _cost(packed, column, market) >= cost:
             continue
-        bend = stiffness * (1 + 1e-12)  # Σ ρ·(difference of the two columns)²
+        # The bend is Σ ρ·(difference of the two columns)².
+        other, bend = packed.charges[column], stiffness * (1 + 1e-12)
         for at in range(packed.starts[column], packed.starts[column + 1]):
             link, amount = packed.links[at], packed.amounts[at]
+            other += amount * max(market.pressures[link], 0.0)
             bend += market.penalties[link] * amount * (amount - 2 * market.marks[link])
-        step = min(max(saving / bend, -packed.weights[column]), packed.weights[pivot])
+        if other == cost:
+            continue
+        step = min(max((cost - other) / bend, -packed.weights[column]), packed.weights[pivot])
         _shift(packed, column, step, market)
         cost = _shift(packed, pivot, -step, market)
     for at in range(packed.starts[pivot], packed.starts[pivot + 1]):
