@@ -174,6 +174,8 @@ class Rules:
 
     def duals(self, statement: Statement, duals: tuple[Floats, ...]) -> tuple[Floats, ...]:
         """A dual for each of the user's constraints, from those of a statement's."""
+        if not self.given.constraints:
+            return ()
         rows, others = np.split(statement.included, [len(self._offsets)])
         by_row, found = np.zeros(len(rows)), iter(duals)
         for group in self._groups(rows):

@@ -29,7 +29,7 @@ STIFFNESS = 0.3
 # Flows are off by about the root of the gap. This much of that moves onto a new path in a round,
 # which tells where the next one should avoid. Beyond the widest gap the rule no longer holds.
 MOVED, WIDEST_GAP = 0.12, 0.3
-LINKS_PER_RUNNER_UP, MOST_RUNNERS_UP = 200, 8  # small meshes have too few paths to need any
+LINKS_PER_RUNNER_UP, FEWEST_RUNNERS_UP, MOST_RUNNERS_UP = 200, 2, 8  # large meshes need more paths
 # Cheap repairs may lose much under a declaration on links, or fail. If in so many rounds the bound
 # gains less than this share of the gap, the plan lags, and the CVXPY master finds the pool's best.
 LAG_ROUNDS, LAG_SHARE = 8, 0.2
@@ -146,7 +146,7 @@ def _with_runners_up(search: Search, paths: Columns, prices: Floats, penalties: 
     """
     found, links = [paths], len(penalties)
     trial = MOVED * np.sqrt(min(search.lag, WIDEST_GAP)) * search.scale().rates
-    for _ in range(min(MOST_RUNNERS_UP, links // LINKS_PER_RUNNER_UP)):
+    for _ in range(min(max(links // LINKS_PER_RUNNER_UP, FEWEST_RUNNERS_UP), MOST_RUNNERS_UP)):
         prices = prices + penalties * found[-1].weighted(trial).per_link(links)
         found.append(search.network.graph.cheapest(prices, roughly=True)[0])
     return Columns.join(*found)
