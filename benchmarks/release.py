@@ -17,9 +17,9 @@ import crpa_model as crpa
 RELEASE, ROOT = "e5bc361", Path(__file__).resolve().parent.parent
 # Nodes, sessions, antennas, gap and seeds. No sessions means one from each node to any gateway.
 CASES = {
-    "15 nodes to 1e-4": (15, 3, 2, 1e-4, 3),
-    "100 nodes to 1e-6": (100, 20, 2, 1e-6, 3),
-    "100 nodes of 4 antennas to 1e-6": (100, 20, 4, 1e-6, 3),
+    "15 nodes to 1e-4": (15, 3, 2, 1e-4, 5),
+    "100 nodes to 1e-6": (100, 20, 2, 1e-6, 5),
+    "100 nodes of 4 antennas to 1e-6": (100, 20, 4, 1e-6, 5),
     "1000 nodes, 50 sessions, to 1e-3": (1000, 50, 2, 1e-3, 3),
     "1000 nodes to 20 gateways, to 1e-3": (1000, 0, 2, 1e-3, 3),
 }

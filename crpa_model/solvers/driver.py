@@ -152,7 +152,10 @@ def solve_quietly(
 
 
 def rates_quietly(problem: Problem, **options: Any) -> Solution:
-    """`solve_quietly` for a caller that wants only the rates, the utility and the status."""
+    """`solve_quietly` for a caller that wants only the rates, the utility and the status.
+
+    The slots of a `warm_start` are kept, so each link must be dead or at least as good as it was.
+    """
     checked = checked_options(**{"method": "auto"} | options)
     proven = isinstance(problem.scheme, str) and is_exact(resolve(problem.scheme))
     if is_heuristic(checked.method) or not proven:

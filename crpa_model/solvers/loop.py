@@ -33,8 +33,10 @@ class Loop:
 
     def first(self, search: Search, method: str, earlier: Solution | None) -> str | None:
         """Run a method from its opening, or from an earlier solution."""
+        if method == "reference":
+            return self.run(search, search, method, None)
         return self.run(
-            search, search, method, None if method == "reference" else first_guess(search, earlier)
+            search, search, method, first_guess(search, earlier, self.options.only_rates)
         )
 
     def run(self, search: Search, shown: Search, method: str, guess: Guess | None) -> str | None:

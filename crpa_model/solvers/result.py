@@ -46,6 +46,7 @@ def as_solution(search: Search, primal: Primal, loop: Loop, reason: str | None) 
     gap = max(dual.bound - primal.utility, 0.0) / primal.slope
     flows, optimal = network.flows(primal.plan.paths), gap <= options.tol and not reason
     loads = flows @ np.ones(network.sessions)
+    prices = network.quantities.slot_prices(dual.prices, dual.tolls)[0]
     idle = [] if primal.rates.any() or problem.objective is None else [NO_RATES]
     return Solution(
         status="optimal" if optimal else "limit",
@@ -54,9 +55,7 @@ def as_solution(search: Search, primal: Primal, loop: Loop, reason: str | None) 
         utility=primal.utility,
         upper_bound=max(dual.bound, primal.utility),
         gap=gap,
-        prices=network.graph.price_unusable(
-            network.quantities.slot_prices(dual.prices, dual.tolls)[0]
-        ),
+        prices=prices if options.only_rates else network.graph.price_unusable(prices),
         schedule={} if options.only_rates else _schedule(search.layers, primal, loads),
         duals=dual.duals,
         history=tuple(loop.history),

@@ -63,6 +63,18 @@ def test_a_failure_that_breaks_a_demand_or_leaves_nothing():
     ]
 
 
+@pytest.mark.parametrize("scheme", ["dpc", "fdm", "zf", "tdm", "tdm-equal"])
+def test_the_slots_that_a_ranking_keeps_give_what_a_cold_solve_does(scheme):
+    problem = replace(crpa.random_problem(8, 3, seed=2), scheme=scheme)
+    used = [f for f in crpa.rank_failures(problem, "links", 1e-5) if f.status == "optimal"]
+    for failure in [each for each in used if not each.cut_off][:3]:
+        links = problem.network.links
+        dead = {k: replace(links[k], channel=0 * links[k].channel) for k in failure.links}
+        cold = solved(replace(problem, network=problem.network._changed({}, dead)), tol=1e-5)
+        assert np.log(failure.rates).sum() == pytest.approx(cold.utility, abs=3e-5)
+    assert failure.loss > 0
+
+
 @pytest.mark.parametrize("air", [None, crpa.SharedAir(interference="neighbours", channels=2)])
 @pytest.mark.parametrize("scheme", ["dpc", "zf"])
 def test_a_failure_is_the_mesh_without_the_link(scheme, air):

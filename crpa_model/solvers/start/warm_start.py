@@ -30,11 +30,11 @@ def going_on(search: Search) -> Guess:
     return Guess(search.primal.plan, search.dual.prices, search.dual.tolls)
 
 
-def first_guess(search: Search, earlier: Solution | None) -> Guess:
+def first_guess(search: Search, earlier: Solution | None, still_hold: bool = False) -> Guess:
     """The opening, or where an earlier solution ended.
 
-    Of an earlier solution, the routes and prices carry over. Its slots do not, as the channels
-    may have changed; the answer to its prices takes their place.
+    Of an earlier solution, the routes and prices carry over. The channels may have changed, so the
+    answer to its prices takes the place of its slots, unless their rates `still_hold`.
     """
     network = search.network
     if earlier is None:
@@ -64,11 +64,29 @@ def first_guess(search: Search, earlier: Solution | None) -> Guess:
     tolls = statement.admitted(np.nan_to_num(quantities.vector(**kept), posinf=0.0))
     prices = scale * (earlier.prices - kept.get("capacities", 0.0)).clip(0) * network.graph.usable
     slots, _ = best_slots(search, tie_broken(search, prices), tolls, quick=True)
+    if still_hold and (old := _old_slots(search, earlier)) is not None:
+        slots = Columns.join(old, slots.weighted(0 * slots.weights))
     search.offer(Plan(paths, slots))
     unserved = network.rates(paths) == 0
     first = search.primal.plan.paths
     paths = Columns.join(paths, first.select(unserved[first.owners % network.sessions]))
     return Guess(Plan(paths, slots), prices, tolls)
+
+
+def _old_slots(search: Search, earlier: Solution) -> Columns | None:
+    """Its slots as rates alone, from which neither a schedule nor a power can be told."""
+    link, slots = search.link, [s for own in earlier.schedule.values() for s in own if s.links]
+    if not slots or link.shared or link.senders.one_at_a_time or search.layers.on_power:
+        return None
+    if (link.senders.owners != link.senders.radio_of).any():  # shares are of a radio's time
+        return None
+    links, sizes = np.concatenate([s.links for s in slots]), [len(s.links) for s in slots]
+    rates = np.concatenate([s.rates for s in slots]) * (link.capacities[links] > 0)
+    wires = link.solo(1.0 * search.network.wired)
+    blank = np.zeros((len(links), *wires.details.shape[1:]), wires.details.dtype)
+    owners = link.owner_of[[s.links[0] for s in slots]]
+    old = Columns.of(owners, np.array(sizes), links, rates, blank)
+    return Columns.join(old.weighted(np.array([s.share for s in slots])), wires)
 
 
 def _opening_prices(search: Search) -> Floats:
