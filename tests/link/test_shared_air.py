@@ -337,3 +337,16 @@ def test_modes_that_do_not_pay_for_their_power_count_as_silence():
     search = LocalSearch(Blocking(problem.air, problem.network, radios_of(problem.network)))
     (sending,) = search.sets(modes, -np.arange(1.0, len(modes) + 1), thorough=False)
     assert not sending.any()
+
+
+def test_least_power_is_proven_where_a_radio_pays_nearly_all_that_it_earns():
+    radio = {"antennas": 3, "snr_db": -28.320525956792636, "bandwidth": 1000.0}
+    sessions = [
+        crpa.Session(2, 5, min_rate=4.962717196316068, max_rate=7.904060977410682),
+        crpa.Session(4, 7, min_rate=8.247504496631324),
+    ]
+    network, air = crpa.random_problem(10, 2, seed=1851, **radio).network, "neighbours"
+    problem = crpa.Problem(
+        network, sessions, objective="least-power", air=SharedAir(interference=air)
+    )
+    assert solved(problem).powers.sum() == pytest.approx(7.50109e-3, 1e-4)

@@ -21,6 +21,7 @@ from crpa_model.numerics.columns import Columns, sum_by
 NODES = 2000  # of a MILP; one that needs more takes minutes, and its bound hardly moves
 LEFT = 0.3  # with less than this share of its gap left, a MILP is not worth its time
 KERNELS_SHARE = 0.05  # of the gap of an exact search, which the radios' own answers may take
+FINEST = 1e-11  # the least relative gap that a radio is asked for
 
 
 class SharedSenders(Senders):
@@ -59,8 +60,10 @@ class SharedSenders(Senders):
         """Good columns and a proven bound. Without effort, it is as if nobody blocked."""
         if effort is None:
             return self._solo.take(np.zeros(0, np.int64)), self._answer(prices, costs, 1e-2, 0.0)[1]
-        rtol = max(KERNELS_SHARE * effort.rtol / len(self.radios), 1e-11)
+        rtol = max(KERNELS_SHARE * effort.rtol / len(self.radios), FINEST)
         columns, lower = self._proposed(prices, costs, rtol, 0.0, thorough=True)
+        if costs.any() and (gross := columns.worth(prices).max(initial=0.0)) > lower.sum():
+            rtol = max(rtol * lower.sum() / gross, FINEST)  # a radio's is of its worth before costs
         left = min(effort.expected * (1 + effort.rtol) / (lower.sum() or 1.0) - 1, effort.rtol)
         pointless = left < LEFT * effort.rtol and effort.expected < lower.sum()
         effort = (
