@@ -7,6 +7,10 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
+import numpy as np
+
+from crpa_model.model.checks import Floats
+
 Result = TypeVar("Result")
 
 
@@ -41,3 +45,8 @@ def side_by_side(
 def _helpers(count: int, process: int) -> ThreadPoolExecutor:
     """They are kept, since starting one takes longer than many a task. A fork gets its own."""
     return ThreadPoolExecutor(count, "crpa")
+
+
+def dot(first: Floats, second: Floats) -> float:
+    """Without BLAS, whose threads wake for a long vector, and then spin on our cores."""
+    return float(np.einsum("i,i", first, second))
