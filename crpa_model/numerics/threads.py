@@ -1,17 +1,32 @@
 """Running compiled work on several threads."""
 
+import contextlib
 import contextvars
 import functools
 import os
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
-import numpy as np
-
-from crpa_model.model.checks import Floats
+from threadpoolctl import ThreadpoolController
 
 Result = TypeVar("Result")
+_LIMITING = threading.Lock()
+
+
+@contextlib.contextmanager
+def serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread, since its own would spin on the cores that ours need.
+
+    Some libraries have one limit for the process. Only those above 1 are touched, so that a solve
+    that begins during another never restores that one's limit in place of the user's.
+    """
+    with contextlib.ExitStack() as stack:
+        with _LIMITING:
+            wide = [each["filepath"] for each in _blas().info() if each["num_threads"] != 1]
+            stack.enter_context(_blas().select(filepath=wide).limit(limits=1))
+        yield
 
 
 def side_by_side(
@@ -25,6 +40,7 @@ def side_by_side(
         return [function(*task) for task in tasks]
     waiting, results = iter(range(len(tasks))), {}
 
+    @serial_blas()  # other libraries have a limit for each thread
     def work() -> None:
         for at in waiting:
             results[at] = function(*tasks[at])
@@ -41,12 +57,12 @@ def side_by_side(
     return [results[at] for at in range(len(tasks))]
 
 
+@functools.cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
 @functools.lru_cache(1)
 def _helpers(count: int, process: int) -> ThreadPoolExecutor:
     """They are kept, since starting one takes longer than many a task. A fork gets its own."""
     return ThreadPoolExecutor(count, "crpa")
-
-
-def dot(first: Floats, second: Floats) -> float:
-    """Without BLAS, whose threads wake for a long vector, and then spin on our cores."""
-    return float(np.einsum("i,i", first, second))

@@ -5,6 +5,7 @@ from crpa_model.model.errors import InputError
 from crpa_model.model.problem import Problem
 from crpa_model.model.solution import Solution
 from crpa_model.model.utilities import Leximin
+from crpa_model.numerics.threads import serial_blas
 from crpa_model.solvers.layers import Layers
 from crpa_model.solvers.loop import INTERRUPTED, Loop
 from crpa_model.solvers.methods.reference import check_size
@@ -19,6 +20,7 @@ from crpa_model.solvers.start.first_point import first_point
 from crpa_model.solvers.tidy import tidied
 
 
+@serial_blas()
 def optimum(
     problem: Problem, options: Options, began: float, only_bound: bool = False
 ) -> tuple[Solution, bool]:

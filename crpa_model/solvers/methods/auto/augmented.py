@@ -8,7 +8,6 @@ import numpy as np
 from crpa_model.model.checks import Floats
 from crpa_model.numerics.columns import Columns
 from crpa_model.numerics.conic import Unsolved
-from crpa_model.numerics.threads import dot
 from crpa_model.routing.alpha_fair import AlphaFairSessions
 from crpa_model.routing.statement import Statement
 from crpa_model.solvers.methods.auto.balance import Balance
@@ -130,8 +129,7 @@ def _only_overloads_are_left(search: Search, pool: Plan, prices: Floats) -> bool
     if not search.tol < search.lag < NEAR * search.tol:
         return False
     loads, offered = (part.per_link(len(prices)) for part in pool)
-    utility = search.network.declared.value(search.layers.point(pool))
-    utility -= dot(prices, loads - offered)
+    utility = search.network.declared.value(search.layers.point(pool)) - prices @ (loads - offered)
     return bool(search.hope - utility < POLISH_AT * search.tol * search.primal.slope)
 
 

@@ -8,7 +8,6 @@ weight of PDLP (Applegate and others, 2021).
 import numpy as np
 
 from crpa_model.model.checks import Floats
-from crpa_model.numerics.threads import dot
 
 ROUNDS = 3  # between two looks, so that steady motion stands out from circling
 EVEN = 4  # speeds within this factor are usual, and meddling with them slows a smooth problem
@@ -29,8 +28,8 @@ class Balance:
         if self._rounds % ROUNDS:
             return
         if self._last is not None and len(self._last[0]) == len(amounts):
-            primal = dot(penalties, (amounts - self._last[0]) ** 2)
-            dual = dot((prices - self._last[1]) ** 2, 1 / penalties)
+            primal = penalties @ (amounts - self._last[0]) ** 2
+            dual = (prices - self._last[1]) ** 2 @ (1 / penalties)
             if primal > 0 or dual > 0:
                 ratio = np.sqrt((dual + primal / STEEPEST**2) / (primal + dual / STEEPEST**2))
                 excess = ratio / np.clip(ratio, 1 / EVEN, EVEN)
