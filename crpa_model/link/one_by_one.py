@@ -16,6 +16,7 @@ from crpa_model.numerics.columns import Columns
 
 Question = tuple[int, Floats, float]  # a radio, its links' prices, and the price of its power
 SHORT = 1e-3  # an answer this share below an earlier one, at the same prices, is not the best
+ROUNDING = 1e-12  # in bit/s/Hz; a link whose price just pays for its power gets such rates
 
 
 class OneByOne(Senders):
@@ -98,9 +99,8 @@ class Doubted(OneByOne):
                 self._seen[index] = np.vstack([self._seen[index], new])
                 self._slots[index].append(frames[place])
             else:
-                self.caught |= best - worth > SHORT * (
-                    self._seen[index][earlier.argmax(), :-1] @ prices
-                )
+                rates = self._seen[index][earlier.argmax(), :-1]
+                self.caught |= best - worth > (SHORT * rates + ROUNDING) @ prices
                 frames[place] = self._slots[index][int(earlier.argmax())]
         return frames
 

@@ -274,6 +274,13 @@ def test_a_users_scheme_may_opt_in_to_power():
         crpa.solve(problem, "reference")
 
 
+@pytest.mark.parametrize(("seed", "cost"), [(0, 30), (3, 3000), (7, 300), (14, 30)])
+def test_rounding_at_a_links_break_even_price_does_not_make_a_scheme_inexact(seed, cost):
+    mesh = crpa.random_problem(6, antennas=1, seed=seed)
+    problem = replace(mesh, objective=lambda v: logs(v) - cost * cp.sum(v.powers), scheme=Scalar())
+    assert_agree(problem, solved(problem), solved(replace(problem, scheme="tdm")))
+
+
 def test_the_subgradient_method_takes_loads_and_refuses_power():
     hops = mesh(1, 1, **CASES["hops"](1, 1))
     assert_agree(hops, solved(hops, "subgradient", 2e-2), solved(hops))
