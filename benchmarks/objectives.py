@@ -113,7 +113,7 @@ def column(
     cells = [duration(seconds)]
     for declare in declarations.values():
         declared = replace(problem, **declare(problem, base))
-        own, solution = timed(partial(crpa.solve, declared, tol=tol), 0)
+        own, solution = timed(partial(crpa.solve, declared, tol=tol, time_limit=120), 0)
         good = solution.status == "optimal" and crpa.verify(declared, solution).ok
         cells.append(f"{own / seconds:.1f}×" + ("" if good else f", gap {solution.gap:.0e}"))
     return cells

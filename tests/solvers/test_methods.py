@@ -242,3 +242,8 @@ def test_an_atom_that_cannot_be_rescaled_needs_small_arguments():
     assert_allclose(solved(softest(1e7)).rates, 5e7, rtol=2e-2)
     with pytest.raises(crpa.InputError, match="divide the rates"):
         crpa.solve(softest(1))
+
+
+def test_max_min_does_not_stall_where_most_of_a_large_mesh_is_free():
+    problem = replace(crpa.random_problem(1000, 50, bandwidth=20e6), utility=cp.min)
+    solved(problem, tol=1e-3, max_iterations=60)

@@ -18,6 +18,7 @@ from crpa_model.solvers.methods.auto.steadying import Steadying
 from crpa_model.solvers.plan import Plan
 from crpa_model.solvers.pool import grown, pruned, solo_slots
 from crpa_model.solvers.pricing import Pricing, above_cost, tie_broken
+from crpa_model.solvers.repair import Primal
 from crpa_model.solvers.search import Search
 
 MOST_WAVES = 4  # of broken rules; if they keep coming, it is cheaper to include all the rest
@@ -33,6 +34,9 @@ LINKS_PER_RUNNER_UP, FEWEST_RUNNERS_UP, MOST_RUNNERS_UP = 200, 2, 8  # large mes
 # Cheap repairs may lose much under a declaration on links, or fail. If in so many rounds the bound
 # gains less than this share of the gap, the plan lags, and the CVXPY master finds the pool's best.
 LAG_ROUNDS, LAG_SHARE = 8, 0.2
+# If the plan lags otherwise, and its repair costs this share of the gap, the prices are creeping.
+# On a large mesh, flows that wander over free links hide that from the balance, so it gets a push.
+DEAR, PUSH = 0.5, 4.0
 # Below this gap, what is left is flow that creeps between paths of nearly equal price. Under a
 # curved utility, penalties lower by a fixed factor speed it more than a balance does.
 FINE_GAP, FINE_FACTOR = 1e-3, 0.3
@@ -99,6 +103,9 @@ def augmented_lagrangian(
                 if not tied:
                     return pool, True
                 pool = grown(best, pool, *(answer.plan for answer in pricing.explore(*duals)))
+        elif kept and _plan_lags(search, bounds) and _repair_is_dear(search, pool, kept):
+            bounds.clear()
+            balance.raise_by(PUSH)
         pool = pruned(layers, pool, prices, tolls, KEPT)
         if not included.all():
             point = layers.point(pool)._replace(own=search.primal.point.own)
@@ -131,6 +138,13 @@ def _only_overloads_are_left(search: Search, pool: Plan, prices: Floats) -> bool
     loads, offered = (part.per_link(len(prices)) for part in pool)
     utility = search.network.declared.value(search.layers.point(pool)) - prices @ (loads - offered)
     return bool(search.hope - utility < POLISH_AT * search.tol * search.primal.slope)
+
+
+def _repair_is_dear(search: Search, pool: Plan, repaired: Primal) -> bool:
+    """Whether removing the pool's overloads costs much of the gap."""
+    point = search.layers.point(pool)._replace(own=repaired.point.own)
+    loss = search.network.declared.value(point) - repaired.utility
+    return bool(loss > DEAR * search.lag * search.primal.slope)
 
 
 def _plan_lags(search: Search, bounds: list[float]) -> bool:

@@ -35,3 +35,7 @@ class Balance:
                 excess = ratio / np.clip(ratio, 1 / EVEN, EVEN)
                 self.factor = float(np.clip(self.factor * np.sqrt(excess), LOWEST, HIGHEST))
         self._last = amounts, prices
+
+    def raise_by(self, factor: float) -> None:
+        """Speed the prices, whatever has been observed."""
+        self.factor = min(factor * self.factor, HIGHEST)
