@@ -86,10 +86,21 @@ class Loop:
                 return "stopped by max_iterations"
             if time.perf_counter() > deadline:
                 raise OutOfTime
-            gaps.append(np.array([search.gap, search.lag]))
-            if not patient and len(gaps) > STALLED and all(gaps[-1] >= PROGRESS * gaps[-STALLED]):
+            gaps.append((search.gap, search.lag))
+            if not patient and stalled(gaps):
                 break
         return ROUNDING
+
+
+def stalled(gaps: list[tuple[float, float]]) -> bool:
+    """Whether none of the last iterations cut the proven gap, or the one that the method steers by.
+
+    The last alone would not tell, since a proof under shared air raises the second for a while.
+    """
+    if len(gaps) <= STALLED:
+        return False
+    recent = np.array(gaps[-STALLED:])
+    return bool((recent >= PROGRESS * recent[0]).all())
 
 
 def _steps(search: Search, method: str, options: Options, guess: Guess | None) -> Iterator[None]:

@@ -16,6 +16,7 @@ from helpers import METHODS, assert_agree, small_mesh, solved
 from numpy.testing import assert_array_equal
 
 import crpa_model as crpa
+from crpa_model.solvers.loop import STALLED, stalled
 
 
 def interrupt(progress):
@@ -44,6 +45,12 @@ def test_an_early_stop_gives_a_feasible_point_and_a_valid_bound(method, options,
 def test_a_gap_that_rounding_forbids_ends_in_a_limit():
     with pytest.warns(crpa.LimitWarning, match="rounding"):
         assert crpa.solve(small_mesh(0, utility=cp.min), tol=1e-15).gap < 1e-6
+
+
+def test_a_solve_that_awaits_its_proof_has_not_stalled():
+    converging = [(0.06, lag) for lag in np.geomspace(6e-4, 6e-5, STALLED)]
+    assert not stalled([*converging, (0.06, 3e-3)])
+    assert stalled([(0.06, 6e-5), (0.06, 3e-3)] * STALLED)
 
 
 def test_the_callback_sees_the_history():
