@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from crpa_model.link.scheme import Scheme, check_nothing_unclaimed, checked_slots, is_exact, takes
+from crpa_model.link.scheme import (
+    Scheme,
+    check_defined,
+    check_nothing_unclaimed,
+    checked_slots,
+    is_exact,
+    takes,
+)
 from crpa_model.link.senders import Senders
 from crpa_model.model.checks import Floats, Ints
 from crpa_model.model.errors import InputError
@@ -113,6 +120,7 @@ class UserSenders(Doubted):
 
     def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
         super().__init__(scheme, radios, threads)
+        check_defined(scheme)
         for radio in radios if is_exact(scheme) else ():
             check_nothing_unclaimed(scheme, radio)
 

@@ -131,6 +131,13 @@ def checked_region(
     return constraints
 
 
+def check_defined(scheme: Scheme) -> None:
+    """Refuse a subclass of `Scheme` that lacks one of the two methods which every solve needs."""
+    for name, arguments in (("best_slots", "radio, prices"), ("slot_rates", "radio, slot")):
+        if getattr(getattr(scheme, name), "__func__", None) is getattr(Scheme, name):
+            raise InputError(f"scheme {scheme_name(scheme)} must define {name}({arguments})")
+
+
 def check_nothing_unclaimed(scheme: Scheme, radio: Radio) -> None:
     """Refuse a scheme whose slots achieve more than it says, since its bound would be too low."""
     for slot in checked_slots(scheme, radio, np.ones(len(radio.channels))):

@@ -187,3 +187,14 @@ def test_a_failed_scheme_keeps_its_cause_in_a_comparison():
     with pytest.raises(crpa.InputError, match="no solution: infeasible"):
         comparison.gain("dpc", over="tdm-equal")
     assert "tdm-equal: no solution" in crpa.plot.schemes(comparison).get_legend_handles_labels()[1]
+
+
+@pytest.mark.parametrize("exact", [True, False])
+def test_a_scheme_without_slot_rates_is_refused_before_any_solving(exact):
+    class Half(crpa.Scheme):
+        def best_slots(self, radio, prices):
+            pytest.fail("the solve has begun")
+
+    Half.exact = exact
+    with pytest.raises(crpa.InputError, match="Half must define slot_rates"):
+        crpa.solve(small_mesh(0, scheme=Half()))
