@@ -85,6 +85,32 @@ def is_affine_atom(expression: cp.Expression) -> bool:
         return bool(expression.is_atom_affine())
 
 
+def is_comparison(constraint: cp.Constraint) -> bool:
+    """Whether a constraint was written with <=, >= or ==, and so has a `difference`."""
+    return isinstance(constraint, cp.constraints.Inequality | cp.constraints.Equality)
+
+
+def difference(comparison: cp.Constraint) -> cp.Expression:
+    """Return a − b for the constraint a <= b, b >= a or a == b."""
+    _check_sign_of_comparisons()
+    return comparison.expr
+
+
+@functools.cache
+def _check_sign_of_comparisons() -> None:
+    """Raise an error if CVXPY has turned its comparisons round, which would reverse every limit."""
+    one, three = cp.Constant(1.0), cp.Constant(3.0)
+    with _relying_on("the two sides of a comparison"):
+        if [each.expr.value for each in (one <= three, three >= one, one == three)] != [-2] * 3:
+            raise AttributeError("a <= b no longer stands for a − b <= 0")
+
+
+def cone_axis(cone: cp.Constraint) -> int:
+    """The axis along which cp.SOC(t, X) takes the norms of a matrix X."""
+    with _relying_on("the axis of a second-order cone"):
+        return int(cone.axis)
+
+
 def exponent(power: cp.Expression) -> float:
     """The p of cp.power(x, p)."""
     with _relying_on("the exponent of a power"):
@@ -116,6 +142,12 @@ def answer_of(chain: Any, raw: Any, inverse: Any) -> Any:
     """A solver's `raw` output in the problem's terms: its `status` and its `opt_val`."""
     with _relying_on("a way to read a solver's output"):
         return chain.invert(raw, inverse)
+
+
+def solver_value(problem: cp.Problem) -> float:
+    """The optimal value as the solver reported it. `problem.value` evaluates the objective anew."""
+    with _relying_on("the solver's own optimal value"):
+        return float(problem.solution.opt_val)
 
 
 def fill_in(problem: cp.Problem, answer: Any) -> None:

@@ -5,8 +5,7 @@ import numpy as np
 from scipy import sparse
 
 from crpa_model.model.checks import Floats
-from crpa_model.model.cvxpy_private import attributes, rebuilt
-from crpa_model.model.declared.reading import is_comparison
+from crpa_model.model.cvxpy_private import attributes, difference, is_comparison, rebuilt
 from crpa_model.model.declared.variables import Point
 from crpa_model.numerics.rescale import rescale
 from crpa_model.routing.arcs import Arcs
@@ -98,7 +97,7 @@ class Formulation:
         declared = self.statement.declared
         declared.assign(self.point)
         floor = self.typical.max() if declared.aims_at == {"rates"} else 0.0
-        sizes = [np.abs(each.expr.value) + floor for each in declared.domain]
+        sizes = [np.abs(difference(each).value) + floor for each in declared.domain]
         return [
             self._rescaled(each, np.where(size > 0, size, size.max() or 1.0))
             for each, size in zip(declared.domain, sizes, strict=True)
@@ -203,8 +202,8 @@ class Formulation:
 
     def _rescaled(self, constraint: cp.Constraint, size: Floats) -> cp.Constraint:
         if is_comparison(constraint):
-            difference = rescale(constraint.expr, self._substitutes) / size
+            excess = rescale(difference(constraint), self._substitutes) / size
             equal = isinstance(constraint, cp.constraints.Equality)
-            return difference == 0 if equal else difference <= 0
+            return excess == 0 if equal else excess <= 0
         # A cone holds just the same when all its arguments shrink alike.
         return rebuilt(constraint, [rescale(a, self._substitutes) / size for a in constraint.args])

@@ -7,9 +7,8 @@ import cvxpy as cp
 import numpy as np
 
 from crpa_model.model.checks import Floats
-from crpa_model.model.cvxpy_private import atom_name, hold
+from crpa_model.model.cvxpy_private import atom_name, difference, hold, is_comparison
 from crpa_model.model.declared.evaluation import Declared
-from crpa_model.model.declared.reading import is_comparison
 from crpa_model.model.declared.variables import Point
 from crpa_model.routing.layer import NetworkLayer
 
@@ -61,7 +60,7 @@ def _own_sizes(declared: Declared, point: Point) -> list[float]:
         return []
     declared.assign(point._replace(own=tuple(np.zeros(each.shape) for each in declared.own)))
     sizes: dict[int, float] = {}
-    rules = [each.expr if is_comparison(each) else each for each in declared.constraints]
+    rules = [difference(each) if is_comparison(each) else each for each in declared.constraints]
     # First by constraints on other variables; a constant may be a limit that is never reached.
     for items, varying in ((rules, True), ([declared.objective], True), (rules, False)):
         for _ in declared.own:  # one may be known only through another

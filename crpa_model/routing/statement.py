@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from crpa_model.model.checks import Floats, Ints
+from crpa_model.model.cvxpy_private import difference, is_comparison
 from crpa_model.model.declared.evaluation import Declared, limit
-from crpa_model.model.declared.reading import is_comparison
 from crpa_model.model.declared.variables import Point
 from crpa_model.numerics.linear import as_matrix, curved_and_linear, entries_used
 from crpa_model.routing.quantities import Quantities
@@ -69,7 +69,7 @@ class Rules:
             ids = {each.id for each in expression.variables()}
             return expression.is_affine() and expression.is_real() and not ids & awkward
 
-        self._linear = [is_comparison(c) and is_plain(c.expr) for c in given.constraints]
+        self._linear = [is_comparison(c) and is_plain(difference(c)) for c in given.constraints]
         pairs = list(zip(given.constraints, self._linear, strict=True))
         rows, self._others = (
             [c for c, linear in pairs if linear == kept] for kept in (True, False)
@@ -83,7 +83,7 @@ class Rules:
         self._offsets: Floats = np.zeros(0)
         self._limits, self._equal = np.zeros(0), np.zeros(0, bool)
         if rows or linear.variables():
-            matrix, offsets = as_matrix([linear, *(c.expr for c in rows)], self._variables)
+            matrix, offsets = as_matrix([linear, *map(difference, rows)], self._variables)
             self._gains, self._matrix, self._offsets = (
                 matrix[[0]].toarray()[0],
                 matrix[1:],

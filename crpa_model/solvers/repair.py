@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crpa_model.model.checks import Floats
-from crpa_model.model.declared.reading import is_comparison
+from crpa_model.model.cvxpy_private import is_comparison
 from crpa_model.model.declared.variables import Point
 from crpa_model.routing.layer import SLACK
 from crpa_model.solvers.layers import Layers

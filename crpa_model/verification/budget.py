@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from crpa_model.model.checks import Floats
+from crpa_model.model.cvxpy_private import solver_value
 from crpa_model.model.declared.evaluation import Declared
 from crpa_model.model.declared.variables import Point
 from crpa_model.model.problem import Problem
@@ -178,5 +179,5 @@ class Budget:
             limits.append(cp.multiply(layer.lengths, model.arcs.loads) <= 1)
         problem = cp.Problem(cp.Maximize(terms * model.utility), model.constraints + limits)
         high = Conic().solve(problem, "the proof of the bound") * model.slope / terms
-        found = problem.solution.opt_val * model.slope / terms
+        found = solver_value(problem) * model.slope / terms
         yield found - max(high - found, DIGITS * abs(found)), high

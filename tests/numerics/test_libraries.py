@@ -2,9 +2,12 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import cvxpy as cp
+import numpy as np
 import pytest
+from cvxpy.constraints import Equality, Inequality
 from helpers import small_mesh, solved
 
 import crpa_model as crpa
@@ -40,3 +43,24 @@ def test_a_missing_interface_is_named(monkeypatch):
     monkeypatch.delattr(cp.Problem, "unpack")
     with pytest.raises(crpa.CrpaError, match=r"CVXPY .* no longer offers"):
         crpa.solve(small_mesh(0, utility=cp.min))
+
+
+RULES = {
+    "cap": lambda v: v.loads <= 0.4,
+    "equality": lambda v: v.rates[0] == 0.3,
+    "nonneg": lambda v: cp.NonNeg(0.4 - v.loads),
+    "cone": lambda v: cp.SOC(cp.Constant(0.5), v.rates),
+    "cones": lambda v: cp.SOC(np.array([0.3, 9.0]), cp.vstack([v.rates, 0 * v.rates]), axis=1),
+    "matrix": lambda v: cp.PSD(cp.diag(0.3 - v.rates)),
+}
+
+
+@pytest.mark.parametrize("name", RULES)
+def test_a_broken_constraint_is_seen_whatever_sign_cvxpy_gives_its_residual(monkeypatch, name):
+    free = small_mesh(0)
+    problem, unlimited = replace(free, constraints=RULES[name]), solved(free)
+    for kind in (Inequality, Equality, cp.NonNeg, cp.SOC, cp.PSD):
+        old = kind.residual.fget
+        monkeypatch.setattr(kind, "residual", property(lambda self, old=old: -abs(old(self))))
+    assert "constraint 0 is violated" in str(crpa.verify(problem, unlimited))
+    assert solved(problem, tol=1e-2).upper_bound < unlimited.utility - 1

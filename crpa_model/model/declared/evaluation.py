@@ -11,14 +11,14 @@ import cvxpy as cp
 import numpy as np
 
 from crpa_model.model.checks import Floats, representable
-from crpa_model.model.cvxpy_private import hold
+from crpa_model.model.cvxpy_private import difference, hold, is_comparison
 from crpa_model.model.declared.reading import (
     OwnVariables,
-    is_comparison,
     read_constraints,
     read_objective,
 )
 from crpa_model.model.declared.variables import KINDS, Point, Variables
+from crpa_model.model.declared.violation import violation
 from crpa_model.model.utilities import power_terms
 
 # What is scaled together when the slope is measured. Rates and loads are apart, since a utility
@@ -201,7 +201,7 @@ class Declared:
         """Each constraint's worst violation, as a share of its size."""
         self.assign(point)
         with np.errstate(all="ignore"):
-            residuals = [item.residual for item in self.constraints]
+            residuals = [violation(item) for item in self.constraints]
             inside = np.array([_inside(domain) for domain in self._domains], bool)
             worst = np.array([np.max(residual, initial=0.0) for residual in residuals])
             if worst.any():
@@ -227,16 +227,18 @@ def _floored(values: Floats) -> Floats:
 def _domain(*expressions: cp.Expression) -> list[cp.Constraint]:
     """Where the expressions are defined. CVXPY gives values outside too: inv_pos(−1) is −1."""
     limits = [each for e in expressions if not e.is_affine() for each in e.domain]
-    return [c for c in limits if is_comparison(c) and c.variables() and not c.expr.is_nonpos()]
+    return [
+        c for c in limits if is_comparison(c) and c.variables() and not difference(c).is_nonpos()
+    ]
 
 
 def _inside(domain: list[cp.Constraint]) -> bool:
-    return all(np.max(each.residual) <= 0 for each in domain)
+    return all(np.max(violation(each)) <= 0 for each in domain)
 
 
 def _difference(constraint: cp.Constraint) -> Floats:
     if is_comparison(constraint):
-        return np.asarray(constraint.expr.value, dtype=float)
+        return np.asarray(difference(constraint).value, dtype=float)
     return np.asarray(sum(np.abs(argument.value).sum() for argument in constraint.args))
 
 

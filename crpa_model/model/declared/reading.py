@@ -6,12 +6,12 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from crpa_model.model.cvxpy_private import atom_name, attributes, rebuilt
+from crpa_model.model.cvxpy_private import atom_name, attributes, is_comparison, rebuilt
 from crpa_model.model.declared.variables import Variables
 from crpa_model.model.errors import CrpaError, InputError
 from crpa_model.model.utilities import BUILT_IN, Utility
 
-# Their violation has a closed form; for other cones CVXPY would solve a problem to find it.
+# The cones whose violation has a closed form, which `violation` knows.
 _PLAIN_CONES = (cp.SOC, cp.PSD, cp.NonNeg, cp.Zero)
 _CONVEX_ATTRIBUTES = ("nonneg", "nonpos", "pos", "neg", "bounds", "symmetric", "PSD", "NSD")
 
@@ -49,11 +49,6 @@ class OwnVariables:
                 "share one, make it outside the functions"
             )
         return cp.Variable(variable.shape, name=name, **given)
-
-
-def is_comparison(constraint: cp.Constraint) -> bool:
-    """Whether a constraint was written with <=, >= or ==, and so has a single difference."""
-    return isinstance(constraint, cp.constraints.Inequality | cp.constraints.Equality)
 
 
 def read_objective(function: Any, argument: Any, what: str) -> cp.Expression:
