@@ -29,7 +29,7 @@ def baseline(
         and (solution.links, solution.sessions) == (ends, problem.sessions)
     ):
         raise InputError("solution must be a Solution with the problem's links and sessions")
-    elif not (verdict := verify(problem, solution)):
+    elif (verdict := verify(problem, solution)).outcome == "rejected":
         raise InputError(f"solution is not one of this problem ({verdict.violations[0]})")
     if problem.air is not None and isinstance(problem.air.channels, int):
         problem = replace(problem, air=solution.air)

@@ -13,6 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", help="a file saved by solve --out")
     tolerance = "the relative violation to allow (%(default)g)"
     parser.add_argument("--tol", type=float, default=1e-6, metavar="T", help=tolerance)
+    parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="for the bound's proof")
     parser.add_argument("--json", action="store_true", help="print JSON, and nothing else")
 
 
@@ -26,18 +27,20 @@ def run(args: argparse.Namespace) -> int:
             problem = dataclasses.replace(problem, scheme=solution.scheme)
         if problem.air is None and solution.air is not None:  # and so is one saved with such flags
             problem = dataclasses.replace(problem, air=solution.air)
-        verdict = crpa.verify(problem, solution, args.tol)
+        verdict = crpa.verify(problem, solution, args.tol, time_limit=args.time_limit)
     if args.json:
         running.print_json(
-            {"ok": verdict.ok, "scheme": solution.scheme} | dataclasses.asdict(verdict)
+            {"ok": verdict.ok, "outcome": verdict.outcome, "scheme": solution.scheme}
+            | dataclasses.asdict(verdict)
         )
     else:
         air = f"{problem.air}, " if problem.air else ""
-        print(f"{solution.scheme}, {air}{solution.status}, gap {solution.gap:.1e}; {verdict}")
+        claim = solution.status if verdict.ok else f"claimed {solution.status}"
+        print(f"{solution.scheme}, {air}{claim}, gap {solution.gap:.1e}; {verdict}")
         if (
             not verdict.ok
             and args.utility is args.objective is None
             and verdict.residuals.get("utility", 0) > args.tol
         ):
             print("If it was solved with --utility or --objective, give the same here.")
-    return 0 if verdict.ok else 1
+    return {"rejected": 1, "unproven": 4}.get(verdict.outcome, 0)

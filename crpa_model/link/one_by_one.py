@@ -19,6 +19,7 @@ from crpa_model.model.checks import Floats, Ints
 from crpa_model.model.errors import InputError
 from crpa_model.model.problem import scheme_name
 from crpa_model.model.slot import Radio, Slot, mean_power, mean_rates
+from crpa_model.numerics import clock
 from crpa_model.numerics.columns import Columns
 
 Question = tuple[int, Floats, float]  # a radio, its links' prices, and the price of its power
@@ -57,12 +58,16 @@ class OneByOne(Senders):
 
     def _frames(self, questions: list[Question]) -> list[Sequence[Slot]]:
         """Each question's best slots."""
-        return [
-            checked_slots(self.scheme, self.radios[index], prices / top, **_priced(cost / top))
-            if (top := prices.max())
-            else ()
-            for index, prices, cost in questions
-        ]
+        frames: list[Sequence[Slot]] = []
+        for index, prices, cost in questions:
+            clock.check()
+            top, radio = prices.max(), self.radios[index]
+            frames.append(
+                checked_slots(self.scheme, radio, prices / top, **_priced(cost / top))
+                if top
+                else ()
+            )
+        return frames
 
     def _ask(self, questions: list[Question]) -> tuple[Columns, Floats]:
         owners, sizes, links, amounts, powers, worth = [], [], [], [], [], []
@@ -122,6 +127,7 @@ class UserSenders(Doubted):
         super().__init__(scheme, radios, threads)
         check_defined(scheme)
         for radio in radios if is_exact(scheme) else ():
+            clock.check()
             check_nothing_unclaimed(scheme, radio)
 
     def check_power_can_be_priced(self) -> None:

@@ -4,14 +4,16 @@ Every use of Numba beyond what its manual promises is here, and is left out wher
 """
 
 import sys
+import threading
+import time
 import zlib
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -33,7 +35,9 @@ _PUBLIC = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 # Without its runtime (`_nrt`), Numba allocates nothing and counts no references to arrays. For
 # matrices this small the counting would cost as much as the arithmetic, and double the compile.
 _OPTIONS = _PUBLIC | _if_known(_nrt=False, no_cfunc_wrapper=True)
-_announcement = ["crpa: compiling the kernels. This happens once, and takes about 20 seconds."]
+# Kernels are compiled as they are needed, so a later run, say on shared air, may add some.
+NOTICE = "crpa: compiling kernels that no earlier run has left on disk. It takes up to 20 seconds."
+_entries: set[Any] = set()
 
 
 def inner(function: Function) -> Function:
@@ -53,15 +57,51 @@ def entry(function: Function) -> Function:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache is writable
         compiled = numba.njit(**_OPTIONS)(function)
-    with suppress(AttributeError):  # also under NUMBA_DISABLE_JIT
-        compiled._compiler.compile = _announced(compiled._compiler.compile)
+    _entries.add(compiled)
     return cast(Function, compiled)
 
 
-def _announced(compile_now: Callable[..., Any]) -> Callable[..., Any]:
-    def compile_and_say_so(*args: Any) -> Any:
-        if _announcement and sys.stderr is not None:
-            print(_announcement.pop(), file=sys.stderr)
-        return compile_now(*args)
+def seconds_compiling() -> float:
+    """Return how long Numba has spent, in this process, on compiling and on loading its cache."""
+    return _stopwatch.seconds()
 
-    return compile_and_say_so
+
+class _Stopwatch(event.Listener):
+    """Runs while any thread holds Numba's compiler lock."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders = threading.Lock(), 0
+        self._total = self._since = 0.0
+
+    def on_start(self, _: Any) -> None:
+        with self._lock:
+            self._since = self._since if self._holders else time.perf_counter()
+            self._holders += 1
+
+    def on_end(self, _: Any) -> None:
+        with self._lock:
+            self._total += time.perf_counter() - self._since if self._holders == 1 else 0.0
+            self._holders = max(self._holders - 1, 0)
+
+    def seconds(self) -> float:
+        with self._lock:
+            return self._total + (time.perf_counter() - self._since if self._holders else 0.0)
+
+
+class _Notice(event.Listener):
+    """Tells the user why a solve is slow, when a process first compiles one of our functions."""
+
+    given = False
+
+    def on_start(self, compiling: Any) -> None:
+        if not self.given and compiling.data["dispatcher"] in _entries and sys.stderr is not None:
+            self.given = True
+            print(NOTICE, file=sys.stderr)
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+_stopwatch = _Stopwatch()
+event.register("numba:compiler_lock", _stopwatch)
+event.register("numba:compile", _Notice())

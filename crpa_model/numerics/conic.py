@@ -1,9 +1,6 @@
 """Solving a CVXPY problem: retried, then handed to another solver, and never taken on trust."""
 
 import math
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +9,8 @@ import numpy as np
 
 from crpa_model.model.cvxpy_private import UnsupportedCvxpy, answer_of, fill_in
 from crpa_model.model.errors import SolverError
+from crpa_model.numerics import clock
+from crpa_model.numerics.clock import OutOfTime
 
 _TIGHT = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}
 _CLARABEL = {"direct_solve_method": "qdldl", "accept_unknown": True, **_TIGHT}
@@ -43,29 +42,15 @@ class NoFeasiblePoint(Unsolved):
     """The solver returned a certificate of infeasibility."""
 
 
-class OutOfTime(Exception):
-    """The deadline passed inside a solver."""
-
-
 _PASSED_ON = (OutOfTime, UnsupportedCvxpy, KeyboardInterrupt, SystemExit)
 
 
 @dataclass
 class Conic:
-    """Solves CVXPY problems for one run, within its `deadline`, and keeps `notes` of trouble."""
+    """Solves CVXPY problems for one run, within the clock's time, and keeps `notes` of trouble."""
 
-    deadline: float = math.inf
     notes: list[str] = field(default_factory=list)
     failure: Unsolved | None = None  # the last one, to tell if no bound is ever found
-
-    @contextmanager
-    def overtime(self) -> Iterator[None]:
-        """Lift the deadline for a small solve, without which much work would be lost."""
-        deadline, self.deadline = self.deadline, math.inf
-        try:
-            yield
-        finally:
-            self.deadline = deadline
 
     def try_once(self, problem: cp.Problem) -> bool:
         """Fill in the values if the first attempt finds any, for a caller that can do without."""
@@ -141,7 +126,8 @@ class Conic:
         self, problem: cp.Problem, solver: str, options: dict[str, Any]
     ) -> tuple[Any, float]:
         # `problem.solve` would warn of inaccuracy, and silencing it would touch global state.
-        data, chain, inverse = problem.get_problem_data(solver, solver_opts=dict(options))
+        with clock.enforced():
+            data, chain, inverse = problem.get_problem_data(solver, solver_opts=dict(options))
         raw = self._run(problem, chain, data, solver, options)
         answer = answer_of(chain, raw, inverse)
         if answer.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
@@ -152,15 +138,13 @@ class Conic:
     def _run(
         self, problem: cp.Problem, chain: Any, data: Any, solver: str, options: dict[str, Any]
     ) -> Any:
-        left = self.deadline - time.perf_counter()
-        if left <= 0:
+        if not (left := clock.left()):
             raise OutOfTime
         limit = {_TIME_OPTION[solver]: left} if left < math.inf else {}
         raw = chain.solve_via_data(problem, data, False, False, options | limit)
         if solver == "SCS" and raw["info"]["status"] == "interrupted":  # SCS catches Ctrl-C
             raise KeyboardInterrupt
-        if time.perf_counter() > self.deadline:
-            raise OutOfTime
+        clock.check()
         return raw
 
 

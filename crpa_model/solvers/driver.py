@@ -1,7 +1,6 @@
 """`solve`, `assess` and `assign_channels`."""
 
 import functools
-import time
 import warnings
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
@@ -15,6 +14,7 @@ from crpa_model.model import checks
 from crpa_model.model.errors import InfeasibleError, InputError, LimitWarning, SolverError
 from crpa_model.model.problem import Problem, check_problem, scheme_name
 from crpa_model.model.solution import Progress, Solution
+from crpa_model.numerics import clock
 from crpa_model.solvers.channels import ChannelPlan, assigned
 from crpa_model.solvers.heuristics.borrowing import with_bound_of
 from crpa_model.solvers.heuristics.outside import checked_plan, plan_of
@@ -52,7 +52,7 @@ def solve(
             that returns (flows, schedule) for `assess`.
         tol: The gap at which to stop: the share by which all rates could still rise.
         max_iterations: Stop after this many iterations.
-        time_limit: Stop after this many seconds, or as soon after as a feasible point is known.
+        time_limit: Stop after this many seconds, compiling aside.
         warm_start: A solution with the same links and sessions' ends; all else may differ.
         callback: Gets each iteration's entry of `history`, and stops the solve by returning True.
         threads: The most threads to run nodes on; by default, one a core. The result is the same.
@@ -62,7 +62,7 @@ def solve(
     Raises:
         InputError: An argument is wrong.
         InfeasibleError: The demands cannot be met.
-        SolverError: The method cannot solve this problem.
+        SolverError: The method cannot solve this problem, or finds no feasible point in time.
     """
     solution = _run(
         problem,
@@ -131,7 +131,7 @@ def assign_channels(problem: Problem, count: int, solution: Solution | None = No
     ends = tuple((link.tx, link.rx) for link in problem.network.links)
     if solution is not None and not (isinstance(solution, Solution) and solution.links == ends):
         raise InputError("solution must be a Solution with the problem's links")
-    quick = functools.partial(solve_quietly, tol=GUIDE_TOL, max_iterations=GUIDE_ROUNDS)
+    quick = functools.partial(_step, tol=GUIDE_TOL, max_iterations=GUIDE_ROUNDS)
     return assigned(problem, checks.whole(count, "count", 1), solution, quick)
 
 
@@ -160,7 +160,8 @@ def rates_quietly(problem: Problem, **options: Any) -> Solution:
     proven = isinstance(problem.scheme, str) and is_exact(resolve(problem.scheme))
     if is_heuristic(checked.method) or not proven:
         return solve_quietly(problem, **options)
-    solution = optimum(problem, replace(checked, only_rates=True), time.perf_counter())[0]
+    with clock.started(checked.time_limit):
+        solution = optimum(problem, replace(checked, only_rates=True))[0]
     if INTERRUPTED in solution.notes:
         raise KeyboardInterrupt
     return solution
@@ -168,21 +169,36 @@ def rates_quietly(problem: Problem, **options: Any) -> Solution:
 
 def _run(problem: Problem, method: Any, tol: float, **given: Any) -> Solution:
     check_problem(problem)
-    options, began = checked_options(method=method, tol=tol, **given), time.perf_counter()
-    notes = []
-    if problem.air is not None and isinstance(count := problem.air.channels, int):
-        plan = assign_channels(problem, count)
-        problem, notes = replace(problem, air=plan.air), [plan.note] * (count > 1)
-    try:
-        solution = _solved(problem, options, began)
-    except InfeasibleError as error:
-        found = explained(error, problem, solve_quietly)
-        found.args = (". Note that ".join([str(found), *notes]),)
-        raise found from None
-    return solution._replace(seconds=time.perf_counter() - began, notes=(*solution.notes, *notes))
+    options, notes = checked_options(method=method, tol=tol, **given), []
+    with clock.started(options.time_limit):
+        if problem.air is not None and isinstance(count := problem.air.channels, int):
+            with clock.share(0.5):
+                plan = assign_channels(problem, count)
+            problem, notes = replace(problem, air=plan.air), [plan.note] * (count > 1)
+        try:
+            solution = _solved(problem, options)
+        except clock.OutOfTime:
+            raise SolverError(
+                f"no feasible point was found within the time_limit of {options.time_limit:g} s"
+            ) from None
+        except InfeasibleError as error:
+            found = explained(error, problem, _step)
+            found.args = (". Note that ".join([str(found), *notes]),)
+            raise found from None
+        return solution._replace(seconds=clock.elapsed(), notes=(*solution.notes, *notes))
 
 
-def _solved(problem: Problem, options: Options, began: float) -> Solution:
+def _step(problem: Problem, **given: Any) -> Solution:
+    """Solve another problem on the present clock, or raise `OutOfTime`."""
+    clock.check()
+    solution = _solved(problem, checked_options(**{"method": "auto", "tol": 1e-4} | given))
+    if INTERRUPTED in solution.notes:
+        raise KeyboardInterrupt
+    clock.check()
+    return solution
+
+
+def _solved(problem: Problem, options: Options) -> Solution:
     """The optimum; or a heuristic's plan, with the bound of a problem that includes it."""
     plain, notes = replace(options, method="auto"), []
     exact = is_exact(resolve(problem.scheme))
@@ -192,11 +208,11 @@ def _solved(problem: Problem, options: Options, began: float) -> Solution:
     else:
         layered = options.method == LAYERED
         try:
-            plan, caught = optimum(problem, options, began)
+            plan, caught = optimum(problem, options)
         except InfeasibleError as error:
             if exact and not layered:
                 raise
-            _solved(problem if exact else replace(problem, scheme="dpc"), plain, began)
+            _solved(problem if exact else replace(problem, scheme="dpc"), plain)
             who = LAYERED if layered else f"scheme {scheme_name(problem.scheme)}"
             raise SolverError(f"{who} found no way to meet the demands: {error}") from None
         if exact and caught:
@@ -211,7 +227,7 @@ def _solved(problem: Problem, options: Options, began: float) -> Solution:
     if INTERRUPTED in plan.notes:
         quiet = replace(quiet, max_iterations=1)
     wider = problem if exact else replace(problem, scheme="dpc")
-    bound, caught = optimum(wider, quiet, began, only_bound=True)
+    bound, caught = optimum(wider, quiet, only_bound=True)
     if caught:
-        bound, _ = optimum(replace(problem, scheme="dpc"), quiet, began, only_bound=True)
+        bound, _ = optimum(replace(problem, scheme="dpc"), quiet, only_bound=True)
     return with_bound_of(problem, plan, bound, notes)

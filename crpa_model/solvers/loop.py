@@ -1,7 +1,5 @@
 """The one loop that runs every method."""
 
-import math
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -9,7 +7,8 @@ import numpy as np
 
 from crpa_model.model.errors import SolverError
 from crpa_model.model.solution import Progress, Solution
-from crpa_model.numerics.conic import OutOfTime
+from crpa_model.numerics import clock
+from crpa_model.numerics.clock import OutOfTime
 from crpa_model.solvers.methods.auto.choice import auto
 from crpa_model.solvers.methods.cutting_plane import cutting_plane
 from crpa_model.solvers.methods.reference import reference
@@ -28,16 +27,15 @@ class Loop:
     """Steps methods within one solve's limits, and keeps its `history`."""
 
     options: Options
-    began: float = field(default_factory=time.perf_counter)
     history: list[Progress] = field(default_factory=list)
 
     def first(self, search: Search, method: str, earlier: Solution | None) -> str | None:
         """Run a method from its opening, or from an earlier solution."""
         if method == "reference":
             return self.run(search, search, method, None)
-        return self.run(
-            search, search, method, first_guess(search, earlier, self.options.only_rates)
-        )
+        with clock.overtime():
+            guess = first_guess(search, earlier, self.options.only_rates)
+        return self.run(search, search, method, guess)
 
     def run(self, search: Search, shown: Search, method: str, guess: Guess | None) -> str | None:
         """Step the method until the search is done, or say why it stopped sooner.
@@ -54,17 +52,12 @@ class Loop:
             if not self.history:
                 raise
             return f"stopped because {error}"
-        finally:
-            search.conic.deadline = math.inf
 
     def _iterate(
         self, search: Search, shown: Search, method: str, guess: Guess | None
     ) -> str | None:
         options, history, gaps = self.options, self.history, []
-        deadline = self.began + options.time_limit
         most = options.max_iterations or len(history) + MAX_ITERATIONS[method]
-        if method == "reference" or history:
-            search.conic.deadline = deadline
         # The gap of the subgradient method, and of single cuts, rests for long stretches.
         patient = method == "subgradient" or (
             method == "cutting-plane" and options.cuts == "single"
@@ -72,11 +65,8 @@ class Loop:
         if len(history) >= most:
             return "stopped by max_iterations"
         for _ in _steps(search, method, options, guess):
-            search.conic.deadline = deadline
             bounds = shown.primal.utility, max(shown.dual.bound, shown.primal.utility)
-            history.append(
-                Progress(len(history) + 1, *bounds, shown.gap, time.perf_counter() - self.began)
-            )
+            history.append(Progress(len(history) + 1, *bounds, shown.gap, clock.elapsed()))
             wish = options.callback(history[-1]) if options.callback else None
             if search.done():
                 return None
@@ -84,8 +74,7 @@ class Loop:
                 return "stopped by the callback"
             if len(history) >= most:
                 return "stopped by max_iterations"
-            if time.perf_counter() > deadline:
-                raise OutOfTime
+            clock.check()
             gaps.append((search.gap, search.lag))
             if not patient and stalled(gaps):
                 break

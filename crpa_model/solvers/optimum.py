@@ -5,6 +5,7 @@ from crpa_model.model.errors import InputError
 from crpa_model.model.problem import Problem
 from crpa_model.model.solution import Solution
 from crpa_model.model.utilities import Leximin
+from crpa_model.numerics import clock
 from crpa_model.numerics.threads import serial_blas
 from crpa_model.solvers.layers import Layers
 from crpa_model.solvers.loop import INTERRUPTED, Loop
@@ -21,14 +22,13 @@ from crpa_model.solvers.tidy import tidied
 
 
 @serial_blas()
-def optimum(
-    problem: Problem, options: Options, began: float, only_bound: bool = False
-) -> tuple[Solution, bool]:
+def optimum(problem: Problem, options: Options, only_bound: bool = False) -> tuple[Solution, bool]:
     """The best solution that the method finds, and whether it caught the scheme falling short."""
-    method, loop = options.method, Loop(options, began)
+    method, loop = options.method, Loop(options)
     if method == "reference":
         check_size(problem)
-    layers = Layers.of(problem, options.threads)
+    with clock.overtime():
+        layers = Layers.of(problem, options.threads)
     if layers.link.shared and (why := unfit_for_air(layers.link.shared.alone, method)):
         raise InputError(f'method "{method}" cannot be used, as {why}; use "auto"')
     if method == "subgradient":
@@ -36,7 +36,8 @@ def optimum(
     if method == LAYERED:
         layers, method = layers.on_first_paths(), "auto"
     staged = isinstance(problem.utility, Leximin) and not only_bound
-    search = Search(first_point(layers), options.tol / 2 if staged else options.tol)
+    with clock.overtime():
+        search = Search(first_point(layers), options.tol / 2 if staged else options.tol)
     reason = loop.first(search, method, None if options.method == LAYERED else options.warm_start)
     primal = search.primal
     if search.gap <= options.tol and reason != INTERRUPTED:
@@ -46,6 +47,8 @@ def optimum(
             primal, reason = _finished(search, loop, "auto" if method == "subgradient" else method)
         except KeyboardInterrupt:
             reason = INTERRUPTED
+        except clock.OutOfTime:
+            reason = "stopped by time_limit, before every session's rate was settled"
     if options.only_rates:
         return as_solution(search, primal, loop, reason), False
     try:

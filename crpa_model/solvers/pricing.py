@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crpa_model.model.checks import Floats
+from crpa_model.numerics import clock
 from crpa_model.numerics.columns import Columns
 from crpa_model.routing.formulation import Formulation
 from crpa_model.routing.statement import Statement
@@ -78,9 +79,8 @@ class Pricing:
         if effort := proofs.due(search.gap, search.lag, search.goal, search.primal.slope):
             assert proofs.hope and link.shared
             _, prices, tolls, *_ = proofs.hope
-            effort = effort._replace(deadline=search.conic.deadline)
             more, earned = link.search(*as_earned(prices, tolls), effort)
-            with search.conic.overtime():
+            with clock.overtime():
                 proof, slack = self.prove(prices, tolls, earned), link.shared.slack
             left = Hope(
                 proof.bound - proof.factor * slack, prices, tolls, earned - slack, proof.factor

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable
+from contextlib import suppress
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from crpa_model.model.errors import SolverError
 from crpa_model.model.problem import Problem, scheme_name
 from crpa_model.model.slot import Slot
 from crpa_model.model.solution import Solution
+from crpa_model.numerics import clock
 from crpa_model.solvers.layers import Layers
 from crpa_model.solvers.loop import ROUNDING, Loop
 from crpa_model.solvers.options import method_name
@@ -29,7 +31,8 @@ def as_solution(search: Search, primal: Primal, loop: Loop, reason: str | None) 
     if search.dual.bound == math.inf:  # at prices of zero, only the ceilings on rates count
         pricing = Pricing.in_cvxpy(search, search.network.on_traffic)
         free, tolls = np.zeros(search.link.links), pricing.statement.fixed
-        pricing.prove(free, tolls, best_slots(search, free, tolls)[1])
+        with suppress(clock.OutOfTime), clock.overtime():
+            pricing.prove(free, tolls, best_slots(search, free, tolls)[1])
     if search.dual.bound == math.inf and search.conic.failure:
         raise search.conic.failure
     problem, network, dual, options = (
@@ -48,6 +51,8 @@ def as_solution(search: Search, primal: Primal, loop: Loop, reason: str | None) 
     loads = flows @ np.ones(network.sessions)
     prices = network.quantities.slot_prices(dual.prices, dual.tolls)[0]
     idle = [] if primal.rates.any() or problem.objective is None else [NO_RATES]
+    with clock.started(math.inf):
+        schedule = {} if options.only_rates else _schedule(search.layers, primal, loads)
     return Solution(
         status="optimal" if optimal else "limit",
         rates=primal.rates,
@@ -56,7 +61,7 @@ def as_solution(search: Search, primal: Primal, loop: Loop, reason: str | None) 
         upper_bound=max(dual.bound, primal.utility),
         gap=gap,
         prices=prices if options.only_rates else network.graph.price_unusable(prices),
-        schedule={} if options.only_rates else _schedule(search.layers, primal, loads),
+        schedule=schedule,
         duals=dual.duals,
         history=tuple(loop.history),
         iterations=len(loop.history),

@@ -8,6 +8,7 @@ from scipy.optimize import linprog
 
 from crpa_model.model.checks import Floats
 from crpa_model.model.errors import SolverError
+from crpa_model.numerics import clock
 from crpa_model.numerics.columns import Columns
 from crpa_model.solvers.layers import Layers
 
@@ -53,6 +54,7 @@ def fit_slots(
     needs = sparse.eye_array(count, format="csr")
     fresh, power_costs = best_slots(hint[0] * loaded, hint[1]), None
     for _ in range(ROUNDS):
+        clock.check()
         slots = Columns.join(slots, fresh).merged()
         blocks = [
             [-rows @ slots.matrix(link.links), None],

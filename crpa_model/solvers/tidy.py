@@ -5,15 +5,13 @@ rates as they are, and chooses among paths by their load alone. Its answer is a 
 few of them.
 """
 
-from typing import Any
-
-import highspy
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from crpa_model.model.checks import Floats
 from crpa_model.numerics.columns import Columns, sum_by
+from crpa_model.numerics.highs import LinearProgram
 from crpa_model.solvers.plan import Plan
 from crpa_model.solvers.repair import Primal
 from crpa_model.solvers.search import Search
@@ -37,7 +35,9 @@ def tidied(search: Search, primal: Primal) -> Primal:
     if len(network.quantities):
         limited = network.rules.links_of(primal.point, search.link.node_of)
     program = _Program(search, plan, limited)
-    if program.rows > MOST_ROWS or not program.solve(Columns.join(plan.paths, fresh).merged()):
+    if program.rows + network.sessions > MOST_ROWS or not program.solve(
+        Columns.join(plan.paths, fresh).merged()
+    ):
         return primal
     if program.rows < MOST_ROWS / 2 and not program.solve(graph.cheapest(program.lengths())[0]):
         return primal  # the LP's own prices find a little more
@@ -75,13 +75,13 @@ class _Program:
         limits = np.append(
             np.where(busy, spent, alone).clip(1.0), 1.0 * self._fixed[owner_of[rowed]]
         )
-        served, none = 1.0 * (self._rates > 0), np.zeros(0, np.int32)
-        self._highs = highs = highspy.Highs()
-        highs.silent()
-        highs.setOptionValue("primal_feasibility_tolerance", 1e-10)
-        highs.setOptionValue("simplex_iteration_limit", PIVOTS * (self.rows + len(served)))
+        served = 1.0 * (self._rates > 0)
+        self._highs = LinearProgram(
+            primal_feasibility_tolerance=1e-10,
+            simplex_iteration_limit=PIVOTS * (self.rows + len(served)),
+        )
         lower, upper = np.append(np.full(self.rows, -np.inf), served), np.append(limits, served)
-        highs.addRows(len(lower), lower, upper, 0, none, none, np.zeros(0))
+        self._highs.add_rows(lower, upper)
 
         # A column for each owner's slots as a whole, and then one for each link with a row, alone.
         own = rowed[~self._fixed[owner_of[rowed]]]
@@ -90,7 +90,7 @@ class _Program:
         columns = everyone, owner_of[own], solos, solos
         amounts = spent, -np.ones(len(own)), lengths[own] * room[own], -np.ones(len(own))
         entries = np.concatenate(amounts), (np.concatenate(rows), np.concatenate(columns))
-        self._add(sparse.csc_array(entries), np.zeros(link.owners + len(own)))
+        self._highs.add_columns(np.zeros(link.owners + len(own)), sparse.csc_array(entries))
         self._paths: list[Columns] = []
 
     def solve(self, paths: Columns) -> bool:
@@ -102,25 +102,19 @@ class _Program:
         entries = self._amounts[paths.links] * rates.repeat(paths.sizes), self._rows[paths.links]
         usage = sparse.csc_array((*entries, paths.starts), shape=(self.rows, len(paths)))
         matrix = sparse.vstack([usage, paths.ownership(len(self._rates))], format="csc")
-        self._add(matrix, paths.sizes * rates / self._mean)
+        self._highs.add_columns(paths.sizes * rates / self._mean, matrix)
         self._paths.append(paths)
-        self._highs.run()
-        return self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-
-    def _add(self, matrix: sparse.csc_array, costs: Any) -> None:
-        bounds = np.zeros(len(costs)), np.full(len(costs), np.inf)
-        layout = matrix.nnz, matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
-        self._highs.addCols(len(costs), costs, *bounds, *layout, matrix.data)
+        return self._highs.solve()
 
     def lengths(self) -> Floats:
         """Each link's hop, plus its price in hops."""
-        tolls = -np.array(self._highs.getSolution().row_dual) * self._mean
+        tolls = self._highs.duals * self._mean
         return 1 + tolls.clip(0)[self._rows] * self._amounts + 1e9 * self._closed
 
     def plan(self) -> Plan:
         """The last solve's plan."""
         values, paths, slots = (
-            np.array(self._highs.getSolution().col_value),
+            np.asarray(self._highs.x),
             Columns.join(*self._paths),
             self._slots,
         )

@@ -16,20 +16,37 @@ from crpa_model.verification.schedule import check_schedule
 from crpa_model.verification.timetable import check_timetable, with_channels_of
 from crpa_model.verification.traffic import check_capacity, check_claims, check_traffic, point_of
 
+NOT_ASKED = "unchecked: not asked for"
+UNPROVEN = "bound: the status is optimal, but the bound could not be proven"
+
 
 @dataclass(frozen=True)
 class Verification(Shown):
-    """What `verify` found. It is true if the solution holds.
+    """What `verify` found. It is true if the solution holds; see `outcome`.
 
     Attributes:
         violations: What is wrong and where, worst first.
         residuals: The largest relative violation found by each kind of check.
-        bound: What became of the upper bound: "proven", "proven if …", or "unchecked: …" and why.
+        bound: What became of the upper bound: "proven", "proven if …", "false", "infinite", or
+            "unchecked: …" and why.
     """
 
     violations: tuple[str, ...]
     residuals: dict[str, float]
-    bound: str = "unchecked: not asked for"
+    bound: str = NOT_ASKED
+
+    @property
+    def outcome(self) -> str:
+        """The verdict in one word. The first two are `ok`.
+
+        "verified": the plan is feasible, and the bound is proven. "feasible": the plan is feasible,
+        and its bound was not asked for, or could not be checked and is not claimed to be optimal.
+        "unproven": the plan is feasible, but its claim to be optimal was neither proven nor
+        refuted. "rejected": a check failed.
+        """
+        if not self.violations:
+            return "verified" if self.bound.startswith("proven") else "feasible"
+        return "unproven" if self.violations == (UNPROVEN,) else "rejected"
 
     @property
     def ok(self) -> bool:
@@ -40,26 +57,36 @@ class Verification(Shown):
         return self.ok
 
     def _parts(self) -> list[str]:
-        if self.ok:
-            worst = max(self.residuals.values())
-            return [f"verified: no residual above {worst:.0e}; the bound is {self.bound}"]
+        if self.outcome != "rejected":
+            lead = {"feasible": "feasible", "unproven": "feasible, but NOT proven optimal"}
+            found = f"no residual above {max(self.residuals.values()):.0e}"
+            return [f"{lead.get(self.outcome, 'verified')}: {found}; the bound is {self.bound}"]
         rest = [f"and {len(self.violations) - 20} more"] if len(self.violations) > 20 else []
         return ["\n  ".join(["not verified:", *self.violations[:20], *rest])]
 
 
 def verify(
-    problem: Problem, solution: Solution, tol: float = 1e-6, *, bound: bool = True
+    problem: Problem,
+    solution: Solution,
+    tol: float = 1e-6,
+    *,
+    bound: bool = True,
+    time_limit: float | None = None,
 ) -> Verification:
     """Check that a solution is feasible and that its figures agree, to a relative `tol`.
 
     Power, time shares, flow conservation, demands and constraints are checked, and each link's
     rate is recomputed from the broadcast covariances by the scheme's own formula. With `bound`,
-    the upper bound is proven again from the solution's prices and tolls.
+    the upper bound is proven again from the solution's prices and tolls, and an "optimal"
+    solution passes only if that succeeds. `time_limit` is the seconds allowed for that proof. By
+    default only shared air has a limit: five times the solve's time, from 20 to 300 seconds.
     """
     check_problem(problem)
     if not isinstance(solution, Solution):
         raise InputError(f"expected a Solution, not {type(solution).__name__}")
     tol = checks.positive(tol, "tol")
+    if time_limit is not None and time_limit != np.inf:
+        time_limit = checks.nonnegative(time_limit, "time_limit")
     try:
         problem = with_channels_of(problem, solution)
     except InputError as error:
@@ -69,11 +96,11 @@ def verify(
     residuals: dict[str, float] = {}
     failed: list[tuple[float, str]] = []
     with np.errstate(all="ignore"):
-        findings, outcome = list(_findings(problem, solution, tol)), "unchecked: not asked for"
+        findings, outcome = list(_findings(problem, solution, tol)), NOT_ASKED
         if any(finding.kind == "shape" for finding in findings):
             outcome = "unchecked: the solution does not fit the problem"
         elif bound:
-            finding, outcome = check_bound(problem, solution, tol)
+            finding, outcome = check_bound(problem, solution, tol, time_limit)
             findings.append(finding)
         for finding in findings:
             size = float("inf") if np.isnan(finding.size) else max(float(finding.size), 0.0)
@@ -81,6 +108,8 @@ def verify(
             if size > tol:
                 amount = f" (by {size:.2g} of its size)" if size < np.inf else ""
                 failed.append((-size, f"{finding.kind}: {finding.text}{amount}"))
+    if bound and solution.status == "optimal" and not (failed or outcome.startswith("proven")):
+        failed.append((0.0, UNPROVEN))
     return Verification(tuple(text for _, text in sorted(failed)), residuals, outcome)
 
 

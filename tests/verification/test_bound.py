@@ -4,11 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 
 import cvxpy as cp
+import numpy as np
 import programs
 import pytest
 from helpers import SCHEMES, small_mesh, solved, star
 
 import crpa_model as crpa
+from crpa_model.cli import main
 from crpa_model.verification import slope_of
 
 DECLARED = {
@@ -82,3 +84,39 @@ def test_a_true_bound_stands_where_the_slope_is_tiny_beside_the_utility():
     demands = [41725.74458716066, 21676.040100514067, 29381.787336950292, 28684.63569036401]
     solution = solved(replace(problem, sessions=sessions, utility=crpa.DemandCapped(demands)))
     assert solution.upper_bound >= sum(demands) - demands[2] + sessions[2].max_rate
+
+
+@pytest.mark.parametrize("price", [1e308, 1e60])
+@pytest.mark.parametrize("name", ["built in", "sqrt", "power"])
+def test_absurd_prices_are_refused(name, price):
+    problem = small_mesh(2, **DECLARED[name])
+    fake = forged(problem, solved(problem), 0.7)
+    verdict = crpa.verify(problem, replace(fake, prices=np.full(len(fake.prices), price)))
+    assert (verdict.outcome, verdict.bound) == ("rejected", "false")
+
+
+def test_a_claim_that_is_not_proven_never_reads_as_verified(tmp_path, capsys):
+    problem = replace(crpa.example("paper"), air=crpa.SharedAir())
+    honest = solved(problem, tol=1e-2)
+    assert crpa.verify(problem, honest).outcome == "verified"
+    verdict = crpa.verify(problem, honest, time_limit=0)
+    assert not verdict and verdict.outcome == "unproven" and "verified" not in str(verdict)
+    assert verdict.violations and verdict.bound.startswith("unchecked")
+    for modest in (
+        crpa.verify(problem, replace(honest, status="limit"), time_limit=0),
+        crpa.verify(problem, honest, bound=False),
+    ):
+        assert modest and modest.outcome == "feasible" and "verified" not in str(modest)
+    crpa.io.save_solution(honest, tmp_path / "result.json")
+    assert main(["verify", "paper", str(tmp_path / "result.json"), "--time-limit", "0"]) == 4
+    assert "NOT proven optimal" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("scheme", ["dpc", "tdm", "zf"])
+def test_small_groups_are_listed_without_the_solvers_search(monkeypatch, scheme):
+    air = crpa.SharedAir(interference="neighbours")
+    problem = replace(crpa.random_problem(9, seed=1), air=air, scheme=scheme)
+    solution = solved(problem)
+    monkeypatch.setattr("crpa_model.verification.earnings.BestSets", None)
+    assert crpa.verify(problem, solution).outcome == "verified"
+    assert crpa.verify(problem, forged(problem, solution, 0.999)).bound == "false"

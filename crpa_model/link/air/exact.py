@@ -1,13 +1,12 @@
 """The exact search for the best set of slots, group by group."""
 
-import time
-
 import numpy as np
 
 from crpa_model.link.air.blocking import Blocking, Mask
 from crpa_model.link.air.modes import Listing, Oracle
 from crpa_model.link.air.packing import Effort, Packing
 from crpa_model.model.checks import Floats
+from crpa_model.numerics import clock
 
 # Questions for each radio, at first and then whenever the best set rests on one that is still open.
 # A hub has more modes than could ever be listed, and its open questions leave the bound loose.
@@ -58,12 +57,12 @@ class BestSets:
 
     def _list(self, groups: list[int], effort: Effort) -> bool:
         """Put more questions to these groups' radios, if there is any effort left for that."""
-        late = time.perf_counter() > effort.deadline
+        late = not clock.left()
         if (late and self._packings) or not (questions := next(self._stages, 0)):
             return False
         radios = [self._blocking.groups[group].tolist() for group in groups]
         for _ in range(questions // AT_ONCE):
-            if time.perf_counter() < effort.deadline:
+            if clock.left():
                 self._listing.ask([i for own in radios for i in own], AT_ONCE, self._trifle(effort))
         for group, own in zip(groups, radios, strict=True):
             self._packings[group] = Packing(

@@ -5,12 +5,9 @@ out most modes. The rest go to a MILP, whose dual bound is the proof even if it 
 """
 
 import math
-import threading
-import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import highspy
 import numpy as np
 from scipy import sparse
 
@@ -18,23 +15,23 @@ from crpa_model.link.air.blocking import Mask
 from crpa_model.link.air.cliques.growing import violated_cliques
 from crpa_model.link.air.modes import Mode
 from crpa_model.model.checks import Floats, Ints
+from crpa_model.numerics import clock
+from crpa_model.numerics.highs import LinearProgram
 
 SCALE = 1e3  # the best mode's worth in HiGHS, whose tolerances are absolute
 ROUNDING = 1e-9  # of a bound, which covers those tolerances
 CUT_ROUNDS, GAIN = 60, 1e-3  # cliques are added until five rounds lower the bound by less than this
 MOST_MODES = 5000  # in a MILP; a larger one would not get past its first node in minutes
-LONG = 100_000  # entries of an LP that may take more than a moment
 
 
 class Effort(NamedTuple):
-    """Stop at a gap of `rtol`, after so many `nodes` of the MILP, or at the `deadline`.
+    """Stop at a gap of `rtol`, after so many `nodes` of the MILP, or when time is up.
 
     The gap may be meant from a worth that is `expected`, so that a better set leaves less of it.
     """
 
     rtol: float
     nodes: int
-    deadline: float = math.inf
     expected: float = math.inf
 
 
@@ -65,7 +62,7 @@ class Packing:
         """Lower the bound, and say whether it is within `rtol` of the best set."""
         if not (self._relaxed or self._close(effort)):
             self._relax(effort)
-        if effort.nodes and not self._close(effort) and time.perf_counter() < effort.deadline:
+        if effort.nodes and not self._close(effort) and clock.left():
             self._branch(effort)
         return self._close(effort)
 
@@ -91,11 +88,10 @@ class Packing:
     def _relax(self, effort: Effort) -> None:
         count, bounds = len(self._worth), list[float]()
         highs, out = self._model(np.ones(count, bool), self._rows), np.zeros(count * 100, np.int64)
-        highs.setOptionValue("presolve", "off")
-        while len(bounds) < CUT_ROUNDS and _run(highs, effort.deadline, self._rows.nnz > LONG):
-            answer = highs.getSolution()
-            shares = np.array(answer.col_value)
-            bound, ceilings = self._dual_bound((-self._unit * np.array(answer.row_dual)).clip(0))
+        highs.set_options(presolve="off")
+        while len(bounds) < CUT_ROUNDS and highs.solve():
+            shares = highs.x
+            bound, ceilings = self._dual_bound((self._unit * highs.duals).clip(0))
             self.bound, self._ceilings = (
                 min(self.bound, bound),
                 np.minimum(self._ceilings, ceilings),
@@ -139,60 +135,27 @@ class Packing:
                 (np.ones(len(members)), members, starts), (len(pairs), len(radios))
             )
             rows = sparse.vstack([self._rows[:, kept], rows], "csr")
-            highs, places = self._model(kept, rows), np.arange(len(radios), dtype=np.int32)
-            highs.changeColsIntegrality(len(places), places, np.ones(len(places), np.uint8))
-            highs.setOptionValue("objective_bound", -cutoff / self._unit)
-            highs.setOptionValue("mip_rel_gap", effort.rtol)
-            highs.setOptionValue("mip_max_nodes", effort.nodes)
-            _run(highs, effort.deadline, True)
-            info, status = highs.getInfo(), highs.getModelStatus()
-            if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
+            highs = self._model(kept, rows)
+            highs.make_integer()
+            highs.set_options(
+                objective_bound=-cutoff / self._unit,
+                mip_rel_gap=effort.rtol,
+                mip_max_nodes=effort.nodes,
+            )
+            highs.solve()
+            if len(chosen := highs.x) == len(radios):  # any priorities give a valid set
                 priorities = np.zeros(len(kept))
-                priorities[kept] = highs.getSolution().col_value
+                priorities[kept] = chosen
                 self._round(priorities + 1e-6 * self._worth / self._worth.max())
-            if status not in (
-                highspy.HighsModelStatus.kInfeasible,
-                highspy.HighsModelStatus.kObjectiveBound,
-            ):
-                proven = -info.mip_dual_bound * self._unit if info.valid else math.inf
-                bound = max(cutoff, proven)
+            bound = max(cutoff, -highs.lower_bound * self._unit)
         self.bound = min(self.bound, max(bound, self.lower) * (1 + ROUNDING))
 
-    def _model(self, kept: Mask, rows: sparse.csr_array) -> highspy.Highs:
-        highs, costs, none = highspy.Highs(), -self._worth[kept] / self._unit, np.zeros(0, np.int32)
-        highs.silent()
-        highs.addCols(len(costs), costs, 0 * costs, np.ones(len(costs)), 0, none, none, np.zeros(0))
+    def _model(self, kept: Mask, rows: sparse.csr_array) -> LinearProgram:
+        highs = LinearProgram()
+        highs.add_columns(-self._worth[kept] / self._unit, upper=1.0)
         _add_rows(highs, rows)
         return highs
 
 
-def _add_rows(highs: highspy.Highs, rows: sparse.csr_array) -> None:
-    count, layout = (
-        rows.shape[0],
-        (rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32)),
-    )
-    highs.addRows(count, np.full(count, -np.inf), np.ones(count), rows.nnz, *layout, rows.data)
-
-
-def _run(highs: highspy.Highs, deadline: float, long: bool) -> bool:
-    """Solve until the deadline, and say whether that sufficed.
-
-    A `long` solve has a thread of its own, so that this one can hear Ctrl-C.
-    """
-    if (left := deadline - time.perf_counter()) <= 0:
-        return False
-    highs.setOptionValue("time_limit", highs.getRunTime() + left)
-    if long:
-        stop = threading.Event()
-        for callback in (highs.cbMipInterrupt, highs.cbSimplexInterrupt):
-            callback.clear()
-            callback.subscribe(lambda event: event.interrupt(stop.is_set()))
-        (worker := threading.Thread(target=highs.run)).start()
-        try:
-            while worker.is_alive():
-                worker.join(0.05)
-        finally:
-            stop.set()
-    else:
-        highs.run()
-    return highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+def _add_rows(highs: LinearProgram, rows: sparse.csr_array) -> None:
+    highs.add_rows(np.full(rows.shape[0], -np.inf), np.ones(rows.shape[0]), rows)

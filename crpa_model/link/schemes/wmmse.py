@@ -16,6 +16,7 @@ from crpa_model.link.schemes.tdm import modes_of
 from crpa_model.link.water_filling import LN2, adjoint, bits, padded, priced_fill
 from crpa_model.model.checks import Complexes, Floats
 from crpa_model.model.slot import Radio, Slot
+from crpa_model.numerics import clock
 
 ITERATIONS = 30  # from these starts, further ones gain less than a part in a thousand
 MOST_LINKS = 8  # in one slot; the best start has rarely more than the sender has antennas
@@ -49,6 +50,7 @@ def _best_slots(questions: list[tuple[Radio, Floats, float]]) -> list[Sequence[S
     best: list[tuple[float, Sequence[Slot]]] = []
     starts = defaultdict(list)
     for place, (radio, prices, cost) in enumerate(questions):
+        clock.check()
         modes = modes_of(radio)
         powers = priced_fill(modes.gains, prices[:, None] / radio.subcarriers, cost)
         rates = bits(modes.gains, powers) / radio.subcarriers
@@ -101,6 +103,7 @@ def _precoders(channels: Complexes, weights: Floats, costs: Floats, powers: Floa
     precoders /= np.linalg.norm(precoders, axis=3, keepdims=True).clip(1e-300)
     precoders = _with_power(precoders * np.where(streams, 1.0, 1e-2)[:, None, :], powers)
     for _ in range(ITERATIONS):
+        clock.check()
         signals, whitened = _signals(channels, precoders)
         gains = np.eye(signals.shape[-1]) + adjoint(signals) @ whitened  # the inverse of the MSE
         weighted = weights[:, None, :, None, None] * whitened  # u·U·W, for the MMSE receiver U

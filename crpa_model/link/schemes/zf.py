@@ -17,6 +17,7 @@ from crpa_model.link.water_filling import adjoint, bits, covariance, padded, pri
 from crpa_model.model.checks import Complexes, Floats, Ints
 from crpa_model.model.errors import InputError
 from crpa_model.model.slot import Radio, Slot, powers_of
+from crpa_model.numerics import clock
 from crpa_model.numerics.columns import Columns
 
 MAX_SETS = 20_000  # sets of links at one node; their number grows as (links choose antennas)
@@ -147,6 +148,7 @@ def _joined(tables: list[_Table]) -> _Table:
 @once_per_radio
 def _sets_of(radio: Radio) -> _Table:
     """Grow sets a link at a time: every subset of an allowed set is allowed."""
+    clock.check()
     antennas, modes = radio.covariance_shape[-1], modes_of(radio)
     ranks = np.count_nonzero(_row_spaces(radio).any(axis=3), axis=2)
     audible = np.flatnonzero(ranks.any(axis=1))
@@ -170,6 +172,7 @@ def _sets_of(radio: Radio) -> _Table:
         members = np.array(candidates)
         work = members.size * radio.subcarriers * antennas**2
         chunks = np.array_split(members, min(1 + work // 1_000_000, len(members)))
+        clock.check()
         found = np.concatenate([_nulled_modes(radio, chunk)[0] for chunk in chunks])
         allowed = np.all(found.any(axis=(2, 3)), axis=1)
         tables.append(_Table(members[allowed], found.reshape(*members.shape, -1)[allowed]))

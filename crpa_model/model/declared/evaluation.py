@@ -227,9 +227,8 @@ def _floored(values: Floats) -> Floats:
 def _domain(*expressions: cp.Expression) -> list[cp.Constraint]:
     """Where the expressions are defined. CVXPY gives values outside too: inv_pos(−1) is −1."""
     limits = [each for e in expressions if not e.is_affine() for each in e.domain]
-    return [
-        c for c in limits if is_comparison(c) and c.variables() and not difference(c).is_nonpos()
-    ]
+    limits = [each for each in limits if is_comparison(each) and each.variables()]
+    return [each for each in limits if not difference(each).is_nonpos()]
 
 
 def _inside(domain: list[cp.Constraint]) -> bool:

@@ -12,7 +12,7 @@ from crpa_model.routing.formulation import Formulation
 BOXES, GAIN = (1e3, 1e6), 1e-2
 
 
-def check_bounded(model: Formulation, conic: Conic) -> None:
+def check_bounded(model: Formulation) -> None:
     """Refuse an objective that has no maximum, even with all rates and quantities limited."""
     if not model.own:
         return
@@ -24,7 +24,7 @@ def check_bounded(model: Formulation, conic: Conic) -> None:
     values: list[float] = []
     for box.value in BOXES:
         try:
-            Conic(conic.deadline).solve(problem, "the objective alone")
+            Conic().solve(problem, "the objective alone")
         except Unsolved:
             if not values:
                 return  # the search for a first point will tell what is wrong

@@ -38,7 +38,7 @@ def first_point(layers: Layers) -> Start:
     network, link = layers.network, layers.link
     guess = _first_guess(network)
     if network.declared.own:
-        check_bounded(Formulation(network, Scale(guess)), layers.conic)
+        check_bounded(Formulation(network, Scale(guess)))
     bare = Plan(network.first_paths, link.solo(np.zeros(link.links)))
     if start := _on_first_paths(layers, bare, guess):
         return start

@@ -10,6 +10,7 @@ from crpa_model.model.errors import InfeasibleError
 from crpa_model.model.problem import Problem
 from crpa_model.model.solution import Solution
 from crpa_model.model.utilities import MaxMin
+from crpa_model.numerics.clock import OutOfTime
 
 
 def shortfall(problem: Problem, at_fault: NDArray[np.bool_], share: float) -> InfeasibleError:
@@ -34,9 +35,12 @@ def explained(
     if problem.constraints is None or not demands.any():
         return error
     sessions = tuple(replace(session, min_rate=0.0) for session in problem.sessions)
-    best = solve(
-        replace(problem, sessions=sessions, utility=MaxMin(demands.tolist()), objective=None)
-    )
+    try:
+        best = solve(
+            replace(problem, sessions=sessions, utility=MaxMin(demands.tolist()), objective=None)
+        )
+    except OutOfTime:
+        return error
     if best.upper_bound >= 1:
         return error
     at_fault = (demands > 0) & (best.rates <= demands * (1.001 * best.upper_bound + 1e-6))

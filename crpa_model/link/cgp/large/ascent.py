@@ -12,6 +12,7 @@ from crpa_model.link.cgp.gradient_step import ARMIJO, ROUNDING
 from crpa_model.link.cgp.large.streams import STRONG, Streams
 from crpa_model.link.water_filling import adjoint
 from crpa_model.model.checks import Complexes, Floats
+from crpa_model.numerics import clock
 
 Evaluate = Callable[[Complexes], Streams]
 
@@ -34,7 +35,7 @@ def ascend_large(
         gap = max(tops.max(), level) - spent
         idle = 0 if gap < 0.9 * least_gap else idle + 1
         forcing, least_gap = forcing * (0.3 if idle > 1 else 1), least_gap if idle else gap
-        if gap <= rtol * point.value + atol or idle == PATIENCE:
+        if gap <= rtol * point.value + atol or idle == PATIENCE or not clock.left():
             break
         excess = (tops - level).max(axis=0)
         members = point.beams.any(axis=(0, 2, 3)) | (excess > max(excess.max(), 0.0) / 2)
