@@ -1,6 +1,5 @@
 """`solve`, `assess` and `assign_channels`."""
 
-import functools
 import warnings
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
@@ -8,6 +7,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from crpa_model.link.air.assignment import ChannelPlan, assigned, with_assigned_channels
 from crpa_model.link.scheme import is_exact
 from crpa_model.link.schemes import resolve
 from crpa_model.model import checks
@@ -15,15 +15,12 @@ from crpa_model.model.errors import InfeasibleError, InputError, LimitWarning, S
 from crpa_model.model.problem import Problem, check_problem, scheme_name
 from crpa_model.model.solution import Progress, Solution
 from crpa_model.numerics import clock
-from crpa_model.solvers.channels import ChannelPlan, assigned
 from crpa_model.solvers.heuristics.borrowing import with_bound_of
 from crpa_model.solvers.heuristics.outside import checked_plan, plan_of
 from crpa_model.solvers.loop import INTERRUPTED
 from crpa_model.solvers.optimum import optimum
 from crpa_model.solvers.options import LAYERED, Options, checked_options, is_heuristic, method_name
 from crpa_model.solvers.start.shortfall import explained
-
-GUIDE_TOL, GUIDE_ROUNDS = 0.03, 24  # a guide to channels needs loads and prices, and no proof
 
 
 def solve(
@@ -131,8 +128,7 @@ def assign_channels(problem: Problem, count: int, solution: Solution | None = No
     ends = tuple((link.tx, link.rx) for link in problem.network.links)
     if solution is not None and not (isinstance(solution, Solution) and solution.links == ends):
         raise InputError("solution must be a Solution with the problem's links")
-    quick = functools.partial(_step, tol=GUIDE_TOL, max_iterations=GUIDE_ROUNDS)
-    return assigned(problem, checks.whole(count, "count", 1), solution, quick)
+    return assigned(problem, checks.whole(count, "count", 1), solution, _step)
 
 
 def solve_quietly(
@@ -169,12 +165,9 @@ def rates_quietly(problem: Problem, **options: Any) -> Solution:
 
 def _run(problem: Problem, method: Any, tol: float, **given: Any) -> Solution:
     check_problem(problem)
-    options, notes = checked_options(method=method, tol=tol, **given), []
+    options = checked_options(method=method, tol=tol, **given)
     with clock.started(options.time_limit):
-        if problem.air is not None and isinstance(count := problem.air.channels, int):
-            with clock.share(0.5):
-                plan = assign_channels(problem, count)
-            problem, notes = replace(problem, air=plan.air), [plan.note] * (count > 1)
+        problem, notes = with_assigned_channels(problem, _step)
         try:
             solution = _solved(problem, options)
         except clock.OutOfTime:

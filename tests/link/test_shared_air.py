@@ -292,6 +292,22 @@ def test_other_methods_are_refused_and_left_out():
     assert not crpa.compare(problem, tol=1e-2).failures
 
 
+def test_the_order_of_the_input_does_not_change_the_channels():
+    problem, network = crpa.random_problem(20, 4, seed=3), crpa.Network()
+    for label, node in reversed(list(problem.network.nodes.items())):
+        network.add_node(label, node.power, node.bandwidth, node.position)
+    for index in np.random.default_rng(0).permutation(len(problem.network.links)):
+        link = problem.network.links[index]
+        network.add_link(link.tx, link.rx, link.channel, link.noise)
+    shuffled = crpa.Problem(network, problem.sessions[::-1])
+    assert crpa.assign_channels(shuffled, 3) == crpa.assign_channels(problem, 3)
+
+
+def test_channels_that_suffice_are_not_said_to_be_too_few():
+    problem = crpa.Problem(two_way_line(6), [(0, 5)], air=SharedAir(True, "neighbours", 3))
+    assert solved(problem).notes == ("the mesh is free of interference on 2 channels",)
+
+
 def test_channels_that_free_the_mesh():
     problem = crpa.random_problem(12, seed=1)
     plan = crpa.assign_channels(problem, 2)
