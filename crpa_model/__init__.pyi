@@ -6,10 +6,10 @@ from .analysis.region import capacity_region as capacity_region
 from .analysis.upgrades import rank_upgrades as rank_upgrades
 from .analysis.validation import validate as validate
 from .examples import example as example
-from .link.mapping import bc_to_mac as bc_to_mac
-from .link.mapping import mac_to_bc as mac_to_bc
-from .link.scheme import Scheme as Scheme
-from .link.weighted_sum import weighted_sum_rate as weighted_sum_rate
+from .link.radio.mapping import bc_to_mac as bc_to_mac
+from .link.radio.mapping import mac_to_bc as mac_to_bc
+from .link.radio.scheme import Scheme as Scheme
+from .link.radio.weighted_sum import weighted_sum_rate as weighted_sum_rate
 from .model.air import SharedAir as SharedAir
 from .model.errors import CrpaError as CrpaError
 from .model.errors import InfeasibleError as InfeasibleError
@@ -30,8 +30,8 @@ from .model.utilities import Leximin as Leximin
 from .model.utilities import MaxMin as MaxMin
 from .model.utilities import ProportionalFair as ProportionalFair
 from .model.utilities import Throughput as Throughput
-from .solvers.driver import assess as assess
-from .solvers.driver import assign_channels as assign_channels
-from .solvers.driver import solve as solve
+from .solving.solve import assess as assess
+from .solving.solve import assign_channels as assign_channels
+from .solving.solve import solve as solve
 from .study.run import sweep as sweep
 from .verification import verify as verify

@@ -10,7 +10,7 @@ from crpa_model.model.network import Network
 from crpa_model.model.problem import Problem, check_problem
 from crpa_model.model.solution import Solution
 from crpa_model.model.utilities import power_terms
-from crpa_model.solvers.driver import solve_quietly
+from crpa_model.solving.solve import solve_quietly
 from crpa_model.verification import verify
 
 MOST_ROWS = 25  # that a ranking prints

@@ -24,7 +24,7 @@ from crpa_model.model.problem import Problem, cut_off
 from crpa_model.model.solution import Solution
 from crpa_model.model.text import Shown, Table
 from crpa_model.model.utilities import for_sessions
-from crpa_model.solvers.driver import rates_quietly
+from crpa_model.solving.solve import rates_quietly
 from crpa_model.verification import point_of
 
 KINDS = ("all", "nodes", "links")

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crpa_model.link.scheme import Scheme, checked_slots
-from crpa_model.link.schemes import resolve
-from crpa_model.link.weighted_sum import checked_channels
+from crpa_model.link.radio.scheme import Scheme, checked_slots
+from crpa_model.link.radio.schemes import resolve
+from crpa_model.link.radio.weighted_sum import checked_channels
 from crpa_model.model import checks
 from crpa_model.model.checks import Floats
 from crpa_model.model.problem import SCHEME_NAMES, named_schemes

@@ -15,15 +15,15 @@ from crpa_model.analysis.changes import (
     name_of,
     the_rest,
 )
-from crpa_model.link.scheme import Scheme
-from crpa_model.link.schemes import resolve
+from crpa_model.link.radio.scheme import Scheme
+from crpa_model.link.radio.schemes import resolve
 from crpa_model.model import checks
 from crpa_model.model.network import Link, Node
 from crpa_model.model.problem import Problem
 from crpa_model.model.slot import Radio
 from crpa_model.model.solution import Solution
 from crpa_model.model.text import Shown, Table
-from crpa_model.solvers.driver import rates_quietly
+from crpa_model.solving.solve import rates_quietly
 from crpa_model.verification import slope_of
 
 FACTOR = 2.0  # 3 dB more power, or twice a wire's capacity

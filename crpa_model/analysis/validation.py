@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from crpa_model.link.scheme import is_exact
-from crpa_model.link.schemes import resolve, senders_of
+from crpa_model.link.radio.scheme import is_exact
+from crpa_model.link.radio.schemes import resolve, senders_of
 from crpa_model.model import checks
 from crpa_model.model.air import blockers
 from crpa_model.model.declared.variables import SUPPLY
@@ -14,9 +14,9 @@ from crpa_model.model.errors import SolverError
 from crpa_model.model.problem import Problem, check_problem
 from crpa_model.model.solution import Progress, Solution
 from crpa_model.model.text import Shown, Table
-from crpa_model.solvers.driver import solve_quietly
 from crpa_model.solvers.optimum import unfit_for_air
 from crpa_model.solvers.options import named_methods
+from crpa_model.solving.solve import solve_quietly
 from crpa_model.verification import slope_of, verify
 
 METHODS = ("reference", "auto", "cutting-plane", "subgradient")

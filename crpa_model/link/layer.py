@@ -7,16 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from crpa_model.link.air.blocking import Blocking
-from crpa_model.link.air.packing import Effort
-from crpa_model.link.air.senders import SharedSenders
-from crpa_model.link.air.timetable import in_a_row, in_sequence, joined, shortened, without_idle
-from crpa_model.link.one_by_one import OneByOne
-from crpa_model.link.radios import radios_of
-from crpa_model.link.scheme import Scheme
-from crpa_model.link.schemes import senders_of
+from crpa_model.link.medium.shared.blocking import Blocking
+from crpa_model.link.medium.shared.medium import SharedSenders
+from crpa_model.link.medium.shared.packing import Effort
+from crpa_model.link.medium.shared.timetable import (
+    in_a_row,
+    in_sequence,
+    joined,
+    shortened,
+    without_idle,
+)
+from crpa_model.link.radio.one_by_one import OneByOne
+from crpa_model.link.radio.radios import radios_of
+from crpa_model.link.radio.scheme import Scheme
+from crpa_model.link.radio.schemes import senders_of
+from crpa_model.link.radio.water_filling import LN2
 from crpa_model.link.shortening import fewest, thinned
-from crpa_model.link.water_filling import LN2
 from crpa_model.model.air import SharedAir
 from crpa_model.model.checks import Floats
 from crpa_model.model.network import Network

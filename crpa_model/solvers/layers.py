@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from crpa_model.link.layer import LinkLayer
-from crpa_model.link.schemes import resolve
+from crpa_model.link.radio.schemes import resolve
 from crpa_model.model.declared.variables import Point
 from crpa_model.model.problem import Problem
 from crpa_model.numerics.columns import Columns

@@ -1,24 +1,24 @@
 """One solve: a first point, a method, any later stages, and a tidy answer."""
 
-from crpa_model.link.senders import Senders
+from crpa_model.link.radio.senders import Senders
 from crpa_model.model.errors import InputError
 from crpa_model.model.problem import Problem
 from crpa_model.model.solution import Solution
 from crpa_model.model.utilities import Leximin
 from crpa_model.numerics import clock
 from crpa_model.numerics.threads import serial_blas
+from crpa_model.solvers.finish.leximin import settle_leximin
+from crpa_model.solvers.finish.light import settle_light
+from crpa_model.solvers.finish.result import as_solution, verified
+from crpa_model.solvers.finish.tidy import tidied
 from crpa_model.solvers.layers import Layers
 from crpa_model.solvers.loop import INTERRUPTED, Loop
 from crpa_model.solvers.methods.reference import check_size
 from crpa_model.solvers.methods.subgradient import check_links_suffice
 from crpa_model.solvers.options import LAYERED, Options
-from crpa_model.solvers.repair import Primal
-from crpa_model.solvers.result import as_solution, verified
+from crpa_model.solvers.recovery import Primal
 from crpa_model.solvers.search import Search
-from crpa_model.solvers.stages.leximin import settle_leximin
-from crpa_model.solvers.stages.light import settle_light
 from crpa_model.solvers.start.first_point import first_point
-from crpa_model.solvers.tidy import tidied
 
 
 @serial_blas()

@@ -8,8 +8,8 @@ that a solve which is cut short has a fair bound.
 import math
 from typing import NamedTuple
 
-from crpa_model.link.air.packing import Effort
-from crpa_model.link.air.senders import NODES
+from crpa_model.link.medium.shared.medium import NODES
+from crpa_model.link.medium.shared.packing import Effort
 from crpa_model.model.checks import Floats
 from crpa_model.model.errors import SolverError
 

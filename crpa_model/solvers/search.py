@@ -11,7 +11,7 @@ from crpa_model.routing.scale import Scale
 from crpa_model.routing.subproblem import Choice
 from crpa_model.solvers.plan import Plan
 from crpa_model.solvers.proofs import Proofs
-from crpa_model.solvers.repair import Primal, Wish
+from crpa_model.solvers.recovery import Primal, Wish
 from crpa_model.solvers.start.first_point import Start, scale_of
 
 AIM = 0.2  # the next rounds should bring the gap down to this share

@@ -14,8 +14,8 @@ from crpa_model.model.solution import Solution
 from crpa_model.model.text import format_table
 from crpa_model.plot import convergence
 from crpa_model.plot.style import scheme_style
-from crpa_model.solvers.driver import solve_quietly
 from crpa_model.solvers.options import LAYERED
+from crpa_model.solving.solve import solve_quietly
 from crpa_model.study.design.cases import checked_study
 from crpa_model.study.folder.manifest import locked_folder
 from crpa_model.study.report.figures import draw_distribution, new_figure, save

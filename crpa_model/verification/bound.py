@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crpa_model.link.air.exact import BestSets
-from crpa_model.link.air.packing import Effort
+from crpa_model.link.medium.shared.exact import BestSets
+from crpa_model.link.medium.shared.packing import Effort
 from crpa_model.model.checks import Floats
 from crpa_model.model.errors import CrpaError
 from crpa_model.model.problem import Problem

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from crpa_model.link.air.blocking import Blocking, Mask
-from crpa_model.link.air.exact import BestSets
-from crpa_model.link.radios import radios_of
-from crpa_model.link.scheme import Scheme, checked_slots, is_exact, takes
-from crpa_model.link.schemes import resolve, senders_of
-from crpa_model.link.water_filling import LN2, padded
+from crpa_model.link.medium.shared.blocking import Blocking, Mask
+from crpa_model.link.medium.shared.exact import BestSets
+from crpa_model.link.radio.radios import radios_of
+from crpa_model.link.radio.scheme import Scheme, checked_slots, is_exact, takes
+from crpa_model.link.radio.schemes import resolve, senders_of
+from crpa_model.link.radio.water_filling import LN2, padded
 from crpa_model.model.air import blockers
 from crpa_model.model.checks import Complexes, Floats
 from crpa_model.model.declared.variables import Point

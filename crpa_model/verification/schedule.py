@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from crpa_model.link.radios import radios_of
-from crpa_model.link.schemes import EqualSlots, resolve
+from crpa_model.link.radio.radios import radios_of
+from crpa_model.link.radio.schemes import EqualSlots, resolve
 from crpa_model.model.checks import Floats
 from crpa_model.model.problem import Problem
 from crpa_model.model.slot import Radio, Slot

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from crpa_model.link import formulas
-from crpa_model.link.scheme import Scheme
-from crpa_model.link.schemes import DirtyPaper, EqualSlots, TimeDivision
-from crpa_model.link.water_filling import padded
+from crpa_model.link.radio import formulas
+from crpa_model.link.radio.scheme import Scheme
+from crpa_model.link.radio.schemes import DirtyPaper, EqualSlots, TimeDivision
+from crpa_model.link.radio.water_filling import padded
 from crpa_model.model.checks import Complexes, Floats, Ints
 from crpa_model.model.network import Node
 from crpa_model.model.slot import Radio, Slot

@@ -11,8 +11,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from crpa_model.link.cgp.batch import batch_for
-from crpa_model.link.reduction import Reduced
+from crpa_model.link.radio.cgp.batch import batch_for
+from crpa_model.link.radio.reduction import Reduced
 from crpa_model.model.checks import Complexes, Floats
 
 POINTS, ZOOMS = 33, 11  # each zoom narrows a search 16 times, so these reach double precision

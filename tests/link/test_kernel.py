@@ -6,10 +6,10 @@ from helpers import broadcast_rates, gaussian, mac_region
 from numpy.testing import assert_allclose
 
 import crpa_model as crpa
-from crpa_model.link.cgp.batch import batch_for
-from crpa_model.link.cgp.objective import differentiate, evaluate
-from crpa_model.link.cgp.projection import project
-from crpa_model.link.cgp.workspace import Objective, Workspace
+from crpa_model.link.radio.cgp.batch import batch_for
+from crpa_model.link.radio.cgp.objective import differentiate, evaluate
+from crpa_model.link.radio.cgp.projection import project
+from crpa_model.link.radio.cgp.workspace import Objective, Workspace
 
 
 def adjoint(stack):

@@ -6,7 +6,7 @@ from helpers import assert_agree, broadcast_rates, gaussian, solved, star
 from numpy.testing import assert_allclose
 
 import crpa_model as crpa
-from crpa_model.link.cgp import batch
+from crpa_model.link.radio.cgp import batch
 
 
 @pytest.mark.parametrize("snr_db", [-100, -20, 10, 50, 100])

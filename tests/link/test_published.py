@@ -11,7 +11,7 @@ from helpers import solved, star
 from numpy.testing import assert_allclose
 
 import crpa_model as crpa
-from crpa_model.link.water_filling import water_fill
+from crpa_model.link.radio.water_filling import water_fill
 
 FIRST = np.array([[[1.0, 0.8], [0.5, 2.0]], [[0.2, 1.0], [2.0, 0.5]]])
 FIRST_MAC = np.array([[[0.072, 0.1827], [0.1827, 0.4634]], [[0.0, 0.0026], [0.0026, 0.4646]]])

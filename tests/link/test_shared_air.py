@@ -14,10 +14,10 @@ from numpy.testing import assert_allclose
 
 import crpa_model as crpa
 from crpa_model import SharedAir
-from crpa_model.link.air import exact
-from crpa_model.link.air.blocking import Blocking
-from crpa_model.link.air.local.search import LocalSearch
-from crpa_model.link.radios import radios_of
+from crpa_model.link.medium.shared import exact
+from crpa_model.link.medium.shared.blocking import Blocking
+from crpa_model.link.medium.shared.local.search import LocalSearch
+from crpa_model.link.radio.radios import radios_of
 from crpa_model.solvers.layers import Layers
 
 HALF, NEIGHBOURS = SharedAir(), SharedAir(interference="neighbours")

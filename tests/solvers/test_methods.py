@@ -149,7 +149,7 @@ def test_the_subgradient_method_solves_the_papers_size():
 
 
 def test_the_reference_uses_no_kernel(monkeypatch):
-    monkeypatch.setattr("crpa_model.link.cgp.batch.ascend", None)
+    monkeypatch.setattr("crpa_model.link.radio.cgp.batch.ascend", None)
     assert crpa.solve(small_mesh(5), "reference").status == "optimal"
     with pytest.raises(TypeError):
         crpa.solve(small_mesh(5))

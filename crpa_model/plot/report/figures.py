@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crpa_model.analysis.comparison import Comparison
-from crpa_model.link.water_filling import bits, water_fill
+from crpa_model.link.radio.water_filling import bits, water_fill
 from crpa_model.model.problem import Problem
 from crpa_model.model.propagation import from_db
 from crpa_model.model.slot import mean_rates, powers_of

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from crpa_model.analysis.region import capacity_region
-from crpa_model.link.radios import radios_of
+from crpa_model.link.radio.radios import radios_of
 from crpa_model.model.problem import SCHEME_NAMES, Problem
 from crpa_model.model.solution import Solution
 from crpa_model.plot.charts import region, spectrum

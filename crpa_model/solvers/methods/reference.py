@@ -11,8 +11,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from crpa_model.link.radios import radios_of
-from crpa_model.link.schemes import resolve, senders_of
+from crpa_model.link.radio.radios import radios_of
+from crpa_model.link.radio.schemes import resolve, senders_of
 from crpa_model.model.checks import Floats
 from crpa_model.model.errors import SolverError
 from crpa_model.model.problem import Problem

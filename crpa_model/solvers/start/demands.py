@@ -26,7 +26,7 @@ from crpa_model.solvers.layers import Layers
 from crpa_model.solvers.master import Master
 from crpa_model.solvers.plan import Plan, cover
 from crpa_model.solvers.pool import KEPT_FOR_CVXPY, grown, pruned, solo_slots
-from crpa_model.solvers.repair import Anchor
+from crpa_model.solvers.recovery import Anchor
 from crpa_model.solvers.start.shortfall import shortfall
 
 ROUNDS = 300  # far more than any problem has needed; it only rules out an endless loop

@@ -15,7 +15,7 @@ from crpa_model.solvers.layers import Layers
 from crpa_model.solvers.master import Master
 from crpa_model.solvers.plan import Plan, cover, trim
 from crpa_model.solvers.pool import grown, solo_slots
-from crpa_model.solvers.repair import Anchor, Primal, Repair, better
+from crpa_model.solvers.recovery import Anchor, Primal, Repair, better
 from crpa_model.solvers.start.bounded import check_bounded
 from crpa_model.solvers.start.demands import find_anchor
 from crpa_model.solvers.start.interior import STARVED, find_interior, with_detours

@@ -10,7 +10,7 @@ from crpa_model.routing.scale import Scale
 from crpa_model.solvers.master import Master
 from crpa_model.solvers.plan import Plan
 from crpa_model.solvers.pool import grown
-from crpa_model.solvers.repair import Repair
+from crpa_model.solvers.recovery import Repair
 from crpa_model.solvers.start.shortfall import named
 
 DETOURS = 20  # rounds of new paths around constrained links, before arcs take over

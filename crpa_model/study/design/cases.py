@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from crpa_model.io.limits import Limit
-from crpa_model.link.scheme import is_exact
-from crpa_model.link.schemes import resolve
+from crpa_model.link.radio.scheme import is_exact
+from crpa_model.link.radio.schemes import resolve
 from crpa_model.model import checks
 from crpa_model.model.errors import InputError
 from crpa_model.model.problem import Problem, named_schemes, scheme_name

@@ -15,7 +15,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from crpa_model.link.scheme import checked_slots
+from crpa_model.link.radio.scheme import checked_slots
 from crpa_model.model.air import blockers
 from crpa_model.model.cvxpy_private import attributes, hold, structure
 from crpa_model.model.declared.evaluation import Declared

@@ -9,7 +9,7 @@ from importlib.metadata import version
 from crpa_model.model.errors import CrpaError, InfeasibleError
 from crpa_model.model.generator import random_problem
 from crpa_model.model.problem import scheme_name
-from crpa_model.solvers.driver import solve_quietly
+from crpa_model.solving.solve import solve_quietly
 from crpa_model.study.design.cases import Case, Study
 from crpa_model.study.design.fingerprint import first_format_fingerprint, problem_fingerprint
 from crpa_model.study.folder.record import Record

@@ -11,7 +11,7 @@ import pytest
 from study_samples import GRID, contents, lines, numbers, run, small, table
 
 import crpa_model as crpa
-from crpa_model.link.schemes.tdm import TimeDivision
+from crpa_model.link.radio.schemes.tdm import TimeDivision
 from crpa_model.study.design.fingerprint import problem_fingerprint
 
 

@@ -18,7 +18,7 @@ from crpa_model.solvers.methods.auto.steadying import Steadying
 from crpa_model.solvers.plan import Plan
 from crpa_model.solvers.pool import grown, pruned, solo_slots
 from crpa_model.solvers.pricing import Pricing, above_cost, tie_broken
-from crpa_model.solvers.repair import Primal
+from crpa_model.solvers.recovery import Primal
 from crpa_model.solvers.search import Search
 
 MOST_WAVES = 4  # of broken rules; if they keep coming, it is cheaper to include all the rest

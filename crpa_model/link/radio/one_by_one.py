@@ -1,0 +1,154 @@
+"""Any scheme, asked one radio at a time."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crpa_model.link.radio.scheme import (
+    Scheme,
+    check_defined,
+    check_nothing_unclaimed,
+    checked_slots,
+    is_exact,
+    takes,
+)
+from crpa_model.link.radio.senders import Senders
+from crpa_model.model.checks import Floats, Ints
+from crpa_model.model.errors import InputError
+from crpa_model.model.problem import scheme_name
+from crpa_model.model.slot import Radio, Slot, mean_power, mean_rates
+from crpa_model.numerics import clock
+from crpa_model.numerics.columns import Columns
+
+Question = tuple[int, Floats, float]  # a radio, its links' prices, and the price of its power
+SHORT = 1e-3  # an answer this share below an earlier one, at the same prices, is not the best
+ROUNDING = 1e-12  # in bit/s/Hz; a link whose price just pays for its power gets such rates
+
+
+class OneByOne(Senders):
+    """Every entry of a column keeps the column's slots, and a part of their power."""
+
+    _only_priced = False
+
+    def share_air(self) -> None:
+        self._only_priced = True
+
+    def solo(self) -> tuple[Columns, Floats]:
+        questions = [
+            (index, (np.arange(len(radio.channels)) == link) * float(channel.any()), 0.0)
+            for index, radio in enumerate(self.radios)
+            for link, channel in enumerate(radio.channels)
+        ]
+        return self._ask(questions)
+
+    def respond(
+        self, prices: Floats, costs: Floats, rtol: float, atol: float
+    ) -> tuple[Columns, float]:
+        each = np.split(prices, self.starts[1:-1])
+        columns, worth = self._ask([(i, own, costs[i]) for i, own in enumerate(each) if own.any()])
+        return columns, float(worth.sum())
+
+    def slots(self, columns: Columns) -> list[Sequence[Slot]]:
+        return list(columns.details["slots"][columns.starts[:-1]])
+
+    def powers(self, rows: Ints, details: NDArray[Any]) -> Floats:
+        return details["power"]
+
+    def _frames(self, questions: list[Question]) -> list[Sequence[Slot]]:
+        """Each question's best slots."""
+        frames: list[Sequence[Slot]] = []
+        for index, prices, cost in questions:
+            clock.check()
+            top, radio = prices.max(), self.radios[index]
+            frames.append(
+                checked_slots(self.scheme, radio, prices / top, **_priced(cost / top))
+                if top
+                else ()
+            )
+        return frames
+
+    def _ask(self, questions: list[Question]) -> tuple[Columns, Floats]:
+        owners, sizes, links, amounts, powers, worth = [], [], [], [], [], []
+        frames = np.empty(len(questions), object)
+        for place, frame in enumerate(self._frames(questions)):
+            index, prices, cost = questions[place]
+            frames[place] = _without_free_links(frame, prices) if self._only_priced else frame
+            rates = mean_rates(frames[place], len(prices))
+            served, power = np.flatnonzero(rates), mean_power(frames[place])
+            owners.append(index)
+            sizes.append(len(served))
+            links += (served + self.starts[index]).tolist()
+            amounts += rates[served].tolist()
+            powers += [power / max(len(served), 1)] * len(served)
+            worth.append(max(prices @ rates - cost * power, 0.0))
+        own, size, link = (np.array(each, np.int64) for each in (owners, sizes, links))
+        details = np.zeros(len(link), [("slots", object), ("power", float)])
+        details["slots"], details["power"] = frames.repeat(size), powers
+        return Columns.of(own, size, link, np.array(amounts), details), np.array(worth)
+
+
+class Doubted(OneByOne):
+    """A scheme whose answers may not be the best. An earlier one stands in where it is better.
+
+    So the bound that it gives always covers the slots found so far, and a method ends.
+    """
+
+    trusted = False
+
+    def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
+        super().__init__(scheme, radios, threads)
+        self._seen = [np.zeros((0, len(radio.channels) + 1)) for radio in radios]  # rates, power
+        self._slots: list[list[Sequence[Slot]]] = [[] for _ in radios]
+
+    def _frames(self, questions: list[Question]) -> list[Sequence[Slot]]:
+        frames = self._fresh(questions)
+        for place, (index, prices, cost) in enumerate(questions):
+            new = np.append(mean_rates(frames[place], len(prices)), -mean_power(frames[place]))
+            worth, earlier = new @ (point := np.append(prices, cost)), self._seen[index] @ point
+            if worth > (best := earlier.max(initial=-np.inf)) or not prices.any():
+                self._seen[index] = np.vstack([self._seen[index], new])
+                self._slots[index].append(frames[place])
+            else:
+                rates = self._seen[index][earlier.argmax(), :-1]
+                self.caught |= best - worth > (SHORT * rates + ROUNDING) @ prices
+                frames[place] = self._slots[index][int(earlier.argmax())]
+        return frames
+
+    def _fresh(self, questions: list[Question]) -> list[Sequence[Slot]]:
+        return super()._frames(questions)
+
+
+class UserSenders(Doubted):
+    """A user's scheme, which is tried before it is relied on."""
+
+    def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
+        super().__init__(scheme, radios, threads)
+        check_defined(scheme)
+        for radio in radios if is_exact(scheme) else ():
+            clock.check()
+            check_nothing_unclaimed(scheme, radio)
+
+    def check_power_can_be_priced(self) -> None:
+        if not takes(self.scheme.best_slots, "power_price"):
+            raise InputError(
+                f"scheme {scheme_name(self.scheme)} cannot answer a price on power, so the "
+                "objective and the constraints may not use v.powers; to allow it, give its "
+                "best_slots the parameter power_price"
+            )
+
+
+def _without_free_links(frame: Sequence[Slot], prices: Floats) -> Sequence[Slot]:
+    """A link without a price may be blocked, so it is taken out of its slot."""
+    slots = []
+    for slot in frame:
+        if kept := np.flatnonzero(prices[list(slot.links)] * slot.rates * slot.share).tolist():
+            links, sent = [slot.links[k] for k in kept], [slot.covariances[k] for k in kept]
+            bands = None if slot.bands is None else slot.bands[kept]
+            slots.append(Slot(slot.share, links, sent, slot.rates[kept], bands))
+    return slots
+
+
+def _priced(power_price: float) -> dict[str, float]:
+    return {"power_price": power_price} if power_price else {}

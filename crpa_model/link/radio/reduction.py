@@ -1,0 +1,48 @@
+"""A node's channels without the dimensions that no signal can use."""
+
+import functools
+
+import numpy as np
+
+from crpa_model.link.radio.duality import broadcast_roots, stacked_root
+from crpa_model.link.radio.water_filling import adjoint
+from crpa_model.model.checks import Complexes
+
+FEW = 8  # antennas; up to here, a smaller matrix does not pay for finding it
+
+
+class Reduced:
+    """H = U·`channels`·V for a (K, T, m, n) stack, where U and V only turn.
+
+    A receiver hears no more dimensions than the sender has antennas, and the sender needs no more
+    than all its receivers have together.
+    """
+
+    def __init__(self, stack: Complexes) -> None:
+        count, subcarriers, m, n = stack.shape
+        self._receive, self._joint = None, None
+        if m > max(n, FEW):
+            self._receive, stack = np.linalg.qr(stack)
+        elif n > max(count * m, FEW):
+            self._joint = adjoint(stack.swapaxes(0, 1).reshape(subcarriers, -1, n))
+            stack = adjoint(stacked_root(self._joint))
+            stack = stack.reshape(subcarriers, count, m, -1).swapaxes(0, 1)
+        self.channels = np.ascontiguousarray(stack)
+
+    @functools.cached_property
+    def _transmit(self) -> Complexes | None:
+        return None if self._joint is None else adjoint(np.linalg.qr(self._joint)[0])
+
+    def mac_beams(self, beams: Complexes) -> Complexes:
+        """All links' beams, for the receivers' own antennas."""
+        return beams if self._receive is None else beams @ adjoint(self._receive)
+
+    def covariances(self, roots: Complexes) -> Complexes:
+        """Broadcast covariances for the sender's own antennas, from (K, T, m, n) square roots."""
+        roots = roots if self._transmit is None else roots @ self._transmit
+        return adjoint(roots) @ roots
+
+
+def roots_of(channels: Complexes, beams: Complexes) -> Complexes:
+    """`broadcast_roots` for stacks that are (…, K, T, m, ·)."""
+    return broadcast_roots(channels.swapaxes(-4, -3), beams.swapaxes(-4, -3)).swapaxes(-4, -3)

@@ -1,0 +1,34 @@
+"""The built-in schemes. All that the solvers know of one is in its file or its folder."""
+
+from typing import Any
+
+from crpa_model.link.radio.one_by_one import UserSenders
+from crpa_model.link.radio.scheme import Scheme
+from crpa_model.link.radio.schemes.dpc.scheme import DirtyPaper
+from crpa_model.link.radio.schemes.fdm import FrequencyDivision
+from crpa_model.link.radio.schemes.tdm import EqualSlots, TimeDivision
+from crpa_model.link.radio.schemes.wmmse import Wmmse
+from crpa_model.link.radio.schemes.zf import ZeroForcing
+from crpa_model.link.radio.senders import Senders
+
+_BY_NAME = {
+    scheme.name: scheme
+    for scheme in (
+        DirtyPaper(),
+        TimeDivision(),
+        EqualSlots(),
+        FrequencyDivision(),
+        ZeroForcing(),
+        Wmmse(),
+    )
+}
+
+
+def resolve(scheme: Any) -> Scheme:
+    """The object for a built-in scheme's name; a user's scheme stands for itself."""
+    return _BY_NAME[scheme] if isinstance(scheme, str) else scheme
+
+
+def senders_of(scheme: Scheme) -> type[Senders]:
+    """How solvers ask a scheme's radios. A subclass may differ, so it is not inherited."""
+    return vars(type(scheme)).get("_senders", UserSenders)

@@ -1,0 +1,180 @@
+"""A node's dirty paper region in CVXPY: that of its dual MAC, one log-det for each set of links.
+
+    Σ_{l∈S} Rₗ ≤ log₂ det(I + Σ_{l∈S} HₗᴴQₗHₗ),     Σ tr Qₗ ≤ 1,     Qₗ ⪰ 0.
+
+With subcarriers, each has its own Q and its own log-det, and the limit on a set is their mean.
+
+This file shares nothing with the CGP kernel. Three things keep the model small and well scaled:
+complex matrices are embedded in real ones by constant matrices; each argument X is whitened, as
+log det X = log det W + log det(W^-½·X·W^-½); and only sets found violated are included.
+"""
+
+import functools
+from typing import NamedTuple
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from crpa_model.link.radio.duality import stacked_root
+from crpa_model.link.radio.schemes.tdm import modes_of
+from crpa_model.link.radio.water_filling import LN2, adjoint, padded
+from crpa_model.model.checks import Complexes, Floats, Ints
+from crpa_model.model.slot import Radio
+
+_ROUNDING = 1e-5  # the share by which a conic solver may miss the price of power
+
+
+class _LogDet(NamedTuple):
+    """One set of links on one subcarrier."""
+
+    whitened: Complexes  # (k, m, n) H·W^-½
+    noise: Floats  # the diagonal of W⁻¹
+    value: cp.Expression
+    argument: cp.Constraint
+
+
+class _Set(NamedTuple):
+    """The constraint of one set of links."""
+
+    links: list[int]
+    size: float  # the row's scale
+    rate: cp.Constraint
+    terms: list[_LogDet]
+
+
+class DualMacRegion:
+    """The region of one radio, for its links' `rates` (bit/s/Hz) and a mean `power`, or None."""
+
+    def __init__(self, radio: Radio, rates: cp.Expression, power: cp.Expression | None) -> None:
+        self._power = power
+        self._rates, self._channels = rates, padded(radio.channels)
+        count, blocks, m, n = self._channels.shape
+        if m > n:  # a receiver hears at most n dimensions
+            self._channels, m = stacked_root(self._channels), n
+        self._original = padded(radio.channels)
+        self.capacities = modes_of(radio).capacities
+        self._basis = _hermitian_basis(m)
+        self._entries = cp.Variable(count * blocks * m * m)  # each Q in that basis, times T
+        embedded = sparse.csr_array(_embed(self._basis).reshape(m * m, -1).T)
+        semidefinite = [
+            cp.PSD(cp.reshape(embedded @ self._entries[at : at + m * m], (2 * m, 2 * m), "F"))
+            for at in range(0, self._entries.size, m * m)
+        ]
+        self._sizes = np.where(self.capacities > 0, self.capacities, 1.0)
+        self._alone = rates / self._sizes <= self.capacities / self._sizes
+        traces = np.tile(np.einsum("kii->k", self._basis).real, count * blocks) / blocks
+        self._fixed = [self._alone, traces @ self._entries <= 1, *semidefinite]
+        self._fixed += [] if power is None else [traces @ self._entries <= power]
+        self._sets: dict[frozenset[int], _Set] = {}
+        self.include(np.flatnonzero(self.capacities).tolist())
+
+    @property
+    def constraints(self) -> list[cp.Constraint]:
+        """An outer bound on the region, which grows tighter as sets are included."""
+        sets = self._sets.values()
+        return self._fixed + [c for s in sets for c in (s.rate, *(t.argument for t in s.terms))]
+
+    def include(self, links: list[int]) -> bool:
+        """Add the constraint of this set, and say whether it is new."""
+        if not links or frozenset(links) in self._sets:
+            return False
+        terms = [self._log_det(links, block) for block in range(self._channels.shape[1])]
+        size, limit = self.capacities[links].max(), sum(t.value for t in terms) / len(terms)
+        rate = cp.sum(self._rates[links]) / size <= limit / size
+        self._sets[frozenset(links)] = _Set(links, size, rate, terms)
+        return True
+
+    def _log_det(self, links: list[int], block: int) -> _LogDet:
+        channels = self._channels[links, block] / np.sqrt(self._channels.shape[1])
+        count, m, n = channels.shape
+        # In the basis of the stacked channels' singular vectors W is diagonal, and directions
+        # that no link hears drop out.
+        _, amplitudes, directions = np.linalg.svd(channels.reshape(-1, n), full_matrices=False)
+        noise = 1 / (1 + amplitudes**2 / (count * m))
+        whitened = channels @ directions.conj().T * np.sqrt(noise)
+        images = np.einsum("kai,bac,kcj->kbij", whitened.conj(), self._basis, whitened)
+        upper = np.triu_indices(2 * len(noise))
+        linear = np.zeros((*self._channels.shape[:2], m * m, len(upper[0])))
+        linear[links, block] = _embed(images)[..., *upper]
+        image = sparse.csr_array(linear.reshape(self._entries.size, -1).T) @ self._entries
+        matrix = cp.Variable((2 * len(noise),) * 2, symmetric=True)
+        argument = matrix[upper] == _embed(np.diag(noise))[upper] + image
+        value = (cp.log_det(matrix) / 2 - np.log(noise).sum()) / LN2
+        return _LogDet(whitened, noise, value, argument)
+
+    def certificate(self, least: Floats, cost: float) -> tuple[Floats, float]:
+        """Link prices near the `least`, and a bound on the region's worth at this `cost` of power.
+
+        For any Z ≻ 0, ln det X ≤ tr(ZX) − ln det Z − n. The duals give a Z for each set; the
+        bound is then linear in Q, and its maximum is an eigenvalue.
+        """
+        prices = np.maximum(self._alone.dual_value, 0.0) / self._sizes
+        bound = prices @ self.capacities
+        count, blocks, m, _ = self._channels.shape
+        gradients = np.zeros((count, blocks, m, m), complex)
+        for each in self._sets.values():
+            price = max(float(each.rate.dual_value), 1e-300) / each.size
+            prices[each.links] += price
+            for block, term in enumerate(each.terms):
+                constant, gradient = _tangent(term, price / LN2 / blocks)
+                bound += constant
+                gradients[each.links, block] += blocks * gradient
+        top, lacking = np.linalg.eigvalsh(gradients).max(), np.maximum(least - prices, 0.0)
+        if cost and top < (1 + _ROUNDING) * cost:
+            # Below the limit on power, a rounding in `top` would be charged for all of the limit.
+            lowered = cost / max(top, cost)
+            return lowered * prices, lowered * bound
+        return prices + lacking, bound + top - cost + lacking @ self.capacities
+
+    def beams(self) -> Complexes:
+        """Square roots B of the last solve's covariances, Q = BᴴB, made exactly feasible."""
+        entries = self._entries.value.reshape(*self._channels.shape[:2], -1)
+        powers, vectors = np.linalg.eigh(np.tensordot(entries, self._basis, 1))
+        powers = np.maximum(powers, 0.0) / self._channels.shape[1]
+        powers /= (powers.sum() or 1.0) if self._power is None else max(powers.sum(), 1.0)
+        beams = np.sqrt(powers)[..., None] * adjoint(vectors)
+        if self._original.shape != self._channels.shape:
+            beams = beams @ adjoint(np.linalg.qr(self._original)[0])
+            beams = stacked_root(beams, np.zeros((*beams.shape[:2], *beams.shape[3:] * 2)))
+        return beams
+
+    def corner(self, beams: Complexes, order: Ints) -> Floats:
+        """The rates of the links in `order`, first encoded first, with these beams."""
+        _, blocks, _, n = self._original.shape
+        root: Complexes = np.broadcast_to(np.eye(n), (blocks, n, n))
+        rates = []
+        for received in beams[order] @ self._original[order]:
+            heard = np.linalg.solve(root.mT, received.mT)
+            rates.append(np.log1p(np.linalg.svd(heard, compute_uv=False) ** 2).sum() / LN2 / blocks)
+            root = stacked_root(root, received)
+        return np.array(rates)
+
+
+def _tangent(term: _LogDet, weight: float) -> tuple[float, Complexes]:
+    """The constant and each link's gradient of a linear bound on `weight` × the log-det."""
+    n = len(term.noise)
+    dual = np.zeros((2 * n, 2 * n))
+    dual[np.triu_indices(2 * n)] = term.argument.dual_value / 2
+    dual += dual.T
+    folded = dual[:n, :n] + dual[n:, n:] + 1j * (dual[n:, :n] - dual[:n, n:])
+    values, vectors = np.linalg.eigh(folded)  # weight·Z
+    values = np.maximum(values, 1e-6 * weight)
+    tangent = (vectors * values) @ vectors.conj().T
+    constant = np.log(values / weight).sum() + np.log(term.noise).sum() + n
+    gradient = term.whitened @ tangent @ adjoint(term.whitened)
+    return tangent.diagonal().real @ term.noise - weight * constant, gradient
+
+
+@functools.cache
+def _hermitian_basis(size: int) -> Complexes:
+    """size² matrices whose real combinations are the Hermitian matrices."""
+    basis = np.zeros((size, size, size, size), complex)
+    for i, j in np.ndindex(size, size):
+        basis[i, j, i, j], basis[i, j, j, i] = (1, 1) if i <= j else (1j, -1j)
+    return basis.reshape(-1, size, size)
+
+
+def _embed(matrices: Complexes) -> Floats:
+    """[[Re, −Im], [Im, Re]], which has each eigenvalue of a Hermitian matrix twice."""
+    return np.block([[matrices.real, -matrices.imag], [matrices.imag, matrices.real]])

@@ -1,0 +1,144 @@
+"""Dirty paper coding: every radio through the CGP kernel, on threads."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from numpy.typing import NDArray
+
+from crpa_model.link.radio.cgp.batch import Batch, batch_for
+from crpa_model.link.radio.reduction import FEW, Reduced, roots_of
+from crpa_model.link.radio.scheme import Scheme
+from crpa_model.link.radio.schemes.dpc.regions import DualMacRegions
+from crpa_model.link.radio.senders import Regions, Senders
+from crpa_model.link.radio.water_filling import LN2, adjoint, bits, eigenmodes, padded, water_fill
+from crpa_model.model.checks import Complexes, Floats, Ints
+from crpa_model.model.slot import Radio, Slot
+from crpa_model.numerics.columns import Columns
+from crpa_model.numerics.threads import side_by_side
+
+WORK_PER_TASK = 2000  # in channel entries; less than this is not worth a thread's wake-up
+FAINTEST = 1e-40  # a price this far below the highest is zero, lest its square underflow
+TASKS_PER_THREAD = 4  # so that a thread with slow nodes does not keep the others waiting
+
+
+class DirtyPaperSenders(Senders):
+    """A column's entries are in encoding order, and their details are the dual-MAC beams.
+
+    Small beams are kept in the details themselves. Others are only referred to, so that a pool
+    can be joined and pruned without copying them.
+
+    Attributes:
+        reduced: The radios as the kernel sees them, without their idle dimensions.
+    """
+
+    def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
+        super().__init__(scheme, radios, threads)
+        self._reductions = {
+            index: Reduced(padded(radio.channels))
+            for index, radio in enumerate(radios)
+            if max(max(channel.shape[-2:]) for channel in radio.channels) > FEW
+        }
+        self.reduced = list(radios)
+        for index, reduction in self._reductions.items():
+            self.reduced[index] = Radio(radios[index].node, tuple(reduction.channels))
+        self._groups = list(self.by_shape(self.reduced))
+        self._width = max(channels.shape[2] for *_, channels in self._groups)
+        self._inline = self._width <= FEW and all(radio.subcarriers == 1 for radio in radios)
+        self._group_of, self._place = np.zeros((2, self.starts[-1]), np.int64)
+        self._batches: list[tuple[Ints, Ints, Batch]] = []
+        for group, (members, rows, channels) in enumerate(self._groups):
+            self._group_of[rows], self._place[rows] = group, np.arange(len(rows))
+            starts = np.concatenate([[0], np.diff(self.starts)[members].cumsum()])
+            most = 1 + TASKS_PER_THREAD * (threads - 1)
+            tasks = min(1 + channels.size // WORK_PER_TASK, most, len(members))
+            for part in np.array_split(np.arange(len(members)), tasks):
+                own = slice(starts[part[0]], starts[part[-1] + 1])
+                batch = batch_for(channels[own], starts[part[0] : part[-1] + 2] - own.start)
+                self._batches.append((members[part], rows[own], batch))
+        self._threaded = len(self._batches) > len(self._groups)
+
+    def solo(self) -> tuple[Columns, Floats]:
+        rows = np.arange(self.starts[-1])
+        rates, details = np.zeros(len(rows)), self._details(len(rows))
+        for _, own, channels in self._groups:
+            gains, directions, _ = eigenmodes(channels)
+            powers = water_fill(gains.reshape(len(own), -1)).reshape(gains.shape)
+            rates[own] = bits(gains, powers).mean(axis=1)
+            beams = np.zeros((*channels.shape[:3], channels.shape[2]), complex)
+            beams[:, :, : gains.shape[2]] = np.sqrt(powers)[..., None] * adjoint(directions)
+            details[own] = self._details(len(own), beams)
+        return Columns.of(self.owners, np.ones_like(rows), rows, rates, details), rates
+
+    def respond(
+        self, prices: Floats, costs: Floats, rtol: float, atol: float
+    ) -> tuple[Columns, float]:
+        top = prices.max() or 1.0
+        weights = np.where(prices > FAINTEST * top, prices / top, 0.0)
+
+        def maximise(radios: Ints, rows: Ints, batch: Batch) -> Columns:
+            batch.maximise(weights[rows], rtol, atol * LN2 / top, costs[radios] * (LN2 / top))
+            served = batch.served()
+            return self.columns(rows[served], batch.rates[served] / LN2, batch.beams_of(served))
+
+        parts = side_by_side(maximise, self._batches, self.threads if self._threaded else 1)
+        bound = math.fsum(bound for *_, batch in self._batches for bound in batch.bounds.tolist())
+        return Columns.join(*parts), bound * top / LN2
+
+    def columns(self, rows: Ints, rates: Floats, beams: Complexes) -> Columns:
+        """A column for each radio, from rows that come radio by radio and in encoding order."""
+        details = self._details(len(rows), beams)
+        sizes = np.bincount(self.owners[rows])
+        owners = sizes.nonzero()[0]
+        return Columns.of(owners, sizes[owners], rows, rates, details)
+
+    def slots(self, columns: Columns) -> list[Sequence[Slot]]:
+        starts = columns.starts
+        alike = defaultdict(list)  # columns of one shape and size are mapped in one call
+        for column, group in enumerate(self._group_of[columns.links[starts[:-1]]].tolist()):
+            alike[group, columns.sizes[column]].append(column)
+        slots: list[Sequence[Slot]] = [[]] * len(columns)
+
+        def broadcast(group: int, size: int, members: list[int]) -> None:
+            entries = starts[members][:, None] + np.arange(size)
+            channels = self._groups[group][2][self._place[columns.links[entries]]]
+            details, m = columns.details[entries], channels.shape[3]
+            if self._inline:
+                beams = details[:, :, None, :m, :m]
+            else:
+                beams = np.array(details["beams"].tolist())
+            for column, own, roots in zip(members, entries, roots_of(channels, beams), strict=True):
+                reduction = self._reductions.get(radio := columns.owners[column])
+                sent: Any = reduction.covariances(roots) if reduction else adjoint(roots) @ roots
+                sent = sent.reshape(size, *self.radios[radio].covariance_shape)
+                links = columns.links[own] - self.starts[radio]
+                slots[column] = [Slot(1.0, links, sent, columns.amounts[own])]
+
+        tasks = [(*key, members) for key, members in alike.items()]
+        side_by_side(broadcast, tasks, self.threads if self._threaded else 1)
+        return slots
+
+    def regions(self, rates: list[cp.Expression], powers: list[Any]) -> Regions:
+        return DualMacRegions(self.reduced, self.row_ranges(), self.columns, rates, powers)
+
+    def powers(self, rows: Ints, details: NDArray[Any]) -> Floats:
+        return (
+            (details.real**2 + details.imag**2).sum(axis=(1, 2))
+            if self._inline
+            else details["power"]
+        )
+
+    def _details(self, count: int, beams: Complexes | None = None) -> NDArray[Any]:
+        """For so many entries, with these (count, T, m, m) beams or with none."""
+        if self._inline:
+            details = np.zeros((count, self._width, self._width), complex)
+            if beams is not None:
+                details[:, : beams.shape[2], : beams.shape[3]] = beams[:, 0]
+            return details
+        details = np.zeros(count, [("beams", object), ("power", float)])
+        for entry, own in enumerate(() if beams is None else beams):
+            details[entry] = own.copy(), np.vdot(own, own).real
+        return details

@@ -1,0 +1,210 @@
+"""Time division: one link at a time, water-filled, within the limit on power in every slot."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from crpa_model.link.radio import formulas
+from crpa_model.link.radio.scheme import Scheme, once_per_radio
+from crpa_model.link.radio.schemes.perspective import mode_rates
+from crpa_model.link.radio.senders import Senders
+from crpa_model.link.radio.water_filling import (
+    bits,
+    covariance,
+    eigenmodes,
+    padded,
+    priced_fill,
+    water_fill,
+)
+from crpa_model.model.checks import Complexes, Floats, Ints
+from crpa_model.model.errors import InputError
+from crpa_model.model.slot import Radio, Slot
+from crpa_model.numerics.columns import Columns
+
+
+class Modes(NamedTuple):
+    """Each link's eigenmodes, and its best use of the whole node.
+
+    Attributes:
+        gains, powers: (K, T·d) subcarrier by subcarrier.
+        directions: (K, T, d, n).
+        shape: That of a covariance.
+    """
+
+    gains: Floats
+    directions: Complexes
+    powers: Floats
+    capacities: Floats
+    shape: tuple[int, ...]
+
+    @property
+    def subcarriers(self) -> int:
+        return self.directions.shape[1]
+
+    def sent(self, link: int, powers: Floats) -> Complexes:
+        """The covariance that gives the link's modes these powers."""
+        powers = powers.reshape(self.subcarriers, -1)
+        return covariance(self.directions[link], powers).reshape(self.shape)
+
+    def slot(self, link: int, share: float = 1.0) -> Slot:
+        """The link alone."""
+        best = self.sent(link, self.powers[link])
+        return Slot(share, [link], [best], self.capacities[link : link + 1])
+
+    def shared(self, shares: cp.Expression) -> tuple[cp.Expression, cp.Expression]:
+        """Each link's rate and mean power, if it has this share of the time or of the band.
+
+        There is a share for each link, or for each link and subcarrier.
+        """
+        places, count = np.flatnonzero(self.gains), self.subcarriers
+        energies = cp.Variable(len(places), nonneg=True)  # times T
+        by_link = sparse.eye_array(len(self.gains), format="csc")[:, places // self.gains.shape[1]]
+        own = shares[places // (self.gains.size // shares.size)]
+        rates = mode_rates(self.gains.ravel()[places] / count, own, energies)
+        return by_link @ rates / count, by_link @ energies / count
+
+    def within(self, rates: cp.Expression, reached: cp.Expression) -> cp.Constraint:
+        """rates ≤ reached, in shares of each link's capacity."""
+        size = np.where(self.capacities > 0, self.capacities, 1.0)
+        return rates / size <= reached / size
+
+
+@once_per_radio
+def modes_of(radio: Radio) -> Modes:
+    """The radio's links, each on its own."""
+    gains, _, directions = eigenmodes(padded(radio.channels))
+    powers = water_fill(gains := gains.reshape(len(gains), -1))
+    capacities = bits(gains, powers) / radio.subcarriers
+    return Modes(gains, directions, powers, capacities, radio.covariance_shape)
+
+
+class TimeDivisionSenders(Senders):
+    """Each radio gives its time to the link that is worth most. An entry's detail is its power."""
+
+    modelled_by_matrices, one_at_a_time = False, True
+
+    def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
+        super().__init__(scheme, radios, threads)
+        groups = [(rows, eigenmodes(channels)) for _, rows, channels in self.by_shape()]
+        self.shares = np.ones(self.starts[-1])
+        self._gains = np.zeros((self.starts[-1], max(modes[0][0].size for _, modes in groups)))
+        self._directions: dict[int, Complexes] = {}
+        for rows, (gains, _, directions) in groups:
+            self._gains[rows, : gains[0].size] = gains.reshape(len(rows), -1)
+            self._directions.update(zip(rows.tolist(), directions, strict=True))
+        self._counts = np.array([radio.subcarriers for radio in radios])[self.radio_of]
+        self._capacities = bits(self._gains, water_fill(self._gains)) / self._counts
+
+    def solo(self) -> tuple[Columns, Floats]:
+        rates, rows = self._capacities * self.shares, np.arange(len(self.owners))
+        return Columns.of(self.owners, np.ones_like(rows), rows, rates, 1.0 * (rates > 0)), rates
+
+    def respond(
+        self, prices: Floats, costs: Floats, rtol: float, atol: float
+    ) -> tuple[Columns, float]:
+        columns, worth = self.each_alone(prices, costs)
+        best = np.lexsort((worth, self.owners))[
+            np.append(self.owners[1:] != self.owners[:-1], True)
+        ]
+        entries = best, columns.amounts[best], columns.details[best]
+        return Columns.of(self.owners[best], np.ones_like(best), *entries), float(worth[best].sum())
+
+    def each_alone(self, prices: Floats, costs: Floats) -> tuple[Columns, Floats]:
+        rates, powers, own_costs = self._capacities, np.ones(len(prices)), costs[self.radio_of]
+        if costs.any():
+            filled = priced_fill(self._gains, (prices / self._counts)[:, None], own_costs[:, None])
+            rates, powers = bits(self._gains, filled) / self._counts, filled.sum(axis=1)
+        rates, rows = rates * self.shares, np.arange(len(prices))
+        worth = prices * rates - own_costs * powers * self.shares
+        return Columns.of(self.owners, np.ones_like(rows), rows, rates, powers), worth
+
+    def within_shares(
+        self, rates: list[cp.Expression], shares: cp.Expression, powers: list[Any]
+    ) -> list[cp.Constraint]:
+        each = zip(self.radios, rates, self.row_ranges(), powers, strict=True)
+        return [
+            constraint
+            for radio, own, rows, power in each
+            if any(channel.any() for channel in radio.channels)
+            for constraint in _within_shares(modes_of(radio), own, shares[rows], power)
+        ]
+
+    def slots(self, columns: Columns) -> list[Sequence[Slot]]:
+        rows, totals = columns.links, columns.details[:, None]
+        powers = totals * water_fill(totals * self._gains[rows])
+        rates = bits(self._gains[rows], powers) / self._counts[rows]
+        return list(map(self._slots, rows.tolist(), powers, rates))
+
+    def powers(self, rows: Ints, details: NDArray[Any]) -> Floats:
+        return details * self.shares[rows]
+
+    def _slots(self, row: int, powers: Floats, rate: float) -> Sequence[Slot]:
+        radio, directions = self.radio_of[row], self._directions[row]
+        sent = covariance(
+            directions, powers[: directions[..., 0].size].reshape(len(directions), -1)
+        )
+        link, sent = row - self.starts[radio], sent.reshape(self.radios[radio].covariance_shape)
+        return [Slot(self.shares[row], [link], [sent], np.array([rate]))]
+
+
+class EqualSlotSenders(TimeDivisionSenders):
+    """With fixed slots, links do not compete: each is the owner of its own share of time."""
+
+    one_at_a_time = False
+
+    def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
+        super().__init__(scheme, radios, threads)
+        self.shares = 1 / np.diff(self.starts)[self.radio_of]
+        self.owners = np.arange(len(self.radio_of))
+
+    def share_air(self) -> None:
+        raise InputError('tdm-equal fixes its own timetable, so it cannot share the air; use "tdm"')
+
+
+class TimeDivision(Scheme):
+    """Optimal shares of time."""
+
+    name, wideband = "tdm", True
+    _senders = TimeDivisionSenders
+
+    def best_slots(self, radio: Radio, prices: Floats) -> list[Slot]:
+        modes = modes_of(radio)
+        return [modes.slot(int(np.argmax(prices * modes.capacities)))]
+
+    def slot_rates(self, radio: Radio, slot: Slot) -> Floats:
+        if len(slot.links) > 1:
+            raise ValueError("time division serves one link at a time")
+        return formulas.linear_rates(*formulas.arrays_of(radio, slot))
+
+    def region(self, radio: Radio, rates: cp.Expression, power: Any = None) -> list[cp.Constraint]:
+        shares = cp.Variable(rates.size, nonneg=True)
+        return [cp.sum(shares) <= 1, *_within_shares(modes_of(radio), rates, shares, power)]
+
+
+class EqualSlots(TimeDivision):
+    """Each of a node's K radio links owns 1/K of its time, whether it has traffic or not."""
+
+    name = "tdm-equal"
+    _senders = EqualSlotSenders
+
+    def best_slots(self, radio: Radio, prices: Floats) -> list[Slot]:
+        count = len(radio.channels)
+        return [modes_of(radio).slot(link, 1 / count) for link in range(count)]
+
+    def region(self, radio: Radio, rates: cp.Expression, power: Any = None) -> list[cp.Constraint]:
+        shares = cp.Constant(np.full(rates.size, 1 / rates.size))
+        return _within_shares(modes_of(radio), rates, shares, power)
+
+
+def _within_shares(
+    modes: Modes, rates: cp.Expression, shares: cp.Expression, power: Any
+) -> list[cp.Constraint]:
+    """Each link alone for its share of time: at full power, or on a part of the mean `power`."""
+    if power is None:
+        return [modes.within(rates, cp.multiply(modes.capacities, shares))]
+    reached, energies = modes.shared(shares)
+    return [modes.within(rates, reached), energies <= shares, cp.sum(energies) <= power]

@@ -1,1 +1,0 @@
-"""Plans that prove nothing themselves, set beside a true bound."""
