@@ -19,7 +19,7 @@ from crpa_model.model.problem import (
 from crpa_model.model.solution import Solution
 from crpa_model.model.text import Shown, Table, rate_unit
 from crpa_model.model.utilities import power_terms
-from crpa_model.solvers.loop import INTERRUPTED
+from crpa_model.solvers.optimum import INTERRUPTED
 from crpa_model.solvers.options import named_methods
 from crpa_model.solving.solve import solve
 

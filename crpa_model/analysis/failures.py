@@ -105,9 +105,9 @@ def rank_failures(
     """
     checks.choice(of, KINDS, "kind of failure")
     problem, solution = baseline(problem, solution, checks.positive(tol, "tol"), options)
-    found = [
-        _failed(problem, solution, *part, {"tol": tol} | options) for part in _parts(problem, of)
-    ]
+    options = {"tol": tol, **options}
+    options["like"] = rates_quietly(problem, warm_start=solution, **options)
+    found = [_failed(problem, solution, *part, options) for part in _parts(problem, of)]
     found.sort(
         key=lambda f: (-len(f.cut_off), f.status == "unused", -np.nan_to_num(f.loss, nan=np.inf))
     )

@@ -14,7 +14,6 @@ from crpa_model.model.errors import SolverError
 from crpa_model.model.problem import Problem, check_problem
 from crpa_model.model.solution import Progress, Solution
 from crpa_model.model.text import Shown, Table
-from crpa_model.solvers.optimum import unfit_for_air
 from crpa_model.solvers.options import named_methods
 from crpa_model.solving.solve import solve_quietly
 from crpa_model.verification import slope_of, verify
@@ -106,8 +105,7 @@ def unfit_methods(problem: Problem) -> dict[str, str]:
         unfit["subgradient"] = f"left out, as it cannot serve a declaration on v.{kinds[0]}"
     if not is_exact(resolve(problem.scheme)):
         unfit["reference"] = "left out, as a heuristic scheme has no convex region"
-    if problem.air is not None and any(blockers(problem.air, problem.network)):
-        for method in METHODS:
-            if why := unfit_for_air(senders_of(resolve(problem.scheme)), method):
-                unfit[method] = f"left out, as {why}"
+    shared = problem.air is not None and any(blockers(problem.air, problem.network))
+    if shared and not senders_of(resolve(problem.scheme)).one_at_a_time:
+        unfit["reference"] = "left out, as it takes shared air only under tdm"
     return unfit

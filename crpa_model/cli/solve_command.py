@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from crpa_model.model.assumptions import in_one_line
-    from crpa_model.solvers.loop import INTERRUPTED
+    from crpa_model.solvers.optimum import INTERRUPTED
 
     running.check_outputs(args.scenario, args.out, args.tables, args.report)
     options = running.solve_options(args) | {"cuts": args.cuts, "step": args.step}

@@ -1,55 +1,62 @@
-"""Shortening a schedule so that it still carries its loads."""
+"""Shortening a schedule: the same service from as few slots as a vertex of an LP has."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
-from scipy.optimize import nnls
 
-from crpa_model.model.checks import Floats, Ints
+from crpa_model.model.checks import Floats
 from crpa_model.numerics.columns import Columns, sum_by
+from crpa_model.numerics.highs import LinearProgram
+
+MISS = 1e-8  # the share of a need by which the LP's answer may miss it, and still be taken
+AMPLE = 1e6  # times a need: a column that gives more counts as this much, for the LP's scaling
 
 
-def thinned(columns: Columns, loads: Floats, owner_of: Ints) -> Columns:
-    """Each owner's time all handed out, and without its briefest columns where the rest suffice."""
-    owners = int(owner_of.max()) + 1
+def shortened(columns: Columns, supply: sparse.csc_array, needs: Floats | None = None) -> Columns:
+    """Return few of the columns, weighted so that they still meet the needs within each owner's
+    time.
 
-    def filling(weights: Floats) -> Floats:
-        return weights / sum_by(columns.owners, weights, owners)[columns.owners]
+    An owner is left with at most one column more than it has needs. It keeps all of its columns if
+    the LP fails for it, or runs out of time.
 
-    weights = shares = filling(columns.weights)
-    longest = np.zeros(owners)
-    np.maximum.at(longest, columns.owners, shares)
-    for least in (1e-4, 1e-2, 0.1, 0.3, 1.0):
-        trial = filling(shares * (shares >= least * longest[columns.owners]))
-        lacking = columns.weighted(trial).per_link(len(loads)) < loads
-        weights = np.where(sum_by(owner_of, 1.0 * lacking, owners)[columns.owners], weights, trial)
-    return columns.weighted(weights).select(weights > 0)
-
-
-def fewest(
-    columns: Columns,
-    counted: NDArray[np.bool_],
-    owner_of: Ints,
-    powers: sparse.csc_array | None = None,
-) -> Columns:
-    """At most K + 1 columns for an owner of K `counted` links, with the same time and capacity.
-
-    Carathéodory's theorem says they exist, and an active-set solver ends on such a choice. To keep
-    the (nodes, columns) `powers` too takes one more for each node.
+    Args:
+        columns: The schedule.
+        supply: (needs, columns) what each column's whole time gives: capacity, and perhaps power.
+        needs: The least that each row must get; by default, exactly what it gets now.
     """
-    loaded = np.bincount(owner_of[counted], minlength=owner_of.max() + 1)
-    crowded = np.bincount(columns.owners, minlength=len(loaded)) > loaded + 1 + (powers is not None)
-    weights, starts = columns.weights.copy(), columns.starts
-    for owner in np.flatnonzero(crowded):
-        own = np.flatnonzero(columns.owners == owner)
-        entries = np.concatenate([np.arange(starts[c], starts[c + 1]) for c in own])
-        links, places = np.unique(columns.links[entries], return_inverse=True)
-        matrix = np.zeros((len(links), len(own)))
-        matrix[places, np.arange(len(own)).repeat(columns.sizes[own])] = columns.amounts[entries]
-        spent = [] if powers is None else [row for row in powers[:, own].toarray() if row.any()]
-        matrix = np.vstack([matrix[counted[links]], np.ones(len(own)), *spent]) * weights[own]
-        matrix /= matrix.sum(axis=1, keepdims=True).clip(min=1e-300)
-        factors, residual = nnls(matrix, matrix.sum(axis=1), maxiter=100 * len(own))
-        if residual < 1e-9:
-            weights[own] *= factors
-    return columns.weighted(weights).select(weights > 0)
+    crowded = np.flatnonzero(np.bincount(columns.owners)[columns.owners] > 1)
+    if not len(crowded):
+        return columns
+    # A variable is the factor on a column's weight, so their least sum shuns the brief columns.
+    owners, weights = (
+        np.unique(columns.owners[crowded], return_inverse=True)[1],
+        columns.weights[crowded],
+    )
+    entries = supply[:, crowded].tocoo()
+    given = sum_by(entries.row, amounts := entries.data * weights[entries.col], supply.shape[0])
+    wanted = given if needs is None else np.minimum(needs, given)
+    kept, count = wanted[entries.row] > 0, owners.max() + 1
+    used, rows = np.unique(entries.row[kept], return_inverse=True)
+    shares = np.minimum(amounts[kept] / wanted[used][rows], AMPLE)
+    places = np.append(owners, count + rows), np.append(np.arange(len(owners)), entries.col[kept])
+    matrix = sparse.csr_array((np.append(weights, shares), places))
+    least = np.append(
+        np.zeros(count), np.full(len(used), 1.0 if needs is not None else 1 - MISS / 10)
+    )
+    times = sum_by(owners, weights, count).clip(1.0)
+    most = np.append(times, np.full(len(used), 1 + MISS / 10 if needs is None else np.inf))
+    program = LinearProgram(
+        primal_feasibility_tolerance=MISS / 100, small_matrix_value=1e-12, presolve="off"
+    )
+    program.add_columns(np.ones(len(crowded)))
+    program.add_rows(least, most, matrix)
+    program.solve()  # its point is checked below, and need not be optimal
+    if len(factors := program.x.clip(0)) != len(crowded):
+        return columns
+    reached = matrix @ factors
+    missed = (reached < least - MISS) | (reached > most + MISS)
+    for _ in range(2):  # a row of power may span several owners, which then all keep their columns
+        failed = sum_by(owners, missed @ matrix, count) > 0
+        missed = matrix @ failed[owners] > 0
+    shorter = columns.weights.copy()
+    shorter[crowded] *= np.where(failed[owners], 1.0, factors)
+    return columns.weighted(shorter).select(shorter > 0)

@@ -72,6 +72,14 @@ class Slot(PlainData):
             start=None if self.start is None else float(self.start),
         )
 
+    def _timed(self, share: float, start: float | None) -> "Slot":
+        """Return this slot with another share and start. The arrays are shared, not copied."""
+        twin = object.__new__(Slot)
+        vars(twin).update(
+            vars(self), share=float(share), start=None if start is None else float(start)
+        )
+        return twin
+
 
 def powers_of(covariance: Complexes) -> Floats:
     """The power on each subcarrier, or the one power of a flat covariance."""

@@ -83,25 +83,25 @@ def enforced() -> Iterator[None]:
     a minute. Whatever the block was building must be thrown away afterwards.
     """
     check()
-    if (seconds := left()) > threading.TIMEOUT_MAX:
+    if (deadline := _clock.get().deadline) == math.inf:
         yield
         return
-    thread, lock, inside = ctypes.c_ulong(threading.get_ident()), threading.Lock(), True
+    thread, lock, ended = ctypes.c_ulong(threading.get_ident()), threading.Lock(), threading.Event()
 
-    def interrupt() -> None:
+    def watch() -> None:
+        while (seconds := deadline - now()) > 0:
+            if ended.wait(min(seconds, threading.TIMEOUT_MAX)):
+                return
         with lock:
-            if inside:
+            if not ended.is_set():
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(OutOfTime))
 
-    timer = threading.Timer(seconds, interrupt)
-    timer.daemon = True
     try:
-        timer.start()
+        threading.Thread(target=watch, daemon=True).start()
         yield
     finally:
         with lock:
-            inside = False
-        timer.cancel()
+            ended.set()
     check()  # a finaliser, which ignores exceptions, may have been the one to get it
 
 

@@ -22,6 +22,8 @@ class Columns:
         owners: (C,) the session or sender of each column.
         sizes: (C,) its number of entries.
         weights: (C,) how much of it is in use: a flow, or a share of time.
+        counted: (C,) whether its weight counts toward its owner's total. That of a cycle does not,
+            as it loads links and adds nothing to its session's rate.
         links: (E,) each entry's link.
         amounts: (E,) what a unit weight puts on that link: load, or capacity.
         details: (E, …) whatever the column's maker needs to rebuild a slot from it.
@@ -30,6 +32,7 @@ class Columns:
     owners: Ints
     sizes: Ints
     weights: Floats
+    counted: NDArray[np.bool_]
     links: Ints
     amounts: Floats
     details: NDArray[Any]
@@ -43,14 +46,15 @@ class Columns:
         amounts: Floats | None = None,
         details: NDArray[Any] | None = None,
     ) -> Columns:
-        """Columns of weight zero. By default every amount is 1."""
+        """Return columns of weight zero from their parts. By default every amount is 1."""
         amounts = np.ones(len(links)) if amounts is None else amounts
         details = np.zeros(len(links), bool) if details is None else details
-        return cls(owners, sizes, np.zeros(len(owners)), links, amounts, details)
+        weights, counted = np.zeros(len(owners)), np.ones(len(owners), bool)
+        return cls(owners, sizes, weights, counted, links, amounts, details)
 
     @classmethod
     def join(cls, *parts: Columns) -> Columns:
-        """All the parts' columns, in order."""
+        """Return all the parts' columns, one part after another."""
         if len(parts) == 1:
             return parts[0]
         return cls(*(np.concatenate([getattr(p, name) for p in parts]) for name in cls.__slots__))
@@ -67,7 +71,8 @@ class Columns:
 
     def weighted(self, weights: Floats) -> Columns:
         """The same columns with other weights."""
-        return Columns(self.owners, self.sizes, weights, self.links, self.amounts, self.details)
+        entries = self.links, self.amounts, self.details
+        return Columns(self.owners, self.sizes, weights, self.counted, *entries)
 
     def select(self, keep: NDArray[np.bool_]) -> Columns:
         """The columns where `keep` is true."""
@@ -78,33 +83,36 @@ class Columns:
         sizes = self.sizes[order]
         list_entries(self.starts, order, entries := np.empty(sizes.sum(), np.int64))
         parts = self.links[entries], self.amounts[entries], self.details.take(entries, axis=0)
-        return Columns(self.owners[order], sizes, self.weights[order], *parts)
+        return Columns(self.owners[order], sizes, self.weights[order], self.counted[order], *parts)
 
     def split(self, kinds: Ints) -> tuple[Columns, Ints]:
-        """The columns cut wherever their links' kind changes, and the column of each part."""
+        """Cut each column wherever its links' entry in `kinds` changes. Return the pieces as
+        columns, and the index of the column that each came from.
+        """
         within = np.arange(len(self)).repeat(self.sizes)
         leads = np.flatnonzero(np.diff(within, prepend=-1) | np.diff(kinds[self.links], prepend=-1))
         of, sizes = within[leads], np.diff(leads, append=len(within))
-        return Columns(
-            self.owners[of], sizes, self.weights[of], self.links, self.amounts, self.details
-        ), of
+        entries = self.links, self.amounts, self.details
+        return Columns(self.owners[of], sizes, self.weights[of], self.counted[of], *entries), of
 
     def link_keys(self) -> Floats:
-        """A positive number for each column, which tells its set of links from any other."""
+        """Return a positive number for each column, which is equal just for columns with the same
+        links.
+        """
         marks = np.rint(2.0**42 * _arbitrary_prices(int(self.links.max(initial=0)).bit_length()))
         return sum_by(np.arange(len(self)).repeat(self.sizes), marks[self.links], len(self))
 
     def per_link(self, links: int) -> Floats:
-        """The weighted sum of the columns."""
+        """Return the weighted sum of the columns: each link's load, or its capacity."""
         add_columns(self.sizes, self.links, self.amounts, self.weights, total := np.zeros(links))
         return total
 
     def per_owner(self, owners: int) -> Floats:
-        """Each owner's total weight."""
-        return sum_by(self.owners, self.weights, owners)[:owners]
+        """Return each owner's total weight: a session's rate, or a sender's busy time."""
+        return sum_by(self.owners, self.weights * self.counted, owners)
 
     def worth(self, prices: Floats) -> Floats:
-        """Each column's value at these link prices, which may have a row for each owner."""
+        """Return Σ price·amount for each column. `prices` is (L,), or has a row for each owner."""
         links, worth = self.links, np.empty(len(self))
         if prices.ndim == 2:
             links = links + prices.shape[1] * self.owners.repeat(self.sizes)
@@ -112,7 +120,7 @@ class Columns:
         return worth
 
     def least(self, values: Floats) -> Floats:
-        """Each column's smallest value among its links; no column may be empty."""
+        """Return for each column the smallest of its links' `values`. No column may be empty."""
         return (
             np.minimum.reduceat(values[self.links], self.starts[:-1]) if len(self) else values[:0]
         )
@@ -124,11 +132,13 @@ class Columns:
 
     def ownership(self, owners: int) -> sparse.csc_array:
         """The (owners, C) matrix with a 1 at each column's owner."""
-        entries = np.ones(len(self)), self.owners, np.arange(len(self) + 1)
+        entries = 1.0 * self.counted, self.owners, np.arange(len(self) + 1)
         return sparse.csc_array(entries, shape=(owners, len(self)))
 
     def merged(self) -> Columns:
-        """Owner by owner, and without repeats: the first of equal ones gets their total weight."""
+        """Return the columns in order of owners, with equal ones made one that has their total
+        weight.
+        """
         # Equal columns have equal worth at any prices; at these, others almost never do.
         keys = self.worth(_arbitrary_prices(int(self.links.max(initial=0)).bit_length()))
         order = keys.argsort()  # two sorts are faster than `lexsort`, the second by radix
@@ -145,6 +155,7 @@ class Columns:
 
 @functools.cache
 def _arbitrary_prices(bits: int) -> Floats:
+    """Return 2^bits fixed random prices, at which different columns almost never have equal worth."""
     return np.random.default_rng(0).uniform(1, 2, 2**bits)
 
 

@@ -15,8 +15,6 @@ from crpa_model.numerics.clock import OutOfTime
 _TIGHT = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}
 _CLARABEL = {"direct_solve_method": "qdldl", "accept_unknown": True, **_TIGHT}
 _HASTY = {"iterative_refinement_enable": False, "equilibrate_enable": False}  # for scaled data
-# For the dense blocks of log-dets, and for a rough answer.
-_FOR_DENSE = {"direct_solve_method": "faer", "max_threads": 1, "iterative_refinement_enable": False}
 # Clarabel can stall on exponential cones; shorter steps cure nearly every case.
 CONIC_ATTEMPTS: tuple[tuple[str, dict[str, Any]], ...] = (
     ("CLARABEL", _CLARABEL),
@@ -53,7 +51,9 @@ class Conic:
     failure: Unsolved | None = None  # the last one, to tell if no bound is ever found
 
     def try_once(self, problem: cp.Problem) -> bool:
-        """Fill in the values if the first attempt finds any, for a caller that can do without."""
+        """Solve with the first solver alone, and return whether the variables now hold a usable
+        answer.
+        """
         try:
             answer, error = self._attempt(problem, *CONIC_ATTEMPTS[0])
         except _PASSED_ON:
@@ -65,7 +65,7 @@ class Conic:
         return error <= USABLE
 
     def try_data(self, problem: cp.Problem, chain: Any, data: Any, tol: float) -> Any:
-        """Clarabel's x for a problem's compiled `data`, to `tol`; None if it finds none."""
+        """Return Clarabel's x for a problem's compiled `data`, to `tol`; None if it finds none."""
         try:
             raw = self._run(
                 problem, chain, data, "CLARABEL", _CLARABEL | dict.fromkeys(_TIGHT, tol) | _HASTY
@@ -77,19 +77,13 @@ class Conic:
         x = np.asarray(raw.x)
         return x if max(raw.r_prim, raw.r_dual) <= FAIR and np.isfinite(x).all() else None
 
-    def solve(
-        self, problem: cp.Problem, what: str, linear: bool = False, rough: float = 0.0
-    ) -> float:
+    def solve(self, problem: cp.Problem, what: str, linear: bool = False) -> float:
         """Fill in the problem's values and duals.
 
         Returns a bound on the optimal value, from above for a maximum and from below for a
-        minimum: the solver's value, widened by its duality gap and residuals. A caller that can do
-        with a `rough` relative error gets its answer sooner.
+        minimum: the solver's value, widened by its duality gap and residuals.
         """
         attempts = LINEAR_ATTEMPTS if linear else CONIC_ATTEMPTS
-        if rough:
-            quick = _CLARABEL | dict.fromkeys(_TIGHT, rough / 100) | _FOR_DENSE
-            attempts = (("CLARABEL", quick), *attempts)
         best, failures, proofs = None, [], 0
         for solver, options in attempts:
             if best is not None and solver != best[2] and best[1] <= FAIR:
@@ -106,7 +100,7 @@ class Conic:
                 raise NoFeasiblePoint(f"{what} has no feasible point")
             if error <= (USABLE if best is None else best[1]):
                 best = answer, error, solver
-            if error <= max(GOOD, rough):
+            if error <= GOOD:
                 break
             failures.append(f"{solver}: {answer.status}")
         if best is None:
@@ -126,6 +120,9 @@ class Conic:
         self, problem: cp.Problem, solver: str, options: dict[str, Any]
     ) -> tuple[Any, float]:
         # `problem.solve` would warn of inaccuracy, and silencing it would touch global state.
+        """Compile and solve once. Return CVXPY's answer and its relative error, which is infinite
+        on failure.
+        """
         with clock.enforced():
             data, chain, inverse = problem.get_problem_data(solver, solver_opts=dict(options))
         raw = self._run(problem, chain, data, solver, options)
@@ -138,6 +135,7 @@ class Conic:
     def _run(
         self, problem: cp.Problem, chain: Any, data: Any, solver: str, options: dict[str, Any]
     ) -> Any:
+        """Return a solver's raw output for the compiled `data`, or raise `OutOfTime`."""
         if not (left := clock.left()):
             raise OutOfTime
         limit = {_TIME_OPTION[solver]: left} if left < math.inf else {}
@@ -154,7 +152,7 @@ def _fill_in(problem: cp.Problem, answer: Any) -> None:
 
 
 def _accuracy(solver: str, data: dict[str, Any], raw: Any) -> tuple[float, float]:
-    """The solver's objective, and its relative error."""
+    """Return a solver's objective value and its relative error, from its duality gap and residuals."""
     if solver == "CLARABEL":
         x, z, primal, dual, residual = raw.x, raw.z, raw.obj_val, raw.obj_val_dual, raw.r_prim
     elif solver == "SCS":

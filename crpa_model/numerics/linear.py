@@ -12,10 +12,10 @@ from crpa_model.model.cvxpy_private import atom_name, hold, is_affine_atom, rebu
 
 
 def with_terms(expression: cp.Expression, change: Callable[[Any], Any]) -> cp.Expression:
-    """The expression with each of its terms changed.
+    """Return the expression with the function `change` applied to each of its terms.
 
-    A *term* is a variable or a curved atom that only affine atoms lie above, so the expression is
-    a constant plus a weighted sum of its terms' entries.
+    A *term* is a variable or a curved atom that only affine atoms lie above, so the expression is a
+    constant plus a weighted sum of its terms' entries.
     """
     if not expression.variables():
         return expression
@@ -34,7 +34,7 @@ def substituted(expression: cp.Expression, substitutes: Mapping[int, Any]) -> cp
 
 
 def curved_and_linear(expression: cp.Expression) -> tuple[cp.Expression, cp.Expression]:
-    """The expression without its linear terms, and without its others. Both keep the constant."""
+    """Return the expression without its linear terms, and with only those. Both keep the constant."""
 
     def keeping(linear: bool) -> cp.Expression:
         def change(term: cp.Expression) -> cp.Expression:
@@ -77,7 +77,9 @@ def as_matrix(
 
 
 def entries_used(item: Any, variable: cp.Variable) -> Ints:
-    """The entries that an expression picks by index; all of them if it takes the whole variable."""
+    """Return the flat indices of a variable's entries that an expression picks by index; all of
+    them if it takes the whole variable.
+    """
 
     def picked(node: Any) -> Iterator[Ints]:
         if node is variable:

@@ -86,6 +86,7 @@ def rescale(expression: cp.Expression, substitutes: Mapping[int, cp.Expression])
 
 
 def _varying(expression: cp.Expression) -> list[cp.Expression]:
+    """Return an atom's arguments that hold a variable."""
     return [arg for arg in expression.args if arg.variables()]
 
 
@@ -104,8 +105,10 @@ def _magnitude(expression: cp.Expression) -> Floats:
 
 
 def _positive(size: Floats, fallback: Floats | float) -> Floats:
+    """Return `size` where it is positive and finite, and else the `fallback`."""
     return np.where(np.isfinite(size) & (size > 0), size, fallback)
 
 
 def _mean(size: Floats) -> Floats:
+    """Return the geometric mean of the sizes."""
     return np.exp(np.log(size).mean())

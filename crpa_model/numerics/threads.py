@@ -64,5 +64,7 @@ def _blas() -> ThreadpoolController:
 
 @functools.lru_cache(1)
 def _helpers(count: int, process: int) -> ThreadPoolExecutor:
-    """They are kept, since starting one takes longer than many a task. A fork gets its own."""
+    """Return a pool of so many threads. It is kept for the `process`, since starting a thread takes
+    longer than many a task.
+    """
     return ThreadPoolExecutor(count, "crpa")

@@ -1,4 +1,4 @@
-"""The subproblem in closed form, for an α-fair utility plus throughput with no constraints."""
+"""The network-layer subproblem in closed form, for an α-fair utility without side constraints."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from crpa_model.model.checks import Floats
 from crpa_model.model.declared.variables import Point
 from crpa_model.routing.layer import NetworkLayer
-from crpa_model.routing.statement import Statement
+from crpa_model.routing.side_constraints import Relaxation
 from crpa_model.routing.subproblem import Choice
 
 
@@ -18,15 +18,17 @@ class AlphaFairSessions:
     """Sessions whose marginal utility is `weights`·s^−`alpha` + `linear`."""
 
     layer: NetworkLayer
-    statement: Statement
+    relaxation: Relaxation
     alpha: float
     weights: Floats
     linear: Floats
 
     @classmethod
-    def of(cls, layer: NetworkLayer, statement: Statement) -> AlphaFairSessions | None:
-        """The layer's sessions, if the statement is of this kind."""
-        declared = statement.declared
+    def of(cls, layer: NetworkLayer, relaxation: Relaxation) -> AlphaFairSessions | None:
+        """Return the closed form for this relaxation, or None if its objective or constraints have
+        none.
+        """
+        declared = relaxation.declared
         if declared.power_terms is None or declared.constraints:
             return None
         curved, none = dict(declared.power_terms), np.zeros(layer.sessions)
@@ -34,16 +36,23 @@ class AlphaFairSessions:
         if len(curved) > 1:
             return None
         alpha, weights = curved.popitem() if curved else (1.0, none)
-        return cls(layer, statement, alpha, weights, linear)
+        return cls(layer, relaxation, alpha, weights, linear)
 
-    def respond(self, prices: Floats, tolls: Floats, earned: float = 0.0) -> Choice:
-        """Each session raises its rate until the marginal utility meets its path's price."""
+    @property
+    def multipliers(self) -> Floats:
+        """The multipliers of the quantities, which are all fixed here."""
+        return self.relaxation.fixed
+
+    def respond(self, prices: Floats, multipliers: Floats, earned: float = 0.0) -> Choice:
+        """Solve as `Subproblem.respond` does: each session takes its cheapest path, at the rate
+        where its marginal utility equals that path's price.
+        """
         layer = self.layer
-        paths, costs = layer.graph.cheapest(layer.quantities.path_prices(prices, tolls))
+        paths, costs = layer.graph.cheapest(layer.quantities.path_prices(prices, multipliers))
         with np.errstate(all="ignore"):
             net = costs - self.linear
             wanted = np.where(net > 0, (self.weights / net) ** (1 / self.alpha), np.inf)
         rates = np.clip(wanted, layer.lower, np.maximum(layer.ceilings, layer.lower))
-        utility = self.statement.declared.value(Point(rates)) + self.statement.offset
-        duals = layer.rules.duals(self.statement, ())
+        utility = self.relaxation.declared.value(Point(rates)) + self.relaxation.offset
+        duals = layer.side.duals(self.relaxation, ())
         return Choice(paths.weighted(rates), utility - costs @ rates + earned, duals)

@@ -1,4 +1,4 @@
-"""Each session's flow on each link as CVXPY variables, with flow conservation."""
+"""The arc-flow form: a CVXPY variable for each session's flow on each link, and conservation."""
 
 import cvxpy as cp
 import numpy as np
@@ -60,6 +60,6 @@ class Arcs:
         self.flows = cp.reshape(spread @ variable, shape, order="C")
 
     def values(self) -> Floats:
-        """The (L, F) flows of the last solve, without the solver's dust."""
+        """Return the last solve's (L, F) flows, with those that are only rounding set to zero."""
         hold(self._scaled, self._scaled.value * (self._scaled.value > DUST))
         return self.flows.value

@@ -1,4 +1,4 @@
-"""The best use of a plan: lower rates where the declaration prefers those, and own variables."""
+"""The best point that a fixed plan allows, where constraints or own variables leave a choice."""
 
 import cvxpy as cp
 import numpy as np
@@ -10,25 +10,31 @@ from crpa_model.routing.formulation import Formulation
 
 
 class Fit:
-    """Maximise the objective below the rates that a plan carries, and within its quantities."""
+    """Maximises the objective over rates no higher than a plan's, and over the user's own
+    variables.
+
+    Lowering a rate can mend a constraint, such as a ratio of rates, that the plan violates.
+    """
 
     def __init__(self, model: Formulation, conic: Conic) -> None:
         self.model, self._conic = model, conic
         self._rates = cp.Parameter(model.layer.sessions)
         limits = [model.scaled_rates <= self._rates]
-        if model.standins is not None:
-            self._actual = cp.Parameter(model.standins.size)
-            limits.append(cp.multiply(model.signs, model.standins) >= self._actual)
+        if model.copies is not None:
+            self._actual = cp.Parameter(model.copies.size)
+            limits.append(cp.multiply(model.signs, model.copies) >= self._actual)
         self._problem = cp.Problem(cp.Maximize(model.utility), model.constraints + limits)
 
     def __call__(self, carried: Point) -> Point | None:
-        """The best wish that this point allows, if there is one."""
+        """Return the best point within the rates and quantities that are `carried`; None if there
+        is none.
+        """
         model = self.model
         hold(self._rates, carried.rates / model.typical)
-        if model.standins is not None:
-            actual = model.layer.quantities.of(carried)[model.watched]
+        if model.copies is not None:
+            actual = model.layer.quantities.of(carried)[model.copied]
             hold(self._actual, model.signs * actual / model.sizes)
         if not self._conic.try_once(self._problem):
             return None
-        wish = model.wish()
-        return wish._replace(rates=np.minimum(wish.rates, carried.rates))
+        proposal = model.proposal()
+        return proposal._replace(rates=np.minimum(proposal.rates, carried.rates))

@@ -1,4 +1,4 @@
-"""The sessions' side of the problem in CVXPY, scaled so that every number is near 1."""
+"""The network layer's variables, objective and constraints in CVXPY, scaled to numbers near 1."""
 
 import cvxpy as cp
 import numpy as np
@@ -11,36 +11,38 @@ from crpa_model.numerics.rescale import rescale
 from crpa_model.routing.arcs import Arcs
 from crpa_model.routing.layer import NetworkLayer
 from crpa_model.routing.scale import Scale, typical_point
-from crpa_model.routing.statement import Statement
+from crpa_model.routing.side_constraints import Relaxation
 
 ROOM = 2  # times its capacity that a link may carry in a box, so that the box takes no price
 DRIFT = 5  # the factor by which rates may leave their scale before a solver loses digits
 
 
 class Formulation:
-    """A statement's objective and constraints, with the sessions' demands.
+    """The sessions' rates with their demands, and the objective and constraints of a relaxation.
 
-    Each watched quantity has a free *stand-in*. The caller either `tie`s those to a plan, or lets
-    tolls do so. A plan may then have more capacity than its stand-in, and less of the rest.
+    Each load, capacity, power or flow that the relaxation speaks of is replaced by a variable, its
+    *copy*. The caller either calls `tie` to bind the copies to a plan, or relaxes that tie with
+    multipliers. A plan may have more capacity than the copy, and less of the other quantities.
 
     Args:
         layer: The sessions.
-        scale: Typical sizes.
-        arcs: Whether to model each session's flow on each link. Loads and flows are then exact.
-        statement: By default, the whole declaration.
+        scale: The typical sizes by which to scale.
+        arcs: Whether to use the arc-flow form, with a variable for each session's flow on each
+            link. Loads and flows are then exact, and need no copies.
+        relaxation: By default, the whole declaration.
         span: About how many times their capacity the links may have to carry.
 
     Attributes:
-        typical: (F,) the rates' sizes.
+        typical: (F,) the sizes of the rates.
         scaled_rates: The variable rates / typical.
-        rates: That in the user's units.
-        watched, sizes, signs: The stand-ins' places among the quantities, their sizes and signs.
-        standins: The variable stand-ins / sizes; None if there is none.
-        own: The user's own variables over their sizes.
-        fixed: The fixed tolls that `utility` leaves out.
+        rates: The rates in the user's units.
+        copied, sizes, signs: The copies' places in the vector of quantities, their sizes and signs.
+        copies: The variable copies / sizes; None if there is no copy.
+        own: The user's own variables, each over its size.
+        fixed: The fixed multipliers, whose charges `utility` leaves out.
         utility: The objective divided by `slope`.
         slope: The objective's slope at the typical point.
-        constraints: All but the links' capacities.
+        constraints: All constraints but the links' capacities.
     """
 
     def __init__(
@@ -48,12 +50,12 @@ class Formulation:
         layer: NetworkLayer,
         scale: Scale,
         arcs: bool = False,
-        statement: Statement | None = None,
+        relaxation: Relaxation | None = None,
         span: float = 1.0,
     ) -> None:
         self.layer, self.scale, self.span = layer, scale, span
-        self.statement = statement = statement or layer.rules.whole
-        declared, quantities = statement.declared, layer.quantities
+        self.relaxation = relaxation = relaxation or layer.side.full
+        declared, quantities = relaxation.declared, layer.quantities
         self.point, own_sizes = typical_point(layer, scale)
         self.typical, self.slope = self.point.rates, layer.declared.slope(self.point)
         self.scaled_rates = cp.Variable(layer.sessions, nonneg=True)
@@ -63,13 +65,13 @@ class Formulation:
 
         self.arcs = Arcs(layer, self.typical, self.scaled_rates, span) if arcs else None
         free = ~(quantities.traffic & arcs)
-        self.watched, self.fixed = (
-            statement.watched[free[statement.watched]],
-            statement.fixed * free,
+        self.copied, self.fixed = (
+            relaxation.copied[free[relaxation.copied]],
+            relaxation.fixed * free,
         )
-        self.sizes = quantities.of(self.point)[self.watched]
-        self.signs = quantities.signs[self.watched]
-        self.standins = cp.Variable(len(self.watched), nonneg=True) if len(self.watched) else None
+        self.sizes = quantities.of(self.point)[self.copied]
+        self.signs = quantities.signs[self.copied]
+        self.copies = cp.Variable(len(self.copied), nonneg=True) if len(self.copied) else None
         charged = self._add_quantities()
         self.own = [self._add_own(*pair) for pair in zip(declared.own, own_sizes, strict=True)]
 
@@ -80,21 +82,21 @@ class Formulation:
         self._declared = [self._rescaled(constraint, size) for constraint, size in pairs]
         self.constraints += self._declared
 
-    def suits(self, scale: Scale, drift: float = DRIFT) -> bool:
-        """Whether the scaling is still good."""
+    def suits(self, scale: Scale) -> bool:
+        """Return whether `scale` is within a factor of `DRIFT` of the one that this model has."""
         built = self.scale if self.scale.best else self.scale._replace(slope=self.slope)
-        return built.drift(scale) < drift
+        return built.drift(scale) < DRIFT
 
     def boxes(self) -> list[cp.Constraint]:
-        """Limits on the stand-ins that no plan reaches, for models that would be unbounded."""
-        if self.standins is None:
+        """Return upper limits on the copies that no plan reaches, which keep a model bounded."""
+        if self.copies is None:
             return []
-        room = np.maximum(ROOM * self.span * self.layer.quantities.most[self.watched], self.sizes)
-        return [cp.multiply(self.sizes / room, self.standins) <= 1]
+        room = np.maximum(ROOM * self.span * self.layer.quantities.most[self.copied], self.sizes)
+        return [cp.multiply(self.sizes / room, self.copies) <= 1]
 
     def domain(self) -> list[cp.Constraint]:
-        """The constraints under which the objective is defined."""
-        declared = self.statement.declared
+        """Return the scaled constraints under which the objective is defined."""
+        declared = self.relaxation.declared
         declared.assign(self.point)
         floor = self.typical.max() if declared.aims_at == {"rates"} else 0.0
         sizes = [np.abs(difference(each).value) + floor for each in declared.domain]
@@ -107,37 +109,43 @@ class Formulation:
     def tie(
         self, *parts: tuple[sparse.csr_array, cp.Expression]
     ) -> tuple[cp.Expression, list[cp.Constraint]]:
-        """Tie the stand-ins to quantities that are the sum of each part's matrix times its vector.
+        """Bind the copies to a plan's quantities, which are the sum of matrix @ variable over the
+        `parts`.
 
-        Returns the whole objective over `slope`, and the constraints, whose dual `tolls` reads.
+        Returns the whole objective over `slope`, and the binding constraints. After a solve,
+        `multipliers` reads their duals.
         """
         utility, ties = self.utility, []
         if self.fixed.any():
             charges = self.fixed * self.layer.quantities.signs / self.slope
             utility = utility - sum((charges @ matrix) @ vector for matrix, vector in parts)
-        if self.standins is not None:
+        if self.copies is not None:
             shrink = sparse.diags_array(1 / self.sizes)
-            actual = sum((shrink @ matrix[self.watched]) @ vector for matrix, vector in parts)
-            ties.append(cp.multiply(self.signs, actual - self.standins) <= 0)
+            actual = sum((shrink @ matrix[self.copied]) @ vector for matrix, vector in parts)
+            ties.append(cp.multiply(self.signs, actual - self.copies) <= 0)
         return utility, ties
 
-    def tolls(self, ties: list[cp.Constraint], worth: float) -> Floats:
-        """The tolls that the ties' duals give, if a unit of the objective was `worth` this much."""
-        tolls = np.zeros(len(self.fixed))
+    def multipliers(self, ties: list[cp.Constraint], worth: float) -> Floats:
+        """Return the duals of the `ties` in the user's units, if a unit of the solved objective is
+        `worth` so much.
+        """
+        multipliers = np.zeros(len(self.fixed))
         for each in ties:
-            tolls[self.watched] = np.maximum(each.dual_value, 0.0) * worth / self.sizes
-        return tolls
+            multipliers[self.copied] = np.maximum(each.dual_value, 0.0) * worth / self.sizes
+        return multipliers
 
     def rate_values(self) -> Floats:
-        """The rates of the last solve."""
+        """Return the last solve's rates, clipped to each session's `min_rate` and `max_rate`."""
         return np.clip(self.rates.value, self.layer.lower, self.layer.upper)
 
-    def wish(self) -> Point:
-        """The last solve's rates, stand-ins and own variables. Other quantities are NaN."""
+    def proposal(self) -> Point:
+        """Return the last solve's rates, copies and own variables. A quantity without a copy is
+        NaN.
+        """
         vector = np.full(len(self.fixed), np.nan)
-        if self.standins is not None:
-            vector[self.watched] = self.sizes * np.maximum(self.standins.value, 0.0)
-        values = [(each, self._substitutes[each.id].value) for each in self.statement.declared.own]
+        if self.copies is not None:
+            vector[self.copied] = self.sizes * np.maximum(self.copies.value, 0.0)
+        values = [(each, self._substitutes[each.id].value) for each in self.relaxation.declared.own]
         own = tuple(
             np.asarray(each.project(np.zeros(each.shape) if value is None else value), float)
             for each, value in values
@@ -145,7 +153,9 @@ class Formulation:
         return Point(self.rate_values(), **self.layer.quantities.parts(vector), own=own)
 
     def duals(self, worth: float) -> tuple[Floats, ...]:
-        """The user's constraints' duals, if a unit of the objective was `worth` this much."""
+        """Return the duals of the user's constraints, if a unit of the solved objective is `worth`
+        so much.
+        """
         duals = []
         for constraint, size in zip(self._declared, self._sizes, strict=True):
             value = constraint.dual_value
@@ -154,9 +164,10 @@ class Formulation:
             else:  # a cone's dual may come in several parts
                 parts = value if isinstance(value, list) else [value]
                 duals.append(np.concatenate([np.ravel(part) for part in parts]) * worth / size)
-        return self.layer.rules.duals(self.statement, tuple(duals))
+        return self.layer.side.duals(self.relaxation, tuple(duals))
 
     def _demands(self) -> list[cp.Constraint]:
+        """Return the scaled constraints for the sessions' `min_rate` and `max_rate`."""
         lower, upper, constraints = self.layer.lower, self.layer.upper, []
         if (floored := np.flatnonzero(lower)).size:
             constraints.append(self.scaled_rates[floored] >= (lower / self.typical)[floored])
@@ -166,12 +177,14 @@ class Formulation:
         return constraints
 
     def _add_quantities(self) -> cp.Expression | float:
-        """Express each kind by its stand-ins or arcs. Returns the fixed tolls that arcs pay."""
-        quantities, given = self.layer.quantities, self.statement.declared.variables
-        settled = quantities.most * (quantities.settled & ~quantities.traffic)
-        entries = self.sizes, (self.watched, np.arange(len(self.watched)))
-        spread = sparse.csr_array(entries, shape=(len(quantities), len(self.watched)))
-        fixed, charged = quantities.parts(self.statement.fixed), 0.0
+        """Express each kind of quantity by its copies or arcs, and return the fixed charges on
+        arcs.
+        """
+        quantities, given = self.layer.quantities, self.relaxation.declared.variables
+        settled = quantities.most * (quantities.constant & ~quantities.traffic)
+        entries = self.sizes, (self.copied, np.arange(len(self.copied)))
+        spread = sparse.csr_array(entries, shape=(len(quantities), len(self.copied)))
+        fixed, charged = quantities.parts(self.relaxation.fixed), 0.0
         for kind, place in quantities.at.items():
             variable, expression = getattr(given, kind), cp.Constant(settled[place])
             if self.arcs and kind in ("loads", "flows"):
@@ -179,20 +192,21 @@ class Formulation:
                 if fixed[kind].any():
                     charged += cp.sum(cp.multiply(fixed[kind], expression))
             elif spread[place].nnz:
-                expression = spread[place] @ self.standins + expression
+                expression = spread[place] @ self.copies + expression
             self._substitutes[variable.id] = cp.reshape(expression, variable.shape, "C")
         if self.arcs:
             self.constraints += self.arcs.constraints
-        if self.standins is not None and len(own := np.flatnonzero(self.signs < 0)):
-            links = self.watched[own] - quantities.at["capacities"].start
+        if self.copies is not None and len(own := np.flatnonzero(self.signs < 0)):
+            links = self.copied[own] - quantities.at["capacities"].start
             loads = self._substitutes[given.loads.id][links]
-            self.constraints.append(loads / self.sizes[own] <= self.standins[own])
-        if len(own := np.flatnonzero(quantities.vector(powers=1)[self.watched])):
-            room = quantities.most[self.watched[own]] / self.sizes[own]
-            self.constraints.append(self.standins[own] / room <= 1)  # type: ignore[index]
+            self.constraints.append(loads / self.sizes[own] <= self.copies[own])
+        if len(own := np.flatnonzero(quantities.vector(powers=1)[self.copied])):
+            room = quantities.most[self.copied[own]] / self.sizes[own]
+            self.constraints.append(self.copies[own] / room <= 1)  # type: ignore[index]
         return charged
 
     def _add_own(self, variable: cp.Variable, size: float) -> cp.Variable:
+        """Return a scaled variable that stands for one of the user's, with the same attributes."""
         given = attributes(variable)
         if bounds := given.pop("bounds", None):
             given["bounds"] = [None if each is None else each / size for each in bounds]
@@ -201,6 +215,7 @@ class Formulation:
         return scaled
 
     def _rescaled(self, constraint: cp.Constraint, size: Floats) -> cp.Constraint:
+        """Return the constraint in the scaled variables, divided by its `size`."""
         if is_comparison(constraint):
             excess = rescale(difference(constraint), self._substitutes) / size
             equal = isinstance(constraint, cp.constraints.Equality)

@@ -3,6 +3,7 @@
 import copy
 import functools
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,14 +23,13 @@ DUST = 1e-9  # a flow this small a share of its session's rate is a solver's rou
 
 
 class Graph:
-    """The mesh with nodes as numbers.
+    """The mesh with its nodes numbered, and each session's sources and targets by those numbers.
 
-    A column of the network layer is a path, owned by its session f; or a circulation, owned by
-    F + f, which loads links but adds nothing to the rate.
+    Only the `usable` links, which have some capacity, may be on a path.
     """
 
-    threads = 1  # on which trees may grow
-    only: Columns | None = None  # the sessions' paths, if they have no choice
+    threads = 1  # the most threads on which to search
+    only: Columns | None = None  # each session's one path, if routes are fixed
 
     def __init__(
         self, network: Network, sessions: Sequence[Session], usable: NDArray[np.bool_]
@@ -43,20 +43,22 @@ class Graph:
         self._forests: dict[bool, list[Forest]] = {}
 
     def pinned(self, paths: Columns) -> "Graph":
-        """The graph in which each session has just this one of the `paths`."""
+        """Return a copy of the graph in which each session may use only its one of the `paths`."""
         twin = copy.copy(self)
         twin.only = paths
         return twin
 
     def cheapest(self, prices: Floats, roughly: bool = False) -> tuple[Columns, Floats]:
-        """Each session's cheapest path to any of its destinations, and that path's price.
+        """Return each session's cheapest path to any of its destinations, and (F,) those paths'
+        prices.
 
-        `prices` is (L,), or (F, L) if they differ by session. Finding paths `roughly` is far
-        quicker, and good at prices near those of the last exact search.
+        `prices` is (L,), or (F, L) if they differ by session. With `roughly` the search is far
+        quicker, and finds nearly the cheapest paths if the prices are near those of the last exact
+        search.
         """
         if self.only is not None:
             return self.only, self.only.worth(prices)
-        forests = self._planted(shared=prices.ndim == 1)
+        forests = self._forests_for(shared=prices.ndim == 1)
         threads = self.threads if len(forests) > 2 else 1
         found = side_by_side(
             Forest.cheapest, [(each, prices, roughly) for each in forests], threads
@@ -75,8 +77,10 @@ class Graph:
         return paths if (order[1:] > order[:-1]).all() else paths.take(order), costs[order]
 
     def decompose(self, flows: Floats | sparse.csc_array, cycles: bool = False) -> Columns:
-        """(L, F) flows as weighted paths; with `cycles`, what is left over as circulations."""
-        flows, owners, columns, weights = sparse.csc_array(flows), [], [], []
+        """Split (L, F) flows into weighted paths. With `cycles`, what is left of a session's flow
+        becomes one more column, which does not count toward its rate.
+        """
+        flows, owners, columns, weights, cyclic = sparse.csc_array(flows), [], [], [], []
         for index, (sources, targets) in enumerate(zip(self.sources, self.targets, strict=True)):
             flow = flow_of(flows, index)
             dust = DUST * sum(
@@ -90,17 +94,19 @@ class Graph:
             if cycles and (
                 left := {link: amount for link, amount in flow.items() if amount > dust}
             ):
-                owners.append(len(self.sources) + index)
+                owners.append(index)
+                cyclic.append(len(columns))
                 columns.append(left)
                 weights.append(1.0)
         entries = owners, list(map(len, columns)), [link for each in columns for link in each]
         owned, sizes, links = (np.array(each, np.int64) for each in entries)
         amounts = np.array([amount for each in columns for amount in each.values()], float)
-        return Columns.of(owned, sizes, links, amounts).weighted(np.array(weights, float))
+        paths = Columns.of(owned, sizes, links, amounts).weighted(np.array(weights, float))
+        return replace(paths, counted=~np.isin(np.arange(len(paths)), cyclic))
 
     def flows(self, paths: Columns) -> sparse.csc_array:
-        """The (L, F) flows of weighted columns."""
-        places = paths.links, paths.owners.repeat(paths.sizes) % len(self.sources)
+        """Return the (L, F) flows of weighted paths and cycles."""
+        places = paths.links, paths.owners.repeat(paths.sizes)
         amounts = paths.amounts * paths.weights.repeat(paths.sizes)
         return sparse.csc_array((amounts, places), (len(self.tails), len(self.sources)))
 
@@ -122,7 +128,9 @@ class Graph:
             ]
 
     def price_unusable(self, prices: Floats) -> Floats:
-        """The prices, with each unusable link's set to what its first capacity would save."""
+        """Return the prices, with that of each link without capacity set to its marginal value: the
+        most that any session would save on its path's price by using it.
+        """
         prices, dead = prices.copy(), np.flatnonzero(~self.usable)
         if not len(dead):
             return prices
@@ -141,8 +149,10 @@ class Graph:
             prices[dead] = np.maximum(prices[dead], saving)
         return prices
 
-    def _planted(self, shared: bool) -> list[Forest]:
-        """The trees that grow from sources, and those that grow from destinations."""
+    def _forests_for(self, shared: bool) -> list[Forest]:
+        """Return the shortest-path trees, in parts for threads. If prices are `shared` by all
+        sessions, those with a common end share a tree.
+        """
         if shared not in self._forests:
             links, pairs = (
                 np.flatnonzero(self.usable),

@@ -1,4 +1,4 @@
-"""What the sessions want, and what limits them apart from capacity."""
+"""The network layer's data: the sessions, their routes and demands, and the user's declaration."""
 
 import numpy as np
 from scipy import sparse
@@ -10,24 +10,31 @@ from crpa_model.model.problem import Problem
 from crpa_model.numerics.columns import Columns
 from crpa_model.routing.graph import Graph
 from crpa_model.routing.quantities import Quantities
-from crpa_model.routing.statement import Rules
+from crpa_model.routing.side_constraints import SideConstraints
 
 SLACK = 1e-7  # the share by which a conic solver's rounding may miss a demand or a constraint
 
 
 class NetworkLayer:
-    """The sessions of one problem.
+    """The sessions of one problem. Its columns are paths.
+
+    Args:
+        problem: Gives the sessions, the objective and the constraints.
+        capacities: (L,) the most that each link can carry (C).
+        limits: (N,) the most power that each node can spend.
+        graph: The routes to choose from; by default, all over links of positive capacity.
 
     Attributes:
         sessions: The number of sessions.
         lower, upper: (F,) `min_rate` and `max_rate`.
-        capacities: (L,) the most that each link can carry (C).
-        limits: (N,) the most power that each node can spend.
-        on_traffic: Whether a declaration bears on loads or flows.
-        first_paths: Each session's shortest path when a link's length is 1/C.
-        first_rates: (F,) what that path alone could carry, roughly.
-        ceilings: (F,) twice a proven bound on each rate, or `max_rate`. Without it the
-            subproblem is unbounded along a path of price zero.
+        declared, side, quantities: The declaration, its constraints, and what it says of links and
+            power.
+        on_traffic: Whether the declaration bears on loads or flows.
+        lengths: (L,) each link's airtime for a bit, 1/C; zero if it is unusable.
+        first_paths: Each session's path of least airtime.
+        first_rates: (F,) roughly what that path alone could carry.
+        ceilings: (F,) twice a proven bound on each rate, or `max_rate`. Without it the subproblem
+            is unbounded along a path of price zero.
     """
 
     def __init__(
@@ -37,8 +44,8 @@ class NetworkLayer:
         given, self.limits = problem._declare(), limits
         self.wired = np.array([link.channel is None for link in problem.network.links])
         self.quantities = Quantities(given.uses, self.sessions, capacities, self.wired, limits)
-        self.rules = Rules(given, self.quantities)
-        self.declared, self.on_traffic = self.rules.declared, bool(self.quantities.traffic.any())
+        self.side = SideConstraints(given, self.quantities)
+        self.declared, self.on_traffic = self.side.declared, bool(self.quantities.traffic.any())
         self.graph = graph = graph or Graph(problem.network, problem.sessions, capacities > 0)
         self.lower = np.array([session.min_rate for session in problem.sessions])
         self.upper = np.array(
@@ -62,11 +69,15 @@ class NetworkLayer:
         self.ceilings = np.minimum(2 * proven, self.upper)
 
     def rates(self, paths: Columns) -> Floats:
-        """The rates that weighted paths deliver."""
+        """Return (F,) the rates that the weighted paths deliver."""
         return paths.per_owner(self.sessions)
 
     def traffic(self, paths: Columns, rest: Point | None = None) -> Point:
-        """The rates of weighted paths, with the loads and flows that a declaration speaks of."""
+        """Return the rates of the weighted paths, and their loads and flows if the declaration uses
+        those.
+
+        The capacities, powers and own variables are taken from `rest`, if it is given.
+        """
         kinds = self.quantities.at
         loads = paths.per_link(len(self.capacities)) if "loads" in kinds else None
         flows = self.graph.flows(paths).toarray(order="C") if "flows" in kinds else None
@@ -77,34 +88,42 @@ class NetworkLayer:
             else point._replace(capacities=rest.capacities, powers=rest.powers, own=rest.own)
         )
 
-    def routed(self, flows: Floats, wish: Point) -> Columns:
-        """(L, F) flows as paths. Cycles are dropped, unless the declaration needs them."""
+    def routed(self, flows: Floats, proposal: Point) -> Columns:
+        """Split (L, F) flows into paths. Cycles are kept only if, at this `proposal`, the objective
+        or a constraint needs their load.
+        """
         paths = self.graph.decompose(flows)
         if not self.on_traffic:
             return paths
-        whole, filled = self.graph.decompose(flows, cycles=True), self.filled(wish)
+        whole, filled = self.graph.decompose(flows, cycles=True), self.filled(proposal)
         without, with_cycles = self.traffic(paths, filled), self.traffic(whole, filled)
         loss = self.declared.value(with_cycles) - self.declared.value(without)
         harmless = not loss > 0 or loss <= SLACK * self.declared.slope(with_cycles)
         return paths if harmless and self.allows(without) else whole
 
-    def as_wish(self, point: Point) -> Point:
-        """The point with NaN for each quantity that has no stand-in."""
-        vector, watched = np.full(len(self.quantities), np.nan), self.rules.whole.watched
-        vector[watched] = self.quantities.of(point)[watched]
+    def as_proposal(self, point: Point) -> Point:
+        """Return the point as a CVXPY model would propose it, with NaN for each quantity that has
+        no copy.
+        """
+        vector, copied = np.full(len(self.quantities), np.nan), self.side.full.copied
+        vector[copied] = self.quantities.of(point)[copied]
         return point._replace(**self.quantities.parts(vector))
 
-    def filled(self, wish: Point) -> Point:
-        """The wish with a value for each quantity: zero, or that at which it is settled."""
+    def filled(self, proposal: Point) -> Point:
+        """Return the proposal with a number for each NaN: a constant quantity's value, and else
+        zero.
+        """
         quantities = self.quantities
-        vector, settled = quantities.of(wish), quantities.settled & ~quantities.traffic
-        return wish._replace(
+        vector, settled = quantities.of(proposal), quantities.constant & ~quantities.traffic
+        return proposal._replace(
             **quantities.parts(np.where(np.isnan(vector), quantities.most * settled, vector))
         )
 
     def flows(self, paths: Columns) -> sparse.csc_array:
-        """Weighted paths as (L, F) flows. Two paths that cross can make a cycle, which is dropped
-        unless a declaration speaks of links.
+        """Return the (L, F) flows of weighted paths.
+
+        Two paths that cross can make a cycle, which is dropped unless the declaration bears on
+        loads.
         """
         flows = self.graph.flows(paths)
         if not self.on_traffic:
@@ -113,11 +132,11 @@ class NetworkLayer:
         return flows
 
     def allows(self, point: Point) -> bool:
-        """Whether a point meets the demands and the declared constraints."""
+        """Return whether a point meets the demands and the user's constraints, up to rounding."""
         return self.meets_demands(point.rates) and not (
             self.declared.constraints and self.declared.violations(point).max() > SLACK
         )
 
     def meets_demands(self, rates: Floats) -> bool:
-        """Whether the rates are within each session's `min_rate` and `max_rate`."""
+        """Return whether each rate is between its `min_rate` and `max_rate`, up to rounding."""
         return not np.any((rates < self.lower * (1 - SLACK)) | (rates > self.upper * (1 + SLACK)))

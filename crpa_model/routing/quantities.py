@@ -1,7 +1,9 @@
 """The loads, capacities, powers and flows that a declaration may speak of, as one vector.
 
-A *toll* is a price on an entry of that vector. It is paid for a load, a flow or a power, and earned
-by a capacity, so it is never negative.
+A declaration on these quantities couples the two layers, as the links' capacities do. So each entry
+has a Lagrange *multiplier*, beside the links' prices. A path or a slot pays it for each unit of
+load, flow or power, and a slot earns it for each unit of capacity, so it is never negative. A
+`Solution` lists the multipliers as its `tolls`.
 """
 
 from typing import Any
@@ -15,14 +17,15 @@ from crpa_model.numerics.columns import Columns
 
 
 class Quantities:
-    """The layout of the vector, which holds only the `kinds` in use.
+    """The layout of the vector. It holds only the `kinds` that the declaration uses, and may be
+    empty.
 
     Attributes:
-        at: Each kind's slice. Flows are listed link by link.
-        signs: −1 for a capacity, and 1 for the rest.
-        most: The most that each entry can be.
-        settled: Whether it is always at its most, as a wire's capacity is.
-        traffic: Whether it is a load or a flow.
+        at: Each kind's slice of the vector. Flows are listed link by link.
+        signs: For each entry, −1 if it is a capacity, and else 1.
+        most: The largest value that each entry can have.
+        constant: Whether an entry always has that value, as a wire's capacity does.
+        traffic: Whether an entry is a load or a flow.
     """
 
     def __init__(
@@ -34,6 +37,7 @@ class Quantities:
         limits: Floats,
     ) -> None:
         self.links, self._sessions = len(capacities), sessions
+        self._free_power = np.zeros(len(limits))
         most = {"loads": capacities, "capacities": capacities, "powers": limits}
         if "flows" in kinds:
             most["flows"] = capacities.repeat(sessions)
@@ -44,31 +48,31 @@ class Quantities:
         self.most = np.concatenate([np.zeros(0), *most.values()])
         self.signs = 1 - 2 * self.vector(capacities=1)
         self.traffic = self.vector(loads=1, flows=1) > 0
-        self.settled = (self.vector(capacities=wired) > 0) | (self.most == 0)
+        self.constant = (self.vector(capacities=wired) > 0) | (self.most == 0)
 
     def __len__(self) -> int:
         return len(self.most)
 
     def vector(self, **parts: Floats | float) -> Floats:
-        """The vector with these parts, and zeros elsewhere."""
+        """Return the vector with the given values for each kind, and zeros for the other kinds."""
         vector = np.zeros(len(self))
         for kind, place in self.at.items():
             vector[place] = np.ravel(parts.get(kind, 0.0))
         return vector
 
     def of(self, point: Point) -> Floats:
-        """A point's vector."""
+        """Return the vector of a point's loads, capacities, powers and flows."""
         return self.vector(**{kind: getattr(point, kind) for kind in self.at})
 
     def parts(self, vector: Floats) -> dict[str, Any]:
-        """The vector by kind, each in its own shape."""
+        """Split a vector by kind, and return each part in its own shape."""
         return {
             kind: vector[place].reshape((self.links, -1) if kind == "flows" else -1)
             for kind, place in self.at.items()
         }
 
     def matrix(self, **parts: sparse.sparray) -> sparse.csr_array:
-        """What some columns add to each entry, from their matrices by kind."""
+        """Stack matrices that have a row for each entry of one kind. Other kinds get zero rows."""
         width = next(iter(parts.values())).shape[1]
         blocks = [
             parts.get(kind, sparse.csr_array((place.stop - place.start, width)))
@@ -77,27 +81,29 @@ class Quantities:
         return sparse.vstack(blocks, format="csr")
 
     def of_paths(self, paths: Columns) -> sparse.csr_array:
-        """What a unit flow on each path adds to each entry."""
+        """Return (entries, paths): what a unit of flow on each path adds to each entry."""
         parts = {"loads": paths.matrix(self.links)}
         if "flows" in self.at:
-            rows = paths.links * self._sessions + paths.owners.repeat(paths.sizes) % self._sessions
+            rows = paths.links * self._sessions + paths.owners.repeat(paths.sizes)
             shape = self.links * self._sessions, len(paths)
             parts["flows"] = sparse.csc_array((paths.amounts, rows, paths.starts), shape)
         return self.matrix(**parts)
 
-    def path_prices(self, prices: Floats, tolls: Floats) -> Floats:
-        """What a path pays for each link: (L,), or (F, L) if that differs by session."""
+    def path_prices(self, prices: Floats, multipliers: Floats) -> Floats:
+        """Return what a path pays on each link: its price, plus the multipliers on its load and
+        flow.
+
+        The shape is (L,), or (F, L) if that differs by session.
+        """
         if not TRAFFIC & self.at.keys():
             return prices
-        parts = self.parts(tolls)
+        parts = self.parts(multipliers)
         prices = prices + parts.get("loads", 0.0)
         if "flows" in parts and parts["flows"].any():
             return np.ascontiguousarray(parts["flows"].T + prices)
         return prices
 
-    def slot_prices(self, prices: Floats, tolls: Floats) -> tuple[Floats, Floats | None]:
-        """What a slot earns on each link, and pays for a W at each node."""
-        parts = self.parts(tolls)
-        return prices + parts["capacities"] if "capacities" in parts else prices, parts.get(
-            "powers"
-        )
+    def slot_prices(self, prices: Floats, multipliers: Floats) -> tuple[Floats, Floats]:
+        """Return (L,) what a slot earns for a bit/s on each link, and (N,) what it pays for a W."""
+        parts = self.parts(multipliers)
+        return prices + parts.get("capacities", 0.0), parts.get("powers", self._free_power)

@@ -17,20 +17,28 @@ NEGLIGIBLE = 1e-3  # a variable this far below its size says nothing of its atom
 
 
 class Scale(NamedTuple):
-    """Positive `rates` of about the optimal size; the `best` point and its `slope`, if known."""
+    """The sizes by which to scale a CVXPY model.
+
+    Attributes:
+        rates: (F,) positive rates of about the optimal size.
+        best, slope: The best feasible point so far, if there is one, and the objective's slope
+            there.
+    """
 
     rates: Floats
     best: Point | None = None
     slope: float = 1.0
 
     def drift(self, other: "Scale") -> float:
-        """The largest factor by which a rate or the slope differs."""
+        """Return the largest factor by which a rate or the slope differs between the two scales."""
         ratios = np.append(other.rates / self.rates, other.slope / self.slope)
         return float(max(ratios.max(), 1 / ratios.min()))
 
 
 def typical_point(layer: NetworkLayer, scale: Scale) -> tuple[Point, list[float]]:
-    """A point with no zeros, like the best so far; and a size for each of the user's variables."""
+    """Return a point like the best so far but with no zero in it, by which a model's atoms are
+    scaled; and a size for each of the user's own variables.
+    """
     declared, (rates, best, _) = layer.declared, scale
     point = Point(rates)
     if len(layer.quantities):
@@ -55,7 +63,7 @@ def typical_point(layer: NetworkLayer, scale: Scale) -> tuple[Point, list[float]
 
 
 def _own_sizes(declared: Declared, point: Point) -> list[float]:
-    """A variable is about as large as what it is added to or compared with."""
+    """Return a size for each of the user's variables, from what it is added to or compared with."""
     if not declared.own:
         return []
     declared.assign(point._replace(own=tuple(np.zeros(each.shape) for each in declared.own)))
@@ -75,7 +83,9 @@ def _own_sizes(declared: Declared, point: Point) -> list[float]:
 
 
 def _ratios(node: Any, variable: cp.Variable, unknown: set[int], varying: bool) -> Iterator[float]:
-    """At each sum above the variable, the size of the known terms over the variable's factor."""
+    """Yield estimates of a variable's size: at each sum or comparison in `node` that holds it, the
+    size of the known terms over the variable's coefficient.
+    """
     ids = [{each.id for each in argument.variables()} for argument in node.args]
     own = [argument for argument, used in zip(node.args, ids, strict=True) if variable.id in used]
     for argument in own:

@@ -38,7 +38,9 @@ class Separable:
 
     @classmethod
     def of(cls, declared: Declared, rates: Floats) -> Separable | None:
-        """The objective, if it is such a sum. It must be defined at these positive `rates`."""
+        """Return the objective taken apart, or None if it is no such sum. It must be defined at
+        these positive `rates`.
+        """
         if declared.power_terms is not None:
             return cls._alpha_fair(declared.power_terms)
         variable, terms = declared.variables.rates, []
@@ -60,7 +62,7 @@ class Separable:
             sessions = _sessions_of(entries, rates)
         except ValueError:  # also from an atom of a whole matrix, which refuses a NaN
             return None
-        factors = as_matrix([outline], [standin for _, standin in terms])[0].toarray()[0]
+        factors = as_matrix([outline], [placeholder for _, placeholder in terms])[0].toarray()[0]
 
         def marginals(values: Floats) -> Floats:
             low, here, high = (entries(values * (1 + k * STEP)) for k in (-1, 0, 1))
@@ -75,8 +77,8 @@ class Separable:
         def only(kept: NDArray[np.bool_]) -> Callable[[cp.Expression], cp.Expression]:
             masks = np.split(1.0 * kept[sessions], np.cumsum([term.size for term, _ in terms]))
             masked = {
-                standin.id: cp.multiply(mask.reshape(term.shape), term)
-                for (term, standin), mask in zip(terms, masks, strict=False)
+                placeholder.id: cp.multiply(mask.reshape(term.shape), term)
+                for (term, placeholder), mask in zip(terms, masks, strict=False)
             }
             whole = substituted(outline, masked)
             at_zero = substituted(outline, {s.id: cp.Constant(np.zeros(s.shape)) for _, s in terms})
@@ -86,6 +88,8 @@ class Separable:
 
     @classmethod
     def _alpha_fair(cls, terms: dict[float, Floats]) -> Separable:
+        """Return the sum of α-fair terms that has these weights, by α, taken apart."""
+
         def marginals(rates: Floats) -> Floats:
             with np.errstate(all="ignore"):
                 parts = [np.where(w > 0, w * rates**-alpha, 0.0) for alpha, w in terms.items()]
@@ -99,7 +103,9 @@ class Separable:
 
 
 def _sessions_of(entries: Callable[[Floats], Floats], rates: Floats) -> Ints:
-    """The one session on which each entry depends, found bit by bit from where a NaN spreads."""
+    """Return the one session on which each entry of a function of the rates depends, or raise a
+    `ValueError`. Rates are set to NaN, half at a time, to see where that spreads.
+    """
     numbers, sessions = np.arange(len(rates)), np.zeros(len(entries(rates)), np.int64)
     for bit in range((len(rates) - 1).bit_length()):
         ones, zeros = (

@@ -1,4 +1,4 @@
-"""The network-layer subproblem Θ_net: the best rates and routes at given prices and tolls."""
+"""The network-layer subproblem Θ_net: the best rates and routes at given prices and multipliers."""
 
 import math
 from typing import NamedTuple
@@ -15,20 +15,21 @@ from crpa_model.routing.formulation import ROOM, Formulation
 
 
 class Choice(NamedTuple):
-    """The sessions' answer to prices.
+    """The answer to the network-layer subproblem.
 
     Attributes:
         paths: The chosen paths, weighted by their flows.
-        bound: A proven bound on the best objective; infinite if the solver failed.
-        duals: The declared constraints' dual values.
-        wish: The chosen stand-ins and own variables, if a CVXPY model chose any.
-        factor: The multiple of the prices and tolls that proves the bound.
+        bound: The dual function: this subproblem's value, plus what the link layer is said to earn.
+            It is infinite if the solver failed.
+        duals: The dual values of the user's constraints.
+        proposal: The chosen rates, copies and own variables, if a CVXPY model chose them.
+        factor: The multiple of the prices and multipliers at which `bound` is taken.
     """
 
     paths: Columns
     bound: float
     duals: tuple[Floats, ...] = ()
-    wish: Point | None = None
+    proposal: Point | None = None
     factor: float = 1.0
 
 
@@ -36,21 +37,20 @@ class Subproblem:
     """maximise U(s) − Σ uₗ·loadₗ, compiled once with the prices as a parameter.
 
     If the formulation has no arcs, each session takes its cheapest path, and only the rates are
-    left to CVXPY. Stand-ins are tied to the plan by tolls alone, which relaxes the problem and so
-    keeps the bound valid.
+    left to CVXPY. The copies of quantities are paid for at their multipliers.
 
     Args:
         model: The sessions.
         conic: The solver.
-        form: "price" as above. "budget" maximises U(s) at a cost of at most the link layer's
-            worth, which is to take the best multiple of the prices; fixed tolls rule it out.
-            Under "cost" the objective counts for nothing and capacity sets no ceiling: the answer
-            is then the cheapest way to meet the demands.
+        form: "price" is the problem above. "budget" maximises U(s) at a cost of at most what the
+            link layer earns. That gives the dual function at the best multiple of the prices, and
+            is replaced by "price" if some multipliers are fixed. "cost" ignores the objective, and
+            finds the cheapest way to meet the demands.
     """
 
     def __init__(self, model: Formulation, conic: Conic, form: str = "price") -> None:
         self.model, self._conic, layer = model, conic, model.layer
-        self._form = "price" if form == "budget" and model.statement.fixed.any() else form
+        self._form = "price" if form == "budget" and model.relaxation.fixed.any() else form
         if model.arcs:
             self._sizes = np.where(layer.graph.usable, layer.capacities, 1.0)
             bought = model.arcs.loads / self._sizes
@@ -61,13 +61,13 @@ class Subproblem:
         if form == "cost":
             self._worth, gain, limits = 1.0, 0.0, model.domain()
         else:
-            terms = layer.sessions + len(model.watched)  # so that each is near 1
+            terms = layer.sessions + len(model.copied)  # so that each is near 1
             self._worth, gain = model.slope / terms, terms * model.utility
             ceilings = np.maximum(layer.ceilings, model.typical)
             limits = [model.rates / ceilings <= 1, *([bought <= ROOM] if model.arcs else [])]
-        if model.standins is not None:
-            self._tolls = cp.Parameter(model.standins.size)
-            cost = cost - self._tolls @ model.standins
+        if model.copies is not None:
+            self._multipliers = cp.Parameter(model.copies.size)
+            cost = cost - self._multipliers @ model.copies
             limits += model.boxes()
         if self._form == "budget":
             self._affordable = cost <= self._budget
@@ -75,12 +75,15 @@ class Subproblem:
         objective = cp.Maximize(gain if self._form == "budget" else gain - cost)
         self._problem = cp.Problem(objective, model.constraints + limits)
 
-    def respond(self, prices: Floats, tolls: Floats, earned: float = 0.0) -> Choice:
-        """The best choice at these prices and tolls, at which the link layer has `earned` this."""
+    def respond(self, prices: Floats, multipliers: Floats, earned: float = 0.0) -> Choice:
+        """Solve at these prices and multipliers, at which the link layer has `earned` so much."""
         model, layer = self.model, self.model.layer
-        paths, costs = layer.graph.cheapest(layer.quantities.path_prices(prices, tolls))
-        if model.standins is not None:
-            hold(self._tolls, tolls[model.watched] * model.signs * model.sizes / self._worth)
+        paths, costs = layer.graph.cheapest(layer.quantities.path_prices(prices, multipliers))
+        if model.copies is not None:
+            hold(
+                self._multipliers,
+                multipliers[model.copied] * model.signs * model.sizes / self._worth,
+            )
         hold(self._costs, (prices if model.arcs else costs) * self._sizes / self._worth)
         hold(self._budget, earned / self._worth)
         try:
@@ -89,10 +92,14 @@ class Subproblem:
             if self._form == "cost":
                 raise
             return Choice(paths.weighted(model.typical), math.inf)
-        wish, duals = model.wish(), model.duals(self._worth)
+        proposal, duals = model.proposal(), model.duals(self._worth)
         paths = (
-            layer.routed(model.arcs.values(), wish) if model.arcs else paths.weighted(wish.rates)
+            layer.routed(model.arcs.values(), proposal)
+            if model.arcs
+            else paths.weighted(proposal.rates)
         )
         if self._form == "budget":
-            return Choice(paths, bound, duals, wish, max(float(self._affordable.dual_value), 0.0))
-        return Choice(paths, bound + earned, duals, wish)
+            return Choice(
+                paths, bound, duals, proposal, max(float(self._affordable.dual_value), 0.0)
+            )
+        return Choice(paths, bound + earned, duals, proposal)

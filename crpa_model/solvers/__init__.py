@@ -1,1 +1,1 @@
-"""One loop, and one file for each way to set prices."""
+"""The decomposition: one loop and its state, where it starts, the methods, and the finish."""

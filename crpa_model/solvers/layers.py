@@ -1,4 +1,4 @@
-"""One problem as the solvers see it."""
+"""One problem as the solvers see it: a link layer and a network layer."""
 
 from dataclasses import dataclass, replace
 
@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from crpa_model.link.layer import LinkLayer
-from crpa_model.link.radio.schemes import resolve
+from crpa_model.link.medium.base import Accuracy, Offer
+from crpa_model.model.checks import Floats
 from crpa_model.model.declared.variables import Point
 from crpa_model.model.problem import Problem
 from crpa_model.numerics.columns import Columns
@@ -26,27 +27,37 @@ class Layers:
 
     @classmethod
     def of(cls, problem: Problem, threads: int) -> "Layers":
-        """The layers, with nodes running on at most so many `threads`."""
-        link = LinkLayer(problem.network, resolve(problem.scheme), threads, problem.air)
+        """Build a problem's layers, each of which may use so many `threads`."""
+        link = LinkLayer(problem, threads)
         layers = cls(problem, link, NetworkLayer(problem, link.capacities, link.limits), Conic())
         layers.network.graph.threads = threads
         if layers.on_power:
-            link.senders.check_power_can_be_priced()
+            link.medium.senders.check_power_can_be_priced()
         return layers
 
     def on_first_paths(self) -> "Layers":
-        """The layers with each session kept to its route of least airtime."""
+        """Return the layers with each session kept to its route of least airtime."""
         graph = self.network.graph.pinned(self.network.first_paths)
         network = NetworkLayer(self.problem, self.link.capacities, self.link.limits, graph)
         return replace(self, network=network)
 
     @property
     def on_power(self) -> bool:
-        """Whether a declaration speaks of power."""
+        """Whether the objective or a constraint speaks of power."""
         return "powers" in self.network.quantities.at
 
+    def best_slots(self, prices: Floats, multipliers: Floats, accuracy: Accuracy) -> Offer:
+        """Solve the link-layer subproblem at these link prices and multipliers of quantities."""
+        return self.link.answer(*self.network.quantities.slot_prices(prices, multipliers), accuracy)
+
+    def solo_slots(self, links: np.ndarray | slice = slice(None)) -> Plan:
+        """Return a plan with no paths, and a slot for each of these usable links alone."""
+        chosen, none = np.zeros(self.link.links), np.zeros(0, np.int64)
+        chosen[links] = self.link.capacities[links] > 0
+        return Plan(Columns.of(none, none, none), self.link.solo(chosen))
+
     def point(self, plan: Plan) -> Point:
-        """A plan's rates, and those of its quantities that a declaration speaks of."""
+        """Return a plan's rates, and those of its quantities that the declaration speaks of."""
         link, network = self.link, self.network
         point = network.traffic(plan.paths)
         if "capacities" in network.quantities.at:
@@ -57,7 +68,7 @@ class Layers:
         return point
 
     def of_slots(self, slots: Columns) -> sparse.csr_array:
-        """What each slot's whole time adds to each quantity."""
+        """Return (quantities, slots): what each slot's whole time adds to each quantity."""
         parts = {"capacities": slots.matrix(self.link.links)}
         if self.on_power:
             parts["powers"] = self.link.spending(slots).matrix(len(self.link.limits))

@@ -1,30 +1,32 @@
-"""The problem restricted to a pool of columns, in CVXPY. It takes any objective and constraints."""
+"""The restricted master in CVXPY: the problem over a pool of columns, under any declaration."""
 
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from crpa_model.model.checks import Floats
 from crpa_model.routing.formulation import Formulation
 from crpa_model.routing.graph import DUST
+from crpa_model.solvers.column_generation import Restricted
 from crpa_model.solvers.layers import Layers
 from crpa_model.solvers.plan import Plan
 
 
 class Master:
-    """Flows on the pool's paths and shares of its slots, within each link's capacity.
+    """Flows on the pool's paths and shares of its slots, with each load within its link's capacity.
 
-    If the formulation has arcs, flows are on those instead, and the paths go unused. With
-    `overdraft`, a scalar, a load or a power may exceed its stand-in by that share of its size.
+    Args:
+        layers: The problem.
+        model: The sessions. If it has arcs, the flows are on those, and the pool's paths go unused.
+        pool: The columns.
+        excess: A scalar by which, as a share of its size, a load or a power may exceed its copy.
 
     Attributes:
-        model: The sessions.
         utility: The objective over the model's slope.
-        times: Each owner's total time, in units of the model's `span`, which the caller must limit.
+        times: Each owner's total time, in units of the model's `span`. The caller must limit it.
     """
 
     def __init__(
-        self, layers: Layers, model: Formulation, pool: Plan, overdraft: cp.Variable | None = None
+        self, layers: Layers, model: Formulation, pool: Plan, excess: cp.Variable | None = None
     ) -> None:
         self._layers, self.model, self._pool, span = layers, model, pool, model.span
         link, network, (paths, slots) = layers.link, layers.network, pool
@@ -56,30 +58,28 @@ class Master:
         self._capacity = self._rows @ (loads / span - slots.matrix(link.links) @ shares) <= 0
         if len(quantities):
             parts.append((span * layers.of_slots(slots), shares))
-        if overdraft is not None:
+        if excess is not None:
             spare = (quantities.of(model.point) * (quantities.signs > 0))[:, None]
-            parts.append((sparse.csr_array(-spare), cp.vec(overdraft, "C")))
+            parts.append((sparse.csr_array(-spare), cp.vec(excess, "C")))
         self.utility, self._ties = model.tie(*parts)
 
-    def solve(self, gain: cp.Expression, limits: list[cp.Constraint]) -> tuple[Plan, Floats]:
-        """Maximise `gain`. Returns the pool with its best weights, and the gain per unit of each
-        link's capacity.
-        """
+    def solve(
+        self, gain: cp.Expression, limits: list[cp.Constraint], unit: float = 1.0
+    ) -> Restricted:
+        """Maximise `gain` under these further `limits`. The duals count a gain of 1 as `unit`."""
         constraints = [self._capacity, *self._constraints, *self._ties, *limits]
         self._layers.conic.solve(cp.Problem(cp.Maximize(gain), constraints), "the master problem")
         (paths, slots), model, shares = self._pool, self.model, self._scaled_shares.value
         if model.arcs:
-            paths = self._layers.network.routed(model.arcs.values(), model.wish())
+            paths = self._layers.network.routed(model.arcs.values(), model.proposal())
         else:
             paths = paths.weighted(self._flows.value * (self._scaled_flows.value > 10 * DUST))
         slots = slots.weighted(model.span * self._durations * shares * (shares > 10 * DUST))
-        return Plan(paths, slots), self._rows.T @ np.maximum(self._capacity.dual_value, 0.0)
+        prices = unit / model.span * self._rows.T @ np.maximum(self._capacity.dual_value, 0.0)
+        return Restricted(Plan(paths, slots), prices, model.multipliers(self._ties, unit))
 
-    def best(self, time: float) -> tuple[Plan, Floats, Floats]:
-        """Maximise the objective in this much time. Returns the pool, its prices and its tolls."""
-        pool, prices = self.solve(self.utility, [self.times <= time, *self.model.boxes()])
-        return pool, prices * self.model.slope, self.tolls(self.model.slope)
-
-    def tolls(self, worth: float = 1.0) -> Floats:
-        """The last solve's gain per unit of each watched quantity, times `worth`."""
-        return self.model.tolls(self._ties, worth)
+    def best(self, time: float) -> Restricted:
+        """Maximise the objective, if each owner has so much `time`."""
+        limits = [self.times <= time, *self.model.boxes()]
+        master = self.solve(self.utility, limits, self.model.slope)
+        return master._replace(multipliers=self.model.relaxation.admissible(master.multipliers))

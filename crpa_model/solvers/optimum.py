@@ -1,82 +1,134 @@
-"""One solve: a first point, a method, any later stages, and a tidy answer."""
+"""One solve: a first point, a method, and the later stages that settle every rate."""
 
-from crpa_model.link.radio.senders import Senders
-from crpa_model.model.errors import InputError
+import math
+from contextlib import suppress
+from typing import NamedTuple
+
+from crpa_model.model.checks import Floats
+from crpa_model.model.errors import SolverError
 from crpa_model.model.problem import Problem
-from crpa_model.model.solution import Solution
+from crpa_model.model.solution import Progress
 from crpa_model.model.utilities import Leximin
 from crpa_model.numerics import clock
-from crpa_model.numerics.threads import serial_blas
+from crpa_model.numerics.columns import Columns
+from crpa_model.solvers.exact_pricing import ensure_bound
 from crpa_model.solvers.finish.leximin import settle_leximin
 from crpa_model.solvers.finish.light import settle_light
-from crpa_model.solvers.finish.result import as_solution, verified
-from crpa_model.solvers.finish.tidy import tidied
 from crpa_model.solvers.layers import Layers
-from crpa_model.solvers.loop import INTERRUPTED, Loop
+from crpa_model.solvers.loop import Loop, Stopped
 from crpa_model.solvers.methods.reference import check_size
 from crpa_model.solvers.methods.subgradient import check_links_suffice
 from crpa_model.solvers.options import LAYERED, Options
+from crpa_model.solvers.pricing import Pricing
 from crpa_model.solvers.recovery import Primal
-from crpa_model.solvers.search import Search
+from crpa_model.solvers.search import Search, beats
 from crpa_model.solvers.start.first_point import first_point
+from crpa_model.solvers.start.warm_start import first_guess
+
+INTERRUPTED = "stopped by Ctrl-C"
 
 
-@serial_blas()
-def optimum(problem: Problem, options: Options, only_bound: bool = False) -> tuple[Solution, bool]:
-    """The best solution that the method finds, and whether it caught the scheme falling short."""
-    method, loop = options.method, Loop(options)
+class Outcome(NamedTuple):
+    """What a solve found, before it is made a `Solution`.
+
+    Attributes:
+        search: The search for the problem as given, which holds the dual bound.
+        primal: The point to return, which a later stage may have chosen.
+        notes: Why the solve stopped early; empty if it did not.
+    """
+
+    search: Search
+    primal: Primal
+    history: tuple[Progress, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def rates(self) -> Floats:
+        """(F,) each session's rate."""
+        return self.primal.rates
+
+    @property
+    def utility(self) -> float:
+        """The objective's value."""
+        return self.primal.utility
+
+    @property
+    def status(self) -> str:
+        """ "optimal", or "limit" if the solve stopped early."""
+        return "limit" if self.notes else "optimal"
+
+
+def optimum(
+    problem: Problem, options: Options, only_bound: bool = False, known: Columns | None = None
+) -> Outcome:
+    """Solve the problem by a built-in method. With `only_bound`, stop when the gap has closed.
+
+    `known` is as for `first_guess`. Raises `OutOfTime` if the clock runs out before there is a
+    feasible point.
+    """
+    method, earlier = options.method, options.warm_start
     if method == "reference":
         check_size(problem)
     with clock.overtime():
         layers = Layers.of(problem, options.threads)
-    if layers.link.shared and (why := unfit_for_air(layers.link.shared.alone, method)):
-        raise InputError(f'method "{method}" cannot be used, as {why}; use "auto"')
-    if method == "subgradient":
-        check_links_suffice(layers)
-    if method == LAYERED:
-        layers, method = layers.on_first_paths(), "auto"
-    staged = isinstance(problem.utility, Leximin) and not only_bound
-    with clock.overtime():
-        search = Search(first_point(layers), options.tol / 2 if staged else options.tol)
-    reason = loop.first(search, method, None if options.method == LAYERED else options.warm_start)
-    primal = search.primal
-    if search.gap <= options.tol and reason != INTERRUPTED:
-        reason = None
-    if not reason and not only_bound:
-        try:
-            primal, reason = _finished(search, loop, "auto" if method == "subgradient" else method)
-        except KeyboardInterrupt:
-            reason = INTERRUPTED
-        except clock.OutOfTime:
-            reason = "stopped by time_limit, before every session's rate was settled"
-    if options.only_rates:
-        return as_solution(search, primal, loop, reason), False
+        if method == "subgradient":
+            check_links_suffice(layers)
+        if method == LAYERED:
+            layers = layers.on_first_paths()
+        leximin = isinstance(problem.utility, Leximin) and not only_bound
+        search = Search(*first_point(layers), options.tol / 2 if leximin else options.tol)
+    loop, reason, remark = Loop(options, search, search), "", ""
     try:
-        solution = verified(problem, as_solution(search, primal, loop, reason))
-    except KeyboardInterrupt:  # the work is done, so only a second Ctrl-C throws it away
-        solution = verified(problem, as_solution(search, primal, loop, reason))
-        solution = solution._replace(notes=(INTERRUPTED, *solution.notes))
-    return solution, layers.link.senders.caught
+        guess = first_guess(search, None if method in (LAYERED, "reference") else earlier, known)
+        try:
+            loop.run(search, method := "auto" if method == LAYERED else method, guess)
+        except Stopped:
+            if search.gap > options.tol:
+                raise
+        remark, method = (
+            ", before every session's rate was settled",
+            method.replace("subgradient", "auto"),
+        )
+        if not only_bound:
+            (settle_leximin if leximin else settle_light)(loop, method)
+    except KeyboardInterrupt:
+        reason = INTERRUPTED
+    except (Stopped, clock.OutOfTime) as stop:
+        reason = f"{str(stop) or 'stopped by time_limit'}{remark}"
+    except SolverError as error:
+        if not loop.history:
+            raise
+        reason = f"stopped because {error}{remark}"
+    if search.dual.bound == math.inf:
+        _find_any_bound(loop)
+    return _outcome(loop, reason)
 
 
-def unfit_for_air(senders: Senders | type[Senders], method: str) -> str | None:
-    """Why a method cannot serve these senders where they block each other."""
-    if method in ("cutting-plane", "subgradient"):
-        return "it does not take shared air"
-    if method == "reference" and not senders.one_at_a_time:
-        return "it takes shared air only under tdm"
-    return None
+def _find_any_bound(loop: Loop) -> None:
+    """Evaluate the dual function once, for a solve that was stopped before it had any bound."""
+    search = loop.first
+    with suppress(clock.OutOfTime), clock.overtime():
+        if search.estimate.bound == math.inf:
+            Pricing.fastest(search, False).evaluate(first_guess(search, None).prices)
+        ensure_bound(search)
+    if search.dual.bound == math.inf and search.conic.failure:
+        raise search.conic.failure
+    if not loop.history:
+        loop.note_progress()
 
 
-def _finished(search: Search, loop: Loop, method: str) -> tuple[Primal, str | None]:
-    """The best point with every rate settled and its routes tidied, or why that was cut short."""
-    utility, primal = search.layers.problem.utility, search.primal
-    if isinstance(utility, Leximin):
-        stage, reason = settle_leximin(search, loop, method, utility)
-    else:
-        stage, reason = settle_light(search, loop, method)
-    if stage is not search:
-        primal = search.repair(stage.primal.plan, stage.primal.point) or primal
-    if reason in (None, INTERRUPTED):
-        return (primal if reason or loop.options.only_rates else tidied(search, primal)), reason
-    return primal, f"{reason}, before every session's rate was settled"
+def _outcome(loop: Loop, reason: str) -> Outcome:
+    """Return the latest stage's point with the first search's bound, and check that they agree."""
+    search, primal = loop.first, loop.first.primal
+    if loop.latest is not search:
+        primal = search.recovery(loop.latest.primal.plan, loop.latest.primal.point) or primal
+    if search.link.medium.senders.trusted and beats(
+        primal.utility, search.dual.bound, primal.slope
+    ):
+        raise SolverError(
+            f"a feasible point ({primal.utility:.7g}) beats the bound ({search.dual.bound:.7g}): "
+            "the problem is badly scaled"
+        )
+    if not reason and search.dual.bound - primal.utility > loop.options.tol * primal.slope:
+        reason = "stopped because settling every session's rate cost more utility than tol allows"
+    return Outcome(search, primal, tuple(loop.history), (reason,) * bool(reason))

@@ -18,7 +18,7 @@ _ONLY_FOR = {"cuts": "cutting-plane", "step": "subgradient"}
 
 @dataclass(frozen=True)
 class Options:
-    """See `solve`."""
+    """The checked arguments of `solve`, which describes them."""
 
     method: Any
     tol: float
@@ -29,12 +29,11 @@ class Options:
     threads: int
     cuts: str
     step: float | None
-    only_rates: bool = False  # for a ranking, which needs neither tidy routes nor a schedule
 
 
 def checked_options(**given: Any) -> Options:
-    """The options, with a default in place of each None."""
-    known = [field.name for field in fields(Options) if field.name != "only_rates"]
+    """Return the options with a default in place of each None, or raise an `InputError`."""
+    known = [field.name for field in fields(Options)]
     given = dict.fromkeys(known) | {checks.choice(k, known, "option"): v for k, v in given.items()}
     method = check_method(given["method"])
     for name, owner in _ONLY_FOR.items():
@@ -65,19 +64,21 @@ def checked_options(**given: Any) -> Options:
 
 
 def check_method(method: Any) -> Any:
-    """A built-in method's name, or a function that makes a plan."""
+    """Return the method if it is a built-in one's name or a function, and else raise an
+    `InputError`.
+    """
     return method if callable(method) else checks.choice(method, METHODS, "method")
 
 
 def method_name(method: Any) -> str:
-    """What reports call a method."""
+    """Return the name by which reports call a method, which may be a function."""
     if isinstance(method, functools.partial) and not hasattr(method, "__name__"):
         return method_name(method.func)
     return method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
 
 
 def named_methods(methods: Any) -> dict[str, Any]:
-    """One or more checked methods, by name."""
+    """Check one method or several, and return them by name."""
     listed = list(map(check_method, [methods] if callable(methods) else checks.several(methods)))
     names = list(map(method_name, listed))
     if not names:
@@ -88,7 +89,7 @@ def named_methods(methods: Any) -> dict[str, Any]:
 
 
 def is_heuristic(method: Any) -> bool:
-    """Whether a method's plan has to borrow its bound."""
+    """Return whether a method proves no bound of its own, and so needs that of another solve."""
     return callable(method) or method == LAYERED
 
 

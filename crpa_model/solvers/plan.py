@@ -1,4 +1,4 @@
-"""A primal point, and how a nearly feasible one is made feasible."""
+"""A primal point as weighted columns, and how it is made to fit the links' capacities."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,14 +11,17 @@ from crpa_model.numerics.columns import Columns
 
 
 class Plan(NamedTuple):
-    """`paths` weighted by their flows, and `slots` weighted by their shares of time."""
+    """`paths` weighted by their flows, and `slots` weighted by their shares of time.
+
+    A plan need not be feasible. A pool of columns is a plan in which some weights are zero.
+    """
 
     paths: Columns
     slots: Columns
 
 
 def mixture(plans: Sequence[Plan], shares: Sequence[float] | Floats) -> Plan:
-    """The plans together, each in proportion to its share."""
+    """Return the convex combination of the plans, each in proportion to its share."""
     total = float(np.sum(shares))
     used = [(plan, share / total) for plan, share in zip(plans, shares, strict=True) if share > 0]
     paths, slots = (
@@ -28,33 +31,26 @@ def mixture(plans: Sequence[Plan], shares: Sequence[float] | Floats) -> Plan:
     return Plan(paths, slots)
 
 
-def cover(plan: Plan, link: LinkLayer) -> tuple[Plan, Floats]:
-    """Give each overloaded link a slot of its own. Returns the time that each owner now needs."""
+def covered(plan: Plan, link: LinkLayer) -> tuple[Plan, Floats]:
+    """Add a slot for each overloaded link alone, just long enough to carry the excess.
+
+    Returns that plan and the time that each owner now needs, which may be more than 1.
+    """
     paths, slots = (part.select(part.weights > 0) for part in plan)
     loads = paths.per_link(link.links)
-    lacking = loads - slots.per_link(link.links)
-    extra = np.zeros(link.links)
+    lacking, extra = loads - slots.per_link(link.links), np.zeros(link.links)
     np.divide(lacking, link.capacities, out=extra, where=lacking > 1e-10 * loads)
     slots = Columns.join(slots, link.solo(extra))
     return Plan(paths, slots), slots.per_owner(link.owners)
 
 
-def throttled(plan: Plan, link: LinkLayer) -> Plan:
-    """The slots in unit time, and each path slowed as much as its worst link needs.
+def within_capacity(plan: Plan, link: LinkLayer) -> Plan:
+    """Return the plan with no link overloaded and no owner busy for more than all of its time.
 
-    Under shared air that loses less than `cover`, whose lone links would silence a whole group.
+    It is `covered`, and then each path is slowed as much as the busiest owner on it requires.
     """
-    paths, slots = (part.select(part.weights > 0) for part in plan)
-    slots = slots.weighted(slots.weights / slots.per_owner(link.owners).clip(1.0)[slots.owners])
-    loads, offered = paths.per_link(link.links), slots.per_link(link.links)
-    speeds = np.divide(offered, loads, np.ones(link.links), where=loads > offered)
-    return Plan(paths.weighted(paths.weights * paths.least(speeds)), slots)
-
-
-def trim(plan: Plan, times: Floats, link: LinkLayer) -> Plan:
-    """Squeeze a covered plan into unit time, slowing each path as much as its worst owner."""
+    (paths, slots), times = covered(plan, link)
     speeds = 1 / np.maximum(times, 1.0)
-    paths, slots = plan
     return Plan(
         paths.weighted(paths.weights * paths.least(speeds[link.owner_of])),
         slots.weighted(slots.weights * speeds[slots.owners]),

@@ -1,7 +1,7 @@
-"""From any plan to a feasible point."""
+"""Primal recovery: from a master's plan, which may be a little infeasible, to a feasible point."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,15 +12,15 @@ from crpa_model.model.cvxpy_private import is_comparison
 from crpa_model.model.declared.variables import Point
 from crpa_model.routing.layer import SLACK
 from crpa_model.solvers.layers import Layers
-from crpa_model.solvers.plan import Plan, cover, mixture, throttled, trim
+from crpa_model.solvers.plan import Plan, covered, mixture, within_capacity
 
-TRACES = (1e-7, 1e-6, 1e-5)  # shares of the interior plan: a solver's rounding, and a little more
-
-Wish = Point | Callable[[Point], Point | None] | None  # or a function that fits one to a plan
+# What a master chose besides the plan: the user's own variables, and capacities and powers. Or a
+# function that chooses those for a given point, and may also lower its rates.
+Proposal = Point | Callable[[Point], Point | None] | None
 
 
 class Primal(NamedTuple):
-    """A feasible plan, the point that it realises, the objective there and its slope."""
+    """A feasible plan, its values as a point, and the objective and its slope there."""
 
     plan: Plan
     point: Point
@@ -29,11 +29,11 @@ class Primal(NamedTuple):
 
     @property
     def rates(self) -> Floats:
-        """Each session's rate."""
+        """(F,) each session's rate."""
         return self.point.rates
 
 
-class Anchor(NamedTuple):
+class Demands(NamedTuple):
     """A `plan` that meets all demands, and the `time` that its busiest owner needs."""
 
     plan: Plan
@@ -41,114 +41,103 @@ class Anchor(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Repair:
-    """Makes plans feasible.
+class Recovery:
+    """Makes plans feasible, by slowing their paths and by mixing in plans that are known to be.
 
     Attributes:
-        anchor: Mixing it in repairs a plan for which slowing down would break a demand.
-        interior: A plan well inside the constraints. Mixing it in repairs one that is outside.
+        demands: Is mixed in where slowing the paths would leave a demand unmet.
+        interior: A plan well inside the user's constraints, mixed in where those are violated.
     """
 
     layers: Layers
-    anchor: Anchor | None = None
+    demands: Demands | None = None
     interior: Plan | None = None
 
     @property
     def time_allowed(self) -> float:
-        """1, or a rounding more where the demands leave no time to spare."""
-        return 1.0 if self.anchor is None else max(self.anchor.time, 1.0)
+        """The time that a master may give an owner: 1, or a rounding more if demands need it."""
+        return 1.0 if self.demands is None else max(self.demands.time, 1.0)
 
-    def __call__(self, plan: Plan, wish: Wish = None) -> Primal | None:
-        """The first of the plan's repairs that is feasible and has a finite objective.
-
-        The `wish` gives the user's own variables, and capacities and powers to settle for.
-        """
-        primal = self._first(self._candidates(plan), wish)
-        if self.layers.link.shared:
-            return better(primal, self._first([throttled(plan, self.layers.link)], wish))
-        return primal
-
-    def _first(self, candidates: Iterable[Plan], wish: Wish) -> Primal | None:
-        for candidate in candidates:
+    def __call__(self, plan: Plan, proposal: Proposal = None) -> Primal | None:
+        """Return a feasible point near the plan, with a finite objective; None if none is found."""
+        for candidate in self._candidates(plan):
             point = self.layers.point(candidate)
             if not self.layers.network.meets_demands(point.rates):
                 continue
-            if primal := self._granted(candidate, point, wish):
+            if callable(proposal):  # that takes a CVXPY solve, so it is tried only once
+                primal, proposal = self._fitted(candidate, point, proposal), None
+            else:
+                primal = self._as_proposed(candidate, point, proposal)
+            if primal:
                 return primal
-            wish = None if callable(wish) else wish  # one fit is dear enough
         return None
 
     def _candidates(self, plan: Plan) -> Iterator[Plan]:
-        """Plans that fit the capacities, ever further from the given one."""
-        link, anchor = self.layers.link, self.anchor
-        if self.layers.on_power and "capacities" not in self.layers.network.quantities.at:
-            useful = plan.slots.worth(plan.paths.per_link(link.links)) > 0
+        """Yield plans that fit the capacities, ever further from the given one."""
+        link, network, demands = self.layers.link, self.layers.network, self.demands
+        if self.layers.on_power and "capacities" not in network.quantities.at:
+            useful = plan.slots.worth(plan.paths.per_link(link.links)) > 0  # the others waste power
             plan = Plan(plan.paths, plan.slots.select(useful))
-        plan, times = cover(plan, link)
-        yield (fitting := trim(plan, times, link))
-        if anchor is not None and anchor.time < 1 < times.max():
-            plan = mixture([plan, anchor.plan], [1 - anchor.time, times.max() - 1])
-            mixed = trim(*cover(plan, link), link)
-            if not self.layers.network.meets_demands(self.layers.network.rates(fitting.paths)):
-                fitting = mixed
-            yield mixed
+        yield (fitting := within_capacity(plan, link))
+        if demands is not None and demands.time < 1:
+            plan, times = covered(plan, link)
+            shares = [1 - demands.time, max(times.max() - 1, 0.0)]  # so that the time is just 1
+            yield (mixed := within_capacity(mixture([plan, demands.plan], shares), link))
+            fitting = fitting if network.meets_demands(network.rates(fitting.paths)) else mixed
         if self.interior is not None:
-            for share in (*self._share_needed(fitting, self.interior), *TRACES):
-                yield trim(*cover(mixture([fitting, self.interior], [1, share]), link), link)
+            needed = self._share_needed(fitting, self.interior)
+            # The last three shares mend a solver's rounding, in constraints of any kind.
+            for share in (*[needed] * (SLACK < needed < math.inf), SLACK, 10 * SLACK, 100 * SLACK):
+                yield within_capacity(mixture([fitting, self.interior], [1, share]), link)
 
-    def _share_needed(self, plan: Plan, interior: Plan) -> Iterator[float]:
-        """How much of the interior brings the plan within its inequalities, by convexity."""
-        declared = self.layers.network.declared
-        if declared.own or not declared.constraints:
-            return
-        outside, inside = (declared.differences(self.layers.point(p)) for p in (plan, interior))
-        shares = [0.0]
-        for constraint, excess, room in zip(declared.constraints, outside, inside, strict=True):
-            if is_comparison(constraint):
-                mendable = (excess > 0) & (room < 0)
-                shares += (excess[mendable] / -room[mendable]).tolist()
-        if TRACES[0] < max(shares) < math.inf:
-            yield max(shares)
+    def _share_needed(self, plan: Plan, interior: Plan) -> float:
+        """Return how much of the `interior`, added to the plan, meets the user's inequalities."""
+        declared, shares = self.layers.network.declared, [0.0]
+        if declared.constraints and not declared.own:
+            outside, inside = (declared.differences(self.layers.point(p)) for p in (plan, interior))
+            for constraint, excess, room in zip(declared.constraints, outside, inside, strict=True):
+                if is_comparison(constraint):
+                    mendable = (excess > 0) & (room < 0)
+                    shares += (excess[mendable] / -room[mendable]).tolist()
+        return max(shares)
 
-    def _granted(self, plan: Plan, point: Point, wish: Wish) -> Primal | None:
-        """The plan as it is, or as the wish would have it if that is better."""
-        declared = self.layers.network.declared
-        if callable(wish):
-            if not declared.own and (primal := self._checked(plan, point)):
-                return primal
-            if (wish := wish(point)) is None:
-                return None
-            kept = np.divide(
-                wish.rates, point.rates, np.ones(len(point.rates)), where=point.rates > 0
-            )
-            paths = plan.paths.weighted(plan.paths.weights * kept[plan.paths.owners % len(kept)])
-            plan = Plan(paths, plan.slots)
-            point = self.layers.point(plan)
-        if wish is None:
-            return None if declared.own else self._checked(plan, point)
-        primal = self._checked(plan, point := point._replace(own=wish.own))
-        if point.capacities is not None:
-            lowered = np.maximum(np.fmin(point.capacities, wish.capacities), point.loads)
-            point = point._replace(capacities=lowered)
-        elif point.powers is None:
+    def _fitted(
+        self, plan: Plan, point: Point, fit: Callable[[Point], Point | None]
+    ) -> Primal | None:
+        """Return the plan if it is feasible, and else slowed to the rates that `fit` finds."""
+        if primal := self._as_proposed(plan, point, None):
             return primal
+        if (best := fit(point)) is None:
+            return None
+        kept = np.divide(best.rates, point.rates, np.ones(len(best.rates)), where=point.rates > 0)
+        plan = Plan(plan.paths.weighted(plan.paths.weights * kept[plan.paths.owners]), plan.slots)
+        return self._as_proposed(plan, self.layers.point(plan), best)
+
+    def _as_proposed(self, plan: Plan, point: Point, proposal: Point | None) -> Primal | None:
+        """Return the plan with the proposal's own variables, if that is feasible.
+
+        It also takes the proposal's lower capacities and higher powers where that is better, since
+        a radio can always code more slowly and send more loudly than its slots say.
+        """
+        if proposal is None:
+            return None if self.layers.network.declared.own else self._checked(plan, point)
+        primal = self._checked(plan, point := point._replace(own=proposal.own))
+        if point.capacities is None and point.powers is None:
+            return primal
+        if point.capacities is not None:
+            lowered = np.maximum(np.fmin(point.capacities, proposal.capacities), point.loads)
+            point = point._replace(capacities=lowered)
         if point.powers is not None:
-            raised = np.minimum(
-                np.fmax(point.powers, wish.powers), self.layers.link.loudest(plan.slots)
-            )
-            point = point._replace(powers=raised)
+            most = self.layers.link.most_power(plan.slots)
+            point = point._replace(powers=np.minimum(np.fmax(point.powers, proposal.powers), most))
         wasteful = self._checked(plan, point)
         if primal and wasteful and wasteful.utility <= primal.utility + SLACK * primal.slope:
             return primal
         return wasteful or primal
 
     def _checked(self, plan: Plan, point: Point) -> Primal | None:
+        """Return the point with its objective; None if that is −∞ or a constraint is violated."""
         network = self.layers.network
         if network.allows(point) and (utility := network.declared.value(point)) > -math.inf:
             return Primal(plan, point, utility, network.declared.slope(point))
         return None
-
-
-def better(best: Primal | None, other: Primal | None) -> Primal | None:
-    """The point of higher utility; of equal ones, the first."""
-    return other if best is None or (other is not None and other.utility > best.utility) else best

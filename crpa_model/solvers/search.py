@@ -1,4 +1,4 @@
-"""The state that every method shares: the best feasible point and the best bound so far."""
+"""The state that every method shares: the best feasible point and the best dual bound so far."""
 
 import math
 import statistics
@@ -8,27 +8,33 @@ import numpy as np
 
 from crpa_model.model.checks import Floats
 from crpa_model.routing.scale import Scale
-from crpa_model.routing.subproblem import Choice
 from crpa_model.solvers.plan import Plan
-from crpa_model.solvers.proofs import Proofs
-from crpa_model.solvers.recovery import Primal, Wish
-from crpa_model.solvers.start.first_point import Start, scale_of
-
-AIM = 0.2  # the next rounds should bring the gap down to this share
-BEATEN = 1e-5  # a point that beats a bound by this share of its slope is no rounding
+from crpa_model.solvers.recovery import Primal, Proposal, Recovery
 
 
 class Dual(NamedTuple):
-    """A proven bound, with the prices, tolls and constraint duals that prove it."""
+    """The dual function's value at some prices.
+
+    Attributes:
+        bound: That value, which no feasible point can beat.
+        prices, multipliers: Those of the links, and of the quantities in the declaration.
+        duals: The dual values of the user's constraints.
+        earned: The link layer's part of the value.
+    """
 
     bound: float
     prices: Floats
-    tolls: Floats
-    duals: tuple[Floats, ...]
+    multipliers: Floats
+    duals: tuple[Floats, ...] = ()
+    earned: float = 0.0
+
+    def earning(self, earned: float) -> "Dual":
+        """Return the dual function's value if the link layer's part of it is `earned` instead."""
+        return self._replace(bound=self.bound + (earned - self.earned), earned=earned)
 
 
-class Grain(NamedTuple):
-    """The least `worth` and `rate` that matter to a method, and the `gap` to go for."""
+class Resolution(NamedTuple):
+    """The least `worth` and `rate` that matter to a method, and the `gap` that it aims for next."""
 
     worth: float
     rate: float
@@ -36,77 +42,91 @@ class Grain(NamedTuple):
 
 
 class Search:
-    """A method offers plans and proves bounds; this keeps the best of each.
+    """A method offers plans and records dual values, and this keeps the best of each.
 
-    So a faulty method is slow, but never wrong.
+    Each plan is made feasible first, so a faulty method is slow but never wrong.
+
+    Args:
+        primal: A first feasible point.
+        recovery: The means to make plans feasible, which holds the layers.
+        guess: (F,) positive rates, which scale the models wherever the best point has none.
+        tol: The gap at which the search is done.
+
+    Attributes:
+        dual: The least proven value of the dual function.
+        estimate: Its least value if the link layer's best columns were truly the best. That is
+            lower only where they come from a heuristic, and methods steer by it.
     """
 
-    def __init__(self, start: Start, tol: float) -> None:
-        self.tol, self.repair, self._guess = tol, start.repair, start.guess
-        self.layers = layers = start.repair.layers
+    def __init__(self, primal: Primal, recovery: Recovery, guess: Floats, tol: float) -> None:
+        self.primal, self.recovery, self._guess, self.tol = primal, recovery, guess, tol
+        self.layers = layers = recovery.layers
         self.link, self.network, self.conic = layers.link, layers.network, layers.conic
-        self.primal, self.proofs = start.primal, Proofs()
-        self._scaled: tuple[Primal, Scale] | None = None
-        self.dual = Dual(
-            math.inf, np.zeros(self.link.links), np.zeros(len(self.network.quantities)), ()
-        )
+        none = np.zeros(self.link.links), np.zeros(len(self.network.quantities))
+        self.dual = self.estimate = Dual(math.inf, *none)
 
     @property
     def gap(self) -> float:
-        """The share by which all rates could still rise."""
+        """The proven gap: the share by which all rates could still rise."""
         return max(self.dual.bound - self.primal.utility, 0.0) / self.primal.slope
 
     @property
-    def hope(self) -> float:
-        """The bound; or under shared air, a lower one that no search has proven yet."""
-        return min(self.dual.bound, self.proofs.hope.bound) if self.proofs.hope else self.dual.bound
-
-    @property
-    def lag(self) -> float:
-        """The gap by which a method steers: that to the `hope`."""
-        return max(self.hope - self.primal.utility, 0.0) / self.primal.slope
-
-    @property
-    def goal(self) -> float:
-        """The gap that has to be proven."""
-        return self.tol
-
-    @property
-    def beaten(self) -> bool:
-        """Whether the best point is above the bound, which is then no bound."""
-        rounding = BEATEN * self.primal.slope + 1e-12 * abs(self.dual.bound)
-        return self.primal.utility > self.dual.bound + rounding
+    def estimated_gap(self) -> float:
+        """The gap to the `estimate`, and at most the proven one."""
+        return min(
+            max(self.estimate.bound - self.primal.utility, 0.0) / self.primal.slope, self.gap
+        )
 
     def done(self) -> bool:
-        """Whether a method may stop."""
+        """Return whether a method may stop."""
         return self.gap <= self.tol
 
-    def grain(self) -> Grain:
-        """The whole objective, a middling session, and a gap some rounds ahead."""
+    def resolution(self) -> Resolution:
+        """Return the scales that set the subproblems' accuracy and the fast master's penalties.
+
+        They are the gap's divisor, the median rate, and a fifth of the present gap.
+        """
         rate = statistics.median(self.scale().rates.tolist())  # NumPy's is slower here
-        return Grain(self.primal.slope, rate, max(self.tol, AIM * self.lag))
+        return Resolution(self.primal.slope, rate, max(self.tol, self.estimated_gap / 5))
 
     def scale(self) -> Scale:
-        """The sizes by which CVXPY problems are scaled."""
-        if self._scaled is None or self._scaled[0] is not self.primal:
-            self._scaled = self.primal, scale_of(self._guess, self.primal)
-        return self._scaled[1]
+        """Return the sizes by which to scale CVXPY models: those of the best point so far."""
+        return scale_of(self._guess, self.primal)
 
-    def offer(self, plan: Plan, wish: Wish = None, prices: Floats | None = None) -> Primal | None:
-        """Make the plan feasible if that can be done, and keep it if it is the best so far.
+    def offer(
+        self, plan: Plan, proposal: Proposal = None, prices: Floats | None = None
+    ) -> Primal | None:
+        """Make the plan feasible, and keep it if it is the best so far. Return it, or None.
 
-        `prices` are those that go with it, if the method has any.
+        `prices` are the master's for this plan, if it has any.
         """
-        primal = self.repair(plan, wish)
+        primal, senders = self.recovery(plan, proposal), self.link.medium.senders
         if primal is not None and primal.utility > self.primal.utility:
             self.primal = primal
-            if self.beaten and not self.link.senders.trusted:
-                self.link.senders.caught = True
-                self.dual = self.dual._replace(bound=math.inf)
+            if not senders.trusted and beats(primal.utility, self.dual.bound, primal.slope):
+                senders.caught = True  # a user's scheme has not always given its best slots
+                self.dual = self.estimate = self.dual._replace(bound=math.inf)
         return primal
 
-    def prove(self, prices: Floats, tolls: Floats, choice: Choice) -> None:
-        """Keep the bound that these prices and tolls gave, if it is the best so far."""
-        if choice.bound < self.dual.bound:
-            factor = choice.factor
-            self.dual = Dual(float(choice.bound), factor * prices, factor * tolls, choice.duals)
+    def record(self, estimate: Dual, most_earned: float) -> None:
+        """Keep a value of the dual function, if it is the least so far.
+
+        `most_earned` is a proven bound on the link layer's part, for which it has an `estimate`.
+        """
+        if estimate.bound < self.estimate.bound:
+            self.estimate = estimate
+        if (proven := estimate.earning(most_earned)).bound < self.dual.bound:
+            self.dual = proven
+
+
+def beats(utility: float, bound: float, slope: float) -> bool:
+    """Return whether a utility is above a bound by more than rounding, which refutes the bound."""
+    return utility > bound + 1e-5 * slope + 1e-12 * abs(bound)
+
+
+def scale_of(guess: Floats, best: Primal | None) -> Scale:
+    """Return the sizes of the `best` point, with the `guess` for each rate that is about zero."""
+    if best is None:
+        return Scale(guess)
+    known = best.rates > 1e-6 * np.minimum(guess, best.rates.max() or 1.0)
+    return Scale(np.where(known, best.rates, guess), best.point, best.slope)

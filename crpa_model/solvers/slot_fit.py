@@ -1,91 +1,89 @@
-"""A schedule for given link loads, in as little time as possible."""
+"""The shortest schedule for given link loads, by column generation on an LP."""
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
+from scipy.sparse.csgraph import connected_components
 
 from crpa_model.model.checks import Floats
 from crpa_model.model.errors import SolverError
 from crpa_model.numerics import clock
 from crpa_model.numerics.columns import Columns
+from crpa_model.numerics.highs import LinearProgram
+from crpa_model.solvers.column_generation import MOST_ROUNDS, Restricted, generate_columns, grown
 from crpa_model.solvers.layers import Layers
-
-_EXACT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
-_ROUNDING = 1e-8
-_LEAST_POWER = 1e-7  # of the greatest: a conic solver does not tell a smaller one from zero
-ROUNDS = 200  # far more than any problem has needed; it only rules out an endless loop
+from crpa_model.solvers.plan import Plan
 
 
 def fit_slots(
     layers: Layers,
     loads: Floats,
     powers: Floats | None,
-    best_slots: Callable[[Floats, Floats | None], Columns],
-    hint: tuple[Floats, Floats | None],
-    least: bool = False,
+    best_slots: Callable[[Floats, Floats], Columns],
+    guess: tuple[Floats, Floats],
+    enough: float = 1.0,
 ) -> tuple[Columns, Floats]:
-    """Add the best slots at an LP's duals until no owner that lacks time can save any.
+    """Return weighted slots that carry the `loads` in little time, and (L,) the LP's link prices.
 
-    With `least`, that goes for every owner.
-
-    With `powers`, a node's need is the greater of its time and its power over that given.
-    Returns the weighted slots, and the need that a unit of each link's load makes. `hint` is a
-    guess at those prices, and at the prices of power.
+    Args:
+        layers: The problem.
+        loads: (L,) what each link must carry.
+        powers: (N,) a budget for each node's mean power, or None. The share of the budget that a
+            node spends then counts as its time, if that is more.
+        best_slots: Gives each owner's best column at link prices and prices of power.
+        guess: A guess at those two.
+        enough: An owner that needs no more time than this is not improved further.
     """
-    link, loaded = layers.link, loads > 0
-    slots, costs = link.solo(1.0 * loaded), np.zeros(link.links)
+    link, quantities, loaded = layers.link, layers.network.quantities, loads > 0
+    pool = layers.solo_slots(loaded)
     if not loaded.any():
-        return slots, costs
-    # The LP has a need for each owner; or for each node, if its owners share its power.
-    # On shared air, a node's power counts toward the need of its group.
-    needy, payers = np.arange(link.owners), link.owners + np.arange(len(link.limits))
-    sizes = link.capacities
+        return pool.slots, 0 * loads
+    # The LP has one variable of time for the owners and the nodes that a budget of power joins.
+    count, sizes, joined = link.owners + len(link.limits), link.capacities, link.rows[:0]
     if powers is not None:
-        if link.shared:
-            payers[link.node_of[link.rows]] = link.owner_of[link.rows]
-        else:
-            needy[link.owner_of[link.rows]] = payers[link.node_of[link.rows]]
-        sizes = np.minimum(sizes, loads.max())
-        budgets = np.maximum(powers, _LEAST_POWER * powers.max() or 1.0)
-    count = link.owners + len(link.limits)
+        sizes, joined = np.minimum(sizes, loads.max()), link.rows
+        budgets = np.maximum(powers, 1e-7 * powers.max() or 1.0)  # any less is a solver's zero
+    pairs = np.ones(len(joined)), (link.owner_of[joined], link.owners + link.node_of[joined])
+    part_of = connected_components(sparse.csr_array(pairs, (count, count)), False)[1]
+    times = sparse.eye_array(count, format="csr")[part_of]
     rows = sparse.diags_array(1 / np.where(loaded, sizes, 1.0), format="csr")[loaded]
-    needs = sparse.eye_array(count, format="csr")
-    fresh, power_costs = best_slots(hint[0] * loaded, hint[1]), None
-    for _ in range(ROUNDS):
-        clock.check()
-        slots = Columns.join(slots, fresh).merged()
-        blocks = [
-            [-rows @ slots.matrix(link.links), None],
-            [slots.ownership(link.owners), -needs[needy]],
-        ]
+    late, time_prices = np.zeros(link.owners, bool), np.zeros(link.owners)
+
+    def solve_master(pool: Plan) -> Restricted:
+        slots = pool.slots
+        blocks = [[-rows @ slots.matrix(link.links), None]]
+        blocks.append([slots.ownership(link.owners), -times[: link.owners]])
         if powers is not None:
-            spent = sparse.diags_array(1 / budgets) @ link.spending(slots).matrix(len(powers))
-            blocks.append([spent, -needs[payers]])
+            spent = sparse.diags_array(1 / budgets) @ link.spending(slots).matrix(len(budgets))
+            blocks.append([spent, -times[link.owners :]])
         matrix = sparse.block_array(blocks, format="csr")
         limits = np.append(-(rows @ loads), np.zeros(matrix.shape[0] - rows.shape[0]))
-        result = linprog(
-            np.append(np.zeros(len(slots)), np.ones(count)), matrix, limits, options=_EXACT
+        program = LinearProgram(
+            primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-10
         )
-        if not result.success:
-            raise SolverError(f"no schedule could be fitted to the loads: {result.message}")
-        slots = slots.weighted(np.maximum(result.x[: len(slots)], 0.0))
-        duals = np.maximum(-result.ineqlin.marginals, 0.0)
-        on_links, on_time, on_power = np.split(duals, np.cumsum([rows.shape[0], link.owners]))
-        costs, late = (
-            rows.T @ on_links,
-            result.x[len(slots) :][needy] > (0 if least else 1 + _ROUNDING),
-        )
-        # A trifle keeps each loaded link in the slot, where its cost alone would leave it out.
-        prices = (costs + 1e-12 * layers.network.lengths) * loaded * late[link.owner_of]
-        if powers is not None:
-            power_costs = on_power / budgets
-        fresh = best_slots(prices, power_costs)
-        worth = fresh.worth(costs)
-        if power_costs is not None:
-            worth -= link.spending(fresh).worth(power_costs)
-        fresh = fresh.select(late[fresh.owners] & (worth > on_time[fresh.owners] + _ROUNDING))
-        if not len(fresh):
-            break
-    return slots, costs
+        program.add_columns(np.append(np.zeros(len(slots)), np.ones(count)))
+        program.add_rows(np.full(len(limits), -np.inf), limits, matrix)
+        if not program.solve():
+            clock.check()
+            raise SolverError("no schedule could be fitted to the loads")
+        weights, needed = np.split(program.x.clip(0), [len(slots)])
+        ends = np.cumsum([rows.shape[0], link.owners])
+        on_links, time_prices[:], on_power = np.split(program.duals.clip(0), ends)
+        late[:] = needed[part_of[: link.owners]] > enough * (1 + 1e-8)
+        multipliers = quantities.vector(powers=0.0 if powers is None else on_power / budgets)
+        return Restricted(Plan(pool.paths, slots.weighted(weights)), rows.T @ on_links, multipliers)
+
+    def price(master: Restricted) -> list[Plan]:
+        # A tiny price keeps each loaded link in the slot, where its dual alone would leave it out.
+        prices = (master.prices + 1e-12 * layers.network.lengths) * loaded * late[link.owner_of]
+        power_prices = quantities.slot_prices(prices, master.multipliers)[1]
+        fresh = best_slots(prices, power_prices)
+        gain = fresh.worth(master.prices) - link.spending(fresh).worth(power_prices)
+        fresh = fresh.select(late[fresh.owners] & (gain > time_prices[fresh.owners] + 1e-8))
+        return [Plan(pool.paths, fresh)] * bool(len(fresh))
+
+    pool = grown(pool, Plan(pool.paths, best_slots(guess[0] * loaded, guess[1])))
+    *_, last = itertools.islice(generate_columns(layers, pool, solve_master, price), MOST_ROUNDS)
+    return last.pool.slots, last.prices

@@ -1,4 +1,4 @@
-"""A plan from outside: completed with what follows from the rest, and checked."""
+"""A plan from outside the solvers: completed with what follows from the rest of it, and checked."""
 
 import math
 from collections.abc import Callable, Hashable, Mapping
@@ -7,10 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from crpa_model.link.medium.base import Accuracy
 from crpa_model.link.radio.radios import radios_of
 from crpa_model.link.radio.scheme import Scheme, check_band
 from crpa_model.link.radio.schemes import resolve
 from crpa_model.link.radio.schemes.tdm import modes_of
+from crpa_model.link.radio.senders import EXACT
+from crpa_model.link.schedule import exact_schedule
 from crpa_model.model import checks
 from crpa_model.model.checks import Floats
 from crpa_model.model.declared.variables import SUPPLY
@@ -19,6 +22,7 @@ from crpa_model.model.network import Node
 from crpa_model.model.problem import Problem, scheme_name
 from crpa_model.model.slot import Radio, Slot
 from crpa_model.model.solution import Solution
+from crpa_model.numerics.columns import Columns
 from crpa_model.routing.fit import Fit
 from crpa_model.routing.formulation import Formulation
 from crpa_model.routing.layer import SLACK
@@ -36,7 +40,9 @@ LOUD = (
 
 
 def plan_of(method: Callable[[Problem], Any], problem: Problem) -> tuple[Any, ...]:
-    """What a user's function returns, with any fault in it reported as the function's."""
+    """Call a user's method, and return its flows, its schedule and perhaps its variables. Any fault
+    in it becomes an `InputError`.
+    """
     what = f"method {method_name(method)}"
     try:
         plan = method(problem)
@@ -54,7 +60,9 @@ def plan_of(method: Callable[[Problem], Any], problem: Problem) -> tuple[Any, ..
 def checked_plan(
     problem: Problem, flows: Any, schedule: Any, variables: Any = None, *, threads: int
 ) -> Solution:
-    """The plan as a `Solution` without a bound, or an error that lists what is wrong with it."""
+    """Return the plan as a `Solution` without a bound, or raise an error that lists what is wrong
+    with it.
+    """
     network, flows = problem.network, _checked_flows(problem, flows)
     notes = (LOUD,) if schedule is None and problem._uses & SUPPLY else ()
     if schedule is None:
@@ -105,7 +113,7 @@ def _checked_flows(problem: Problem, flows: Any) -> Floats:
 
 
 def _rates(problem: Problem, flows: Floats) -> Floats:
-    """What leaves each session's sources, less what comes back."""
+    """Return each session's rate: what leaves its sources, less what comes back."""
     network = problem.network
     return np.array(
         [
@@ -119,20 +127,21 @@ def _rates(problem: Problem, flows: Floats) -> Floats:
 
 
 def _shortest_schedule(layers: Layers, loads: Floats) -> dict[Hashable, list[Slot]]:
+    """Return the schedule that carries these loads in the least time, at full power."""
     link, loads = layers.link, loads.clip(0) * (layers.link.capacities > 0)
-    slots, _ = fit_slots(
-        layers,
-        loads,
-        None,
-        lambda prices, _: link.propose(prices, 1e-9, 0.0)[0],
-        (layers.network.lengths, None),
-        True,
-    )
-    return link.schedule(slots, loads, exact=True)
+    free = np.zeros(len(link.limits))
+
+    def best_slots(prices: Floats, _: Floats) -> Columns:
+        return link.answer(prices, free, Accuracy(EXACT)).columns
+
+    slots, _ = fit_slots(layers, loads, None, best_slots, (layers.network.lengths, free), enough=0)
+    return exact_schedule(link, slots)
 
 
 def _completed(problem: Problem, schedule: Any) -> dict[Hashable, list[Slot]]:
-    """Every node's slots, in the order of the nodes, with their rates and covariances."""
+    """Return every node's slots, in the order of the nodes, with missing rates and covariances
+    filled in.
+    """
     if not isinstance(schedule, Mapping):
         raise InputError(f"the schedule must be a dict of each node's slots, not {schedule!r:.80}")
     nodes, scheme = problem.network.nodes, resolve(problem.scheme)
@@ -157,6 +166,9 @@ def _completed(problem: Problem, schedule: Any) -> dict[Hashable, list[Slot]]:
 
 
 def _filled(slot: Slot, local: list[int], radio: Radio, node: Node, scheme: Scheme) -> Slot:
+    """Return a slot with its rates, and with a water-filled covariance if it serves one link and
+    gives none.
+    """
     check_band(scheme, radio)
     if len(local) == 1 and not slot.covariances:
         alone = modes_of(radio).slot(local[0]).covariances[0]
@@ -174,7 +186,7 @@ def _filled(slot: Slot, local: list[int], radio: Radio, node: Node, scheme: Sche
 
 
 def _own_values(problem: Problem, plan: Solution, given: Any) -> dict[str, Any]:
-    """The user's own variables as given, or else the best for the plan."""
+    """Return the user's own variables by name: as `given`, or else the best for the plan."""
     own = problem._declare().own
     names = [each.name() for each in own]
     if given is not None:
@@ -187,5 +199,7 @@ def _own_values(problem: Problem, plan: Solution, given: Any) -> dict[str, Any]:
     scale = Scale(np.where(point.rates > 0, point.rates, layers.network.first_rates), known)
     # A plan may miss a demand by a rounding, which must not leave the fit without a point.
     point = point._replace(rates=np.maximum(point.rates, layers.network.lower) * (1 + SLACK))
-    wish = Fit(Formulation(layers.network, scale), layers.conic)(point)
-    return dict(zip(names, wish.own if wish else [np.zeros(v.shape) for v in own], strict=True))
+    proposal = Fit(Formulation(layers.network, scale), layers.conic)(point)
+    return dict(
+        zip(names, proposal.own if proposal else [np.zeros(v.shape) for v in own], strict=True)
+    )

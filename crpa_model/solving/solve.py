@@ -1,7 +1,9 @@
 """`solve`, `assess` and `assign_channels`."""
 
+import math
 import warnings
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -15,11 +17,12 @@ from crpa_model.model.errors import InfeasibleError, InputError, LimitWarning, S
 from crpa_model.model.problem import Problem, check_problem, scheme_name
 from crpa_model.model.solution import Progress, Solution
 from crpa_model.numerics import clock
-from crpa_model.solvers.loop import INTERRUPTED
-from crpa_model.solvers.optimum import optimum
+from crpa_model.numerics.threads import serial_blas
+from crpa_model.solvers.finish.result import as_solution
+from crpa_model.solvers.optimum import INTERRUPTED, Outcome, optimum
 from crpa_model.solvers.options import LAYERED, Options, checked_options, is_heuristic, method_name
 from crpa_model.solvers.start.shortfall import explained
-from crpa_model.solving.borrowing import with_bound_of
+from crpa_model.solving.borrowing import with_bound_of, without_bound
 from crpa_model.solving.outside import checked_plan, plan_of
 
 
@@ -147,33 +150,46 @@ def solve_quietly(
     return solution
 
 
-def rates_quietly(problem: Problem, **options: Any) -> Solution:
-    """`solve_quietly` for a caller that wants only the rates, the utility and the status.
+def rates_quietly(
+    problem: Problem, like: Solution | Outcome | None = None, **options: Any
+) -> Solution | Outcome:
+    """`solve_quietly` for a caller that reads only `rates`, `utility`, `status` and `notes`.
 
-    The slots of a `warm_start` are kept, so each link must be dead or at least as good as it was.
+    Where the scheme and the method are built in and exact, no schedule is made, which saves time.
+    `like` is an earlier result of this function, whose slots a `warm_start` then keeps; each link
+    must be dead or at least as good as it was there.
     """
     checked = checked_options(**{"method": "auto"} | options)
     proven = isinstance(problem.scheme, str) and is_exact(resolve(problem.scheme))
     if is_heuristic(checked.method) or not proven:
         return solve_quietly(problem, **options)
-    with clock.started(checked.time_limit):
-        solution = optimum(problem, replace(checked, only_rates=True))[0]
-    if INTERRUPTED in solution.notes:
+    with _solving(checked):
+        known = like.primal.plan.slots if isinstance(like, Outcome) else None
+        outcome = optimum(problem, checked, known=known)
+    if INTERRUPTED in outcome.notes:
         raise KeyboardInterrupt
-    return solution
+    return outcome
+
+
+@contextmanager
+def _solving(options: Options) -> Iterator[None]:
+    """Start a solve's clock, and raise a `SolverError` if it runs out before there is a plan."""
+    try:
+        with clock.started(options.time_limit), serial_blas():
+            yield
+    except clock.OutOfTime:
+        raise SolverError(
+            f"no feasible point was found within the time_limit of {options.time_limit:g} s"
+        ) from None
 
 
 def _run(problem: Problem, method: Any, tol: float, **given: Any) -> Solution:
+    """Check the arguments and solve, from assigning channels to explaining an infeasibility."""
     check_problem(problem)
-    options = checked_options(method=method, tol=tol, **given)
-    with clock.started(options.time_limit):
+    with _solving(options := checked_options(method=method, tol=tol, **given)):
         problem, notes = with_assigned_channels(problem, _step)
         try:
             solution = _solved(problem, options)
-        except clock.OutOfTime:
-            raise SolverError(
-                f"no feasible point was found within the time_limit of {options.time_limit:g} s"
-            ) from None
         except InfeasibleError as error:
             found = explained(error, problem, _step)
             found.args = (". Note that ".join([str(found), *notes]),)
@@ -192,35 +208,43 @@ def _step(problem: Problem, **given: Any) -> Solution:
 
 
 def _solved(problem: Problem, options: Options) -> Solution:
-    """The optimum; or a heuristic's plan, with the bound of a problem that includes it."""
-    plain, notes = replace(options, method="auto"), []
-    exact = is_exact(resolve(problem.scheme))
+    """Return the optimum; or a heuristic's plan, with the bound of a problem that includes it."""
+    name, exact, notes = method_name(options.method), is_exact(resolve(problem.scheme)), []
+    plain = replace(options, method="auto", callback=None, cuts="nodes", step=None)
     if callable(options.method):
-        plan = checked_plan(problem, *plan_of(options.method, problem), threads=options.threads)
-        plan = plan._replace(method=method_name(options.method), tol=options.tol)
+        with clock.started(math.inf):  # a user's function is never cut short
+            given = plan_of(options.method, problem)
+        with clock.overtime():
+            plan = checked_plan(problem, *given, threads=options.threads)
+        plan = plan._replace(method=name, tol=options.tol)
     else:
-        layered = options.method == LAYERED
+        proves = exact and not is_heuristic(options.method)
         try:
-            plan, caught = optimum(problem, options)
+            with clock.share(1.0 if proves else 0.7):  # the rest of the time is for the bound
+                outcome = optimum(problem, options)
         except InfeasibleError as error:
-            if exact and not layered:
+            if proves:
                 raise
-            _solved(problem if exact else replace(problem, scheme="dpc"), plain)
-            who = LAYERED if layered else f"scheme {scheme_name(problem.scheme)}"
+            optimum(problem if exact else replace(problem, scheme="dpc"), plain, only_bound=True)
+            who = name if name == LAYERED else f"scheme {scheme_name(problem.scheme)}"
             raise SolverError(f"{who} found no way to meet the demands: {error}") from None
-        if exact and caught:
+        plan = as_solution(outcome, name, options.tol)
+        if exact and outcome.search.link.medium.senders.caught:
             exact = False
             notes.append(
                 f"best_slots of {plan.scheme} is not always the best, so the bound is that of "
                 "dirty paper coding; set exact = False on the scheme to say so"
             )
-        if exact and not is_heuristic(options.method):
+        elif proves:
             return plan
-    quiet = replace(plain, callback=None, cuts="nodes", step=None)
     if INTERRUPTED in plan.notes:
-        quiet = replace(quiet, max_iterations=1)
-    wider = problem if exact else replace(problem, scheme="dpc")
-    bound, caught = optimum(wider, quiet, only_bound=True)
-    if caught:
-        bound, _ = optimum(replace(problem, scheme="dpc"), quiet, only_bound=True)
-    return with_bound_of(problem, plan, bound, notes)
+        plain = replace(plain, max_iterations=1)
+    try:
+        proof = optimum(
+            problem if exact else replace(problem, scheme="dpc"), plain, only_bound=True
+        )
+        if proof.search.link.medium.senders.caught:
+            proof = optimum(replace(problem, scheme="dpc"), plain, only_bound=True)
+    except clock.OutOfTime:
+        return without_bound(plan, notes)
+    return with_bound_of(problem, plan, proof, notes)

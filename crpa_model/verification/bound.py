@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from crpa_model.link.medium.shared.exact import BestSets
-from crpa_model.link.medium.shared.packing import Effort
 from crpa_model.model.checks import Floats
 from crpa_model.model.errors import CrpaError
 from crpa_model.model.problem import Problem
@@ -96,7 +95,7 @@ class _Claim:
                 return least
             spare = 0.9 * (self.tol - least) * self.slope / 2 ** (attempt // 2)
             rtol = min(spare / (search.lower.sum() or spare), 1e3)
-            search.tighten(Effort(rtol, NODES * (attempt > 0)))
+            search.tighten(rtol, NODES * (attempt > 0))
             with clock.overtime():
                 found = self._excess_at(budget, earned + search.bounds.sum())
             if found <= self.tol:

@@ -20,7 +20,7 @@ from crpa_model.numerics.linear import entries_used
 from crpa_model.routing.formulation import Formulation
 from crpa_model.routing.layer import NetworkLayer
 from crpa_model.routing.scale import Scale
-from crpa_model.routing.statement import Statement
+from crpa_model.routing.side_constraints import Relaxation
 
 MOST_VARIABLES = 50_000  # of a CVXPY model; a larger one would take minutes
 DIGITS = 2e-9  # a conic solver's value may be too high by this share, whatever it reports
@@ -62,17 +62,24 @@ class Budget:
             [np.inf if s.max_rate is None else s.max_rate for s in problem.sessions]
         )
         spoken = declared.uses | ({"loads"} if "capacities" in declared.uses else set())
-        self._tolls = {kind: each for kind, each in solution.tolls.items() if kind in spoken}
-        self.power_prices = self._tolls.get("powers", np.zeros(len(self._number)))
-        if "capacities" in self._tolls:
-            self._tolls["capacities"] = np.minimum(self._tolls["capacities"], solution.prices)
-        self._prices = solution.prices - self._tolls.get("capacities", np.zeros(links))
+        self._multipliers = {kind: each for kind, each in solution.tolls.items() if kind in spoken}
+        self.power_prices = self._multipliers.get("powers", np.zeros(len(self._number)))
+        if "capacities" in self._multipliers:
+            self._multipliers["capacities"] = np.minimum(
+                self._multipliers["capacities"], solution.prices
+            )
+        self._prices = solution.prices - self._multipliers.get("capacities", np.zeros(links))
 
     def proofs(self, earned: float) -> Iterator[tuple[float, float]]:
-        """Bounds if the senders earn at most this, each between two values, and ever dearer."""
+        """Yield upper bounds on the objective if the senders earn at most so much, from the
+        quickest method to the slowest.
+
+        Each is a pair: the bound with a conic solver's error counted for it, and counted against
+        it.
+        """
         self._earned = earned
-        prices = self._prices + self._tolls.get("loads", 0.0)
-        flows = self._tolls.get("flows")
+        prices = self._prices + self._multipliers.get("loads", 0.0)
+        flows = self._multipliers.get("flows")
         costs = self._cheapest(prices if flows is None else prices + flows.T)
         usable = self._capacities > 0
         # A rate is at most what its source can send, and a link's load at most its capacity.
@@ -83,7 +90,7 @@ class Budget:
         ceilings = np.minimum(
             np.minimum(sendable, usable.sum() / self._cheapest(lengths)), self._upper
         )
-        if self._declared.power_terms is not None and not self._tolls:
+        if self._declared.power_terms is not None and not self._multipliers:
             bound = self._earned + self._in_closed_form(costs, np.maximum(ceilings, self._lower))
             yield bound, bound
         network = self._problem.network
@@ -129,7 +136,9 @@ class Budget:
         return costs
 
     def _in_closed_form(self, costs: Floats, ceilings: Floats) -> float:
-        """max U(s) − costs·s for α-fair terms, where each marginal utility meets its cost."""
+        """Return the maximum of U(s) − costs·s for an α-fair U, by bisection on each rate below its
+        ceiling.
+        """
         terms = self._declared.power_terms or {}
         high = np.log(np.maximum(ceilings, 1e-300))
         low = np.maximum(np.log(np.maximum(self._lower, 1e-300)), high - 690)
@@ -145,31 +154,33 @@ class Budget:
     def _in_cvxpy(
         self, layer: NetworkLayer, scale: Scale, costs: Floats, ceilings: Floats, arcs: bool
     ) -> Iterator[tuple[float, float]]:
-        """With `arcs`, loads and flows are exact, and need no tolls."""
-        given, quantities = layer.rules.given, layer.quantities
-        tolls = quantities.vector(**self._tolls) * ~(quantities.traffic & arcs)
-        watched = tolls > 0
+        """Yield the bound from a CVXPY model of the sessions within their budget, unless it is too
+        large. With `arcs`, loads and flows are exact, and need no multipliers.
+        """
+        given, quantities = layer.side.given, layer.quantities
+        multipliers = quantities.vector(**self._multipliers) * ~(quantities.traffic & arcs)
+        copied = multipliers > 0
         for kind, place in quantities.at.items():
             for item in [given.objective, *given.constraints] if kind in given.uses else []:
-                watched[place.start + entries_used(item, getattr(given.variables, kind))] = True
+                copied[place.start + entries_used(item, getattr(given.variables, kind))] = True
         if "capacities" in quantities.at:
-            watched[quantities.at["loads"]] |= watched[quantities.at["capacities"]]
-        size = len(self._prices) * len(costs) if arcs else np.count_nonzero(watched)
+            copied[quantities.at["loads"]] |= copied[quantities.at["capacities"]]
+        size = len(self._prices) * len(costs) if arcs else np.count_nonzero(copied)
         if size > MOST_VARIABLES:
             self.untried = (
                 f"a proof for these loads and flows needs over {MOST_VARIABLES} variables"
             )
             return
-        statement = Statement(
-            given, np.flatnonzero(watched & ~quantities.settled), 0 * tolls, 0.0, watched[:0]
+        relaxation = Relaxation(
+            given, np.flatnonzero(copied & ~quantities.constant), 0 * multipliers, 0.0, copied[:0]
         )
-        model = Formulation(layer, scale, arcs, statement)
+        model = Formulation(layer, scale, arcs, relaxation)
         paid = self._prices @ model.arcs.loads if model.arcs else costs @ model.rates
-        settled = quantities.settled & (quantities.signs < 0)
-        paid += tolls[settled] @ quantities.most[settled]
-        if model.standins is not None:
-            paid -= (tolls[model.watched] * model.signs * model.sizes) @ model.standins
-        terms = len(costs) + len(model.watched)
+        settled = quantities.constant & (quantities.signs < 0)
+        paid += multipliers[settled] @ quantities.most[settled]
+        if model.copies is not None:
+            paid -= (multipliers[model.copied] * model.signs * model.sizes) @ model.copies
+        terms = len(costs) + len(model.copied)
         limits = [
             model.rates / np.maximum(ceilings, model.typical)
             <= ceilings / np.maximum(ceilings, model.typical)

@@ -70,7 +70,9 @@ def check_slots(
 
 
 def _telling(sizes: Floats, tol: float, among: NDArray[np.bool_] | bool = True) -> Ints:
-    """The slots that fail a check, and the one that comes nearest to failing."""
+    """Return the indices of the slots that fail a check, and of the one that comes nearest to
+    failing.
+    """
     sizes = np.where(among, sizes, -np.inf)
     telling = ~(sizes <= tol)
     telling[sizes.argmax()] = True

@@ -13,7 +13,9 @@ from crpa_model.verification.finding import Finding
 
 
 def check_capacity(problem: Problem, solution: Solution, capacities: Floats) -> Iterator[Finding]:
-    """No link carries more than it can, measured by its load or the slowest session on it."""
+    """Yield a finding for each link whose load exceeds its capacity, as a share of its load or of
+    the slowest session on it.
+    """
     loads, flows, links = solution.loads, solution._flows.tocsr(), problem.network.links
     for link in np.flatnonzero(~(loads <= capacities)):
         own = slice(flows.indptr[link], flows.indptr[link + 1])
@@ -25,7 +27,9 @@ def check_capacity(problem: Problem, solution: Solution, capacities: Floats) -> 
 
 
 def check_traffic(problem: Problem, solution: Solution) -> Iterator[Finding]:
-    """Each session's flow is positive, is conserved, and meets its demand."""
+    """Yield the findings on each session: that its flow is positive, is conserved, and meets its
+    demand.
+    """
     labels = list(problem.network.nodes)
     number = {label: index for index, label in enumerate(labels)}
     tails, heads = np.array([(number[k.tx], number[k.rx]) for k in problem.network.links]).T
@@ -55,7 +59,9 @@ def check_traffic(problem: Problem, solution: Solution) -> Iterator[Finding]:
 
 
 def point_of(problem: Problem, solution: Solution, capacities: Floats | None = None) -> Point:
-    """The values of all that a declaration may speak of; by default with the claimed capacities."""
+    """Return a solution's values of all that a declaration may speak of. The capacities are by
+    default those that its slots claim.
+    """
     if capacities is None:
         links = problem.network.links
         slots = (
@@ -73,7 +79,9 @@ def point_of(problem: Problem, solution: Solution, capacities: Floats | None = N
 
 
 def check_claims(problem: Problem, solution: Solution, capacities: Floats) -> Iterator[Finding]:
-    """The constraints hold, and the utility, bound, gap and status follow from the plan."""
+    """Yield the findings on the user's constraints, and on whether the utility, bound, gap and
+    status follow from the plan.
+    """
     declared = problem._declare()
     if [each.shape for each in declared.own] != [
         each.shape for each in solution.variables.values()

@@ -20,7 +20,9 @@ NO_DIRECTION = 1e-10  # a singular value this far below the largest, as zero-for
 
 
 def dirty_paper(channels: Complexes, prices: Floats, cost: float) -> float:
-    """F(Q) + max(λmax(G), cost) − cost − Σ⟨G, Q⟩, which by concavity bounds it for any Q ⪰ 0."""
+    """Return a bound on what a radio earns under dirty paper coding. It is F(Q) + max(λmax(G),
+    cost) − cost − Σ⟨G, Q⟩, which by concavity holds for any Q ⪰ 0.
+    """
     reduced, top, (links, blocks, _, n) = Reduced(channels), prices.max(), channels.shape
     prices, cost = np.where(prices > 1e-40 * top, prices / top, 0.0), cost / top
     batch = batch_for(reduced.channels, np.array([0, links]))
@@ -45,23 +47,27 @@ def dirty_paper(channels: Complexes, prices: Floats, cost: float) -> float:
 
 
 def each_alone(channels: Complexes) -> Floats:
-    """Each link's capacity in nats."""
+    """Return each link's capacity in nats when it is served alone."""
     weights = np.ones((len(channels), 1)) / channels.shape[1]
     return _water_filled(_modes(channels), weights, 0.0) * channels.any(axis=(1, 2, 3))
 
 
 def time_division(channels: Complexes, prices: Floats, cost: float) -> float:
-    """The best link alone."""
+    """Return a bound on what a radio earns by serving its best link alone."""
     return float(_water_filled(_modes(channels), prices[:, None], cost).max())
 
 
 def equal_slots(channels: Complexes, prices: Floats, cost: float) -> float:
-    """Each link alone, for an equal share of the time."""
+    """Return a bound on what a radio earns by serving each link alone for an equal share of the
+    time.
+    """
     return float(_water_filled(_modes(channels), prices[:, None], cost).mean())
 
 
 def frequency_division(channels: Complexes, prices: Floats, cost: float) -> float:
-    """At any price of power, each subcarrier is worth what its best link makes of it."""
+    """Return a bound on what a radio earns by splitting its band. At any price of power, each
+    subcarrier is worth what its best link makes of it.
+    """
     gains, weights = _gains(channels)[None], prices[:, None, None]
 
     def profit(level: Floats) -> Floats:
@@ -71,7 +77,9 @@ def frequency_division(channels: Complexes, prices: Floats, cost: float) -> floa
 
 
 def zero_forcing(channels: Complexes, prices: Floats, cost: float) -> float:
-    """The best set of links, each sending only where the others' receivers hear nothing."""
+    """Return a bound on what a radio earns from its best set of links, each sending only where the
+    others' receivers hear nothing.
+    """
     _, amplitudes, rows = np.linalg.svd(channels, full_matrices=False)
     rows = rows * (amplitudes > NO_DIRECTION * amplitudes[..., :1])[..., None]
     useful, (_, blocks, _, n) = np.flatnonzero(prices * amplitudes.any(axis=(1, 2))), channels.shape

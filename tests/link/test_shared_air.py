@@ -257,8 +257,7 @@ def hub(leaves):
 def test_a_search_that_cannot_finish_gives_a_valid_bound(monkeypatch):
     problem = hub(8)
     best = solved(problem, tol=1e-3)
-    monkeypatch.setattr(exact, "QUESTIONS", (2,))
-    monkeypatch.setattr(exact, "AT_ONCE", 2)
+    monkeypatch.setattr(exact, "BRANCHES", (2,))
     with pytest.warns(crpa.LimitWarning, match="exact search .* cannot finish"):
         solution = crpa.solve(problem, tol=1e-2)
     assert solution.upper_bound > best.utility and crpa.verify(problem, solution).ok
@@ -280,15 +279,14 @@ def test_ctrl_c_inside_the_exact_search(monkeypatch):
     assert pressed and crpa.verify(problem, solution).ok
 
 
-def test_other_methods_are_refused_and_left_out():
+def test_every_method_agrees_under_tdm():
     problem = small_mesh(0, air=HALF)
-    for method in ("cutting-plane", "subgradient", "reference"):
-        with pytest.raises(crpa.InputError, match="shared air"):
-            crpa.solve(problem, method)
+    with pytest.raises(crpa.InputError, match="shared air"):
+        crpa.solve(problem, "reference")
     with pytest.raises(crpa.InputError, match="tdm-equal"):
         crpa.solve(replace(problem, scheme="tdm-equal"))
     validation = crpa.validate(replace(problem, scheme="tdm"))
-    assert validation.ok and list(validation.left_out) == ["cutting-plane", "subgradient"]
+    assert validation.ok and len(validation.solutions) == 4
     assert not crpa.compare(problem, tol=1e-2).failures
 
 
@@ -346,10 +344,7 @@ def test_bad_air_is_refused(air, message):
 def test_modes_that_do_not_pay_for_their_power_count_as_silence():
     problem = crpa.random_problem(7, 3, seed=145, antennas=1)
     problem = replace(problem, air=crpa.SharedAir())
-    link = Layers.of(problem, 1).link
-    modes = link.senders.solo()[0]
-    modes = modes.take(np.argsort(link.shared.alone.radio_of, kind="stable"))
-    modes = replace(modes, owners=link.shared.alone.radio_of)
+    modes = Layers.of(problem, 1).link.medium.senders.solo()[0]
     search = LocalSearch(Blocking(problem.air, problem.network, radios_of(problem.network)))
     (sending,) = search.sets(modes, -np.arange(1.0, len(modes) + 1), thorough=False)
     assert not sending.any()

@@ -26,7 +26,7 @@ def test_convergence_draws_both_bounds(ax):
     solution = solved(small_mesh(0))
     assert crpa.plot.convergence(solution, ax) is ax
     bound, utility = (line.get_ydata() for line in ax.lines)
-    assert (bound[-1], utility[-1]) == (solution.upper_bound, solution.utility)
+    assert (bound[-1], utility[-1]) == (solution.upper_bound, solution.history[-1].utility)
 
 
 @pytest.mark.parametrize(("sessions", "legend"), [(3, "flow of"), (9, "load of")])

@@ -31,7 +31,7 @@ def test_the_three_forms_of_the_subproblem_agree(seed, utility):
     ]
     full, *others = (
         f.respond(prices, np.zeros(0))
-        for f in filter(None, [*forms, AlphaFairSessions.of(layer, layer.rules.whole)])
+        for f in filter(None, [*forms, AlphaFairSessions.of(layer, layer.side.full)])
     )
     for other in others:
         assert other.bound == pytest.approx(full.bound, abs=1e-5)

@@ -79,12 +79,12 @@ def test_bad_options(options, message):
 
 
 @pytest.mark.parametrize("method", ["auto", "cutting-plane"])
-def test_a_warm_start_saves_iterations(method):
+def test_a_warm_start_begins_near_the_optimum(method):
     earlier = solved(crpa.random_problem(25, 5, seed=1))
     problem = crpa.random_problem(25, 5, seed=1, snr_db=10.2)
     cold, warm = solved(problem, method), solved(problem, method, warm_start=earlier)
     assert_agree(problem, cold, warm)
-    assert warm.iterations < cold.iterations
+    assert warm.history[0].gap < cold.history[0].gap / 5
 
 
 @pytest.mark.parametrize(

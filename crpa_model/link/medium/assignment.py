@@ -98,7 +98,8 @@ def assigned(
     graph.add_edges_from(zip(victims.tolist(), culprits.tolist(), strict=True))
     colours = nx.greedy_color(graph, "DSATUR")
     enough = max(colours.values(), default=0) + 1
-    best, best_utility = np.array([colours[i] % count for i in graph], np.int64), -np.inf
+    best: Ints = np.array([colours[i] % count for i in graph], np.int64)
+    best_utility = -np.inf
 
     if 1 < count < enough:
         plain = _plain_problem(problem, network, air)

@@ -39,7 +39,9 @@ def broadcast_roots(channels: Complexes, beams: Complexes) -> Complexes:
 
 
 def mac_roots(channels: Complexes, sent: Complexes) -> Complexes:
-    """The way back: (…, K, m, m) beams, from (…, K, n, n) square roots of broadcast covariances."""
+    """Return the dual MAC's (…, K, m, m) beams, from (…, K, n, n) square roots of broadcast
+    covariances. It undoes `broadcast_roots`.
+    """
     *batch, count, m, n = channels.shape
     beams = np.zeros((*batch, count, m, m), complex)
     heard: Complexes = np.broadcast_to(np.eye(n), (*batch, n, n))
@@ -58,5 +60,5 @@ def mac_roots(channels: Complexes, sent: Complexes) -> Complexes:
 
 
 def stacked_root(*blocks: Complexes) -> Complexes:
-    """The triangular R with RᴴR = Σ AᴴA over the blocks."""
+    """Return the triangular R with RᴴR = Σ AᴴA over the blocks, without forming that sum."""
     return np.asarray(np.linalg.qr(np.concatenate(blocks, axis=-2), mode="r"))

@@ -11,23 +11,25 @@ from crpa_model.model.slot import Radio, Slot
 
 
 def arrays_of(radio: Radio, slot: Slot) -> tuple[Complexes, Complexes]:
-    """The channels and covariances of a slot's links."""
+    """Return the channels and the covariances of a slot's links, each as (T, K, ·, n)."""
     served = [radio.channels[link] for link in slot.links]
     return padded(served).swapaxes(0, 1), padded(slot.covariances).swapaxes(0, 1)
 
 
 def dirty_paper_rates(channels: Complexes, covariances: Complexes) -> Floats:
-    """Each link hears the links encoded after it as noise."""
+    """Return each link's rate in bit/s/Hz if it hears only the links encoded after it as noise."""
     return _rates(channels, covariances, 1 - np.tri(channels.shape[-3])).mean(axis=-2)
 
 
 def linear_rates(channels: Complexes, covariances: Complexes) -> Floats:
-    """Each link hears all the others as noise."""
+    """Return each link's rate in bit/s/Hz if it hears all the other links as noise."""
     return _rates(channels, covariances, 1 - np.eye(channels.shape[-3])).mean(axis=-2)
 
 
 def split_band_rates(channels: Complexes, covariances: Complexes, bands: Floats | None) -> Floats:
-    """Each link of one slot is alone in its share of the band, with that share of the noise."""
+    """Return each link's rate if it is alone in its share of the band, with that share of the
+    noise. Raise a `ValueError` if the `bands` are no such shares.
+    """
     subcarriers, count = channels.shape[:2]
     bands = np.ones(count) if bands is None else bands
     fits = bands.shape in ((count,), (count, subcarriers))

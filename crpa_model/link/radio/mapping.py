@@ -49,7 +49,9 @@ def bc_to_mac(
 def _checked(
     channels: Any, covariances: Any, order: Any, side: int
 ) -> tuple[list[Complexes], Complexes, list[int]]:
-    """The channels, the covariances' square roots as (T, K, size, size) in order, and the order."""
+    """Check the arguments. Return the channels, the covariances' square roots as (T, K, size, size)
+    in encoding order, and that order. `side` is the channel's axis that gives the size.
+    """
     matrices, given = checked_channels(channels, 1.0)[0], checks.several(covariances)
     if len(given) != (count := len(matrices)):
         raise InputError(f"there are {len(given)} covariances for {count} channels")
@@ -76,6 +78,7 @@ def _checked(
 def _by_link(
     roots: Complexes, ranked: list[int], matrices: list[Complexes], side: int
 ) -> tuple[Complexes, ...]:
+    """Return each link's covariance in its own size, from padded square roots in encoding order."""
     covariances = (adjoint(roots) @ roots).swapaxes(0, 1)[np.argsort(ranked)]
     return tuple(
         each[:, : h.shape[side], : h.shape[side]].reshape(*h.shape[:-2], h.shape[side], -1)

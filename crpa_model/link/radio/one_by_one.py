@@ -1,4 +1,4 @@
-"""Any scheme, asked one radio at a time."""
+"""Senders for any `Scheme`, whose `best_slots` is called for one radio at a time."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -28,7 +28,7 @@ ROUNDING = 1e-12  # in bit/s/Hz; a link whose price just pays for its power gets
 
 
 class OneByOne(Senders):
-    """Every entry of a column keeps the column's slots, and a part of their power."""
+    """Each entry of a column keeps, as its details, the column's slots and a part of their power."""
 
     _only_priced = False
 
@@ -57,7 +57,7 @@ class OneByOne(Senders):
         return details["power"]
 
     def _frames(self, questions: list[Question]) -> list[Sequence[Slot]]:
-        """Each question's best slots."""
+        """Return the best slots for each question, which is a radio with its prices."""
         frames: list[Sequence[Slot]] = []
         for index, prices, cost in questions:
             clock.check()
@@ -70,6 +70,7 @@ class OneByOne(Senders):
         return frames
 
     def _ask(self, questions: list[Question]) -> tuple[Columns, Floats]:
+        """Return a column for each question, and what each earns less what it pays for power."""
         owners, sizes, links, amounts, powers, worth = [], [], [], [], [], []
         frames = np.empty(len(questions), object)
         for place, frame in enumerate(self._frames(questions)):
@@ -90,9 +91,11 @@ class OneByOne(Senders):
 
 
 class Doubted(OneByOne):
-    """A scheme whose answers may not be the best. An earlier one stands in where it is better.
+    """Senders whose answers may not be the best. An earlier answer is given again where it is
+    better.
 
-    So the bound that it gives always covers the slots found so far, and a method ends.
+    So the bound that they give always covers the slots found so far, and a method ends. An answer
+    that is clearly beaten by an earlier one sets `caught`.
     """
 
     trusted = False
@@ -117,11 +120,12 @@ class Doubted(OneByOne):
         return frames
 
     def _fresh(self, questions: list[Question]) -> list[Sequence[Slot]]:
+        """Return the scheme's own slots for each question, without looking at earlier ones."""
         return super()._frames(questions)
 
 
 class UserSenders(Doubted):
-    """A user's scheme, which is tried before it is relied on."""
+    """The senders of a user's scheme, whose methods are checked against each other first."""
 
     def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
         super().__init__(scheme, radios, threads)
@@ -140,7 +144,7 @@ class UserSenders(Doubted):
 
 
 def _without_free_links(frame: Sequence[Slot], prices: Floats) -> Sequence[Slot]:
-    """A link without a price may be blocked, so it is taken out of its slot."""
+    """Return the slots without the links that earn nothing, since those may be blocked."""
     slots = []
     for slot in frame:
         if kept := np.flatnonzero(prices[list(slot.links)] * slot.rates * slot.share).tolist():
@@ -151,4 +155,5 @@ def _without_free_links(frame: Sequence[Slot], prices: Floats) -> Sequence[Slot]
 
 
 def _priced(power_price: float) -> dict[str, float]:
+    """Return the keyword by which `best_slots` gets a price of power; none if the price is zero."""
     return {"power_price": power_price} if power_price else {}

@@ -9,7 +9,7 @@ from crpa_model.model.slot import Radio
 
 
 def radios_of(network: Network) -> list[tuple[Radio, list[int]]]:
-    """Each node that has radio links, with those links' indices."""
+    """Return each node that sends on radio links as a `Radio`, with those links' indices."""
     nodes = network.nodes
     indices: dict[Hashable, list[int]] = defaultdict(list)
     channels = defaultdict(list)

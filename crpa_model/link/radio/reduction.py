@@ -12,10 +12,11 @@ FEW = 8  # antennas; up to here, a smaller matrix does not pay for finding it
 
 
 class Reduced:
-    """H = U·`channels`·V for a (K, T, m, n) stack, where U and V only turn.
+    """A radio's (K, T, m, n) channels as H = U·`channels`·V, with smaller matrices in the middle.
 
-    A receiver hears no more dimensions than the sender has antennas, and the sender needs no more
-    than all its receivers have together.
+    U has orthonormal columns and V orthonormal rows, so the rates are the same. A receiver hears no
+    more dimensions than the sender has antennas, and the sender needs no more than all its
+    receivers have together.
     """
 
     def __init__(self, stack: Complexes) -> None:
@@ -34,15 +35,19 @@ class Reduced:
         return None if self._joint is None else adjoint(np.linalg.qr(self._joint)[0])
 
     def mac_beams(self, beams: Complexes) -> Complexes:
-        """All links' beams, for the receivers' own antennas."""
+        """Return dual-MAC beams for the receivers' own antennas, from those for the reduced
+        channels.
+        """
         return beams if self._receive is None else beams @ adjoint(self._receive)
 
     def covariances(self, roots: Complexes) -> Complexes:
-        """Broadcast covariances for the sender's own antennas, from (K, T, m, n) square roots."""
+        """Return broadcast covariances for the sender's own antennas, from their (K, T, m, n)
+        square roots for the reduced channels.
+        """
         roots = roots if self._transmit is None else roots @ self._transmit
         return adjoint(roots) @ roots
 
 
 def roots_of(channels: Complexes, beams: Complexes) -> Complexes:
-    """`broadcast_roots` for stacks that are (…, K, T, m, ·)."""
+    """Return `broadcast_roots` for stacks whose axes are (…, links, subcarriers, m, ·)."""
     return broadcast_roots(channels.swapaxes(-4, -3), beams.swapaxes(-4, -3)).swapaxes(-4, -3)

@@ -69,17 +69,17 @@ class Scheme:
 
 
 def is_exact(scheme: Scheme) -> bool:
-    """Whether a scheme, which need not derive from `Scheme`, claims to give the best slots."""
+    """Return whether a scheme, which need not derive from `Scheme`, claims to give the best slots."""
     return bool(getattr(scheme, "exact", True))
 
 
 def takes(method: Callable[..., Any], parameter: str) -> bool:
-    """Whether a scheme's method has this parameter, and so opts in to what it stands for."""
+    """Return whether a method has a parameter of this name, by which a scheme opts in to a feature."""
     return parameter in inspect.signature(method).parameters
 
 
 def check_band(scheme: Scheme, radio: Radio) -> None:
-    """Refuse subcarriers for a scheme that was written for flat channels."""
+    """Raise an `InputError` if the radio has subcarriers and the scheme does not take them."""
     if radio.channels[0].ndim == 3 and not getattr(scheme, "wideband", False):
         raise InputError(
             f"node {radio.node!r} has subcarriers, which scheme {scheme_name(scheme)} does not "
@@ -90,7 +90,9 @@ def check_band(scheme: Scheme, radio: Radio) -> None:
 def checked_slots(
     scheme: Scheme, radio: Radio, prices: Floats, **priced: float
 ) -> tuple[Slot, ...]:
-    """`scheme.best_slots`, with any fault in it reported as the scheme's."""
+    """Call `scheme.best_slots`, and raise an `InputError` that names the scheme if it fails or
+    returns malformed slots.
+    """
     what = f"best_slots of scheme {scheme_name(scheme)}, at node {radio.node!r},"
     check_band(scheme, radio)
     try:
@@ -115,7 +117,9 @@ def checked_slots(
 def checked_region(
     scheme: Scheme, radio: Radio, rates: cp.Expression, power: Any
 ) -> list[cp.Constraint]:
-    """`scheme.region`, with any fault in it reported as the scheme's."""
+    """Call `scheme.region`, and raise an `InputError` that names the scheme if it fails or is not
+    convex.
+    """
     what = f"the region of scheme {scheme_name(scheme)}"
     if power is not None and not takes(scheme.region, "power"):
         raise InputError(f'{what} needs the parameter power to use method="reference" on power')
@@ -139,7 +143,9 @@ def check_defined(scheme: Scheme) -> None:
 
 
 def check_nothing_unclaimed(scheme: Scheme, radio: Radio) -> None:
-    """Refuse a scheme whose slots achieve more than it says, since its bound would be too low."""
+    """Raise an `InputError` if, at equal prices, `slot_rates` gives more than `best_slots` claims.
+    The bound would then be too low.
+    """
     for slot in checked_slots(scheme, radio, np.ones(len(radio.channels))):
         try:
             unclaimed = np.max(scheme.slot_rates(radio, slot) - slot.rates, initial=0.0)

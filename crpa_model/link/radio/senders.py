@@ -1,6 +1,7 @@
-"""What the solvers ask of a scheme: all its radios at once, with slots as columns.
+"""What a medium asks of a scheme: the subproblems of all its radios at once, with slots as columns.
 
-Here links are numbered radio by radio (*rows*), and rates are in bit/s/Hz.
+Here the radios' links are numbered radio by radio, as *rows*, and rates are in bit/s/Hz. A radio's
+`cost` is the price of the whole of its power.
 """
 
 import itertools
@@ -20,18 +21,20 @@ from crpa_model.model.slot import Radio, Slot
 from crpa_model.numerics.columns import Columns
 
 EXACT = 1e-9  # a relative accuracy beyond that of the conic solver
+FINEST = 1e-11  # the least relative error that a radio is ever asked for
 
 
 class Senders(ABC):
-    """Radios under one scheme. An *owner* is what has one unit of time: as a rule, a radio.
+    """All the radios under one scheme, each as if it had a band of its own.
 
     Attributes:
-        starts: Each radio's first row, and the number of rows.
-        owners: Each row's owner.
-        trusted: Whether its answers are known to be the best. If not, a fault is blamed on them.
-        caught: Whether one of them has been seen not to be.
-        modelled_by_matrices: Whether the reference's model grows with the number of antennas.
-        one_at_a_time: Whether a radio gives its time to its links one by one, as it likes.
+        starts: Each radio's first row, and then the number of rows.
+        radio_of: Each row's radio.
+        owners: What has one unit of time for each row. That is its radio, unless the scheme fixes
+            each link's share of the time.
+        trusted: Whether the answers are known to be the best. A user's scheme only claims that.
+        caught: Whether an answer has been seen not to be the best.
+        modelled_by_matrices: Whether the CVXPY model of a region grows with the number of antennas.
     """
 
     trusted, caught = True, False
@@ -45,38 +48,37 @@ class Senders(ABC):
 
     @abstractmethod
     def solo(self) -> tuple[Columns, Floats]:
-        """For each row, the column that gives it the most, and that rate."""
+        """Return for each row the column in which it is served alone, and its rate there."""
 
     @abstractmethod
     def respond(
         self, prices: Floats, costs: Floats, rtol: float, atol: float
     ) -> tuple[Columns, float]:
-        """Each owner's best column, and a bound on the total worth of any.
+        """Maximise Σ price·rate − cost·power at each radio, for `prices` by row and `costs` by
+        radio.
 
-        `costs` is each radio's price for its whole power. An owner may fall short of its best by
-        `rtol` of it, plus `atol`.
+        Returns each owner's best column, and a proven bound on the sum of their optimal values. An
+        owner's column may fall short of its optimum by `rtol` of it, plus `atol`.
         """
-
-    def propose(
-        self, prices: Floats, costs: Floats, rtol: float, atol: float
-    ) -> tuple[Columns, float]:
-        """As `respond`; but where a bound is dear, with the worth of the best columns instead."""
-        return self.respond(prices, costs, rtol, atol)
 
     @abstractmethod
     def slots(self, columns: Columns) -> list[Sequence[Slot]]:
-        """Each column as its radio's slots, with links counted within the radio."""
+        """Return each column as slots, with covariances, and with links counted within its radio."""
 
     @abstractmethod
     def powers(self, rows: Ints, details: NDArray[Any]) -> Floats:
-        """The mean power that each of some columns' entries spends."""
+        """Return the mean power that each entry of some columns spends, from their rows and
+        details.
+        """
 
     def check_power_can_be_priced(self) -> None:
-        """Refuse declarations on power, if the scheme cannot answer a price on it."""
+        """Raise an `InputError` if the scheme cannot answer a price on power."""
         return
 
     def share_air(self) -> None:
-        """From now on serve no link without a price, or else refuse to share the air."""
+        """Promise from now on to serve no link whose price is zero, since that link may be blocked.
+        Raise an `InputError` if the scheme cannot.
+        """
         return
 
     def each_alone(self, prices: Floats, costs: Floats) -> tuple[Columns, Floats]:
@@ -90,22 +92,27 @@ class Senders(ABC):
         raise NotImplementedError
 
     def regions(self, rates: list[cp.Expression], powers: list[Any]) -> "Regions":
-        """The reference's model of each radio's `rates`, at a mean power, or at None for any."""
+        """Return the CVXPY model of the `rates` that each radio can reach at a mean power. An entry
+        of `powers` is a share of the radio's limit, or None if power does not matter.
+        """
         return Regions(self, rates, powers)
 
     def slots_at(self, prices: Floats, power_price: float) -> list[Slot]:
-        """The best slots of a single radio, as `Scheme.best_slots` gives them."""
+        """Return the best slots at these prices, as `Scheme.best_slots` does, if there is just one
+        radio.
+        """
         columns, _ = self.respond(prices, np.array([power_price]), EXACT, 0.0)
         return [slot for slots in self.slots(columns) for slot in slots]
 
     def row_ranges(self) -> list[Ints]:
-        """Each radio's rows."""
+        """Return each radio's rows."""
         return [np.arange(*ends) for ends in itertools.pairwise(self.starts)]
 
     def by_shape(self, radios: Sequence[Radio] = ()) -> Iterator[tuple[Ints, Ints, Complexes]]:
-        """The radios of each padded shape: their indices, their rows and their channels.
+        """Yield the radios in batches whose channels pad to one shape: their indices, their rows,
+        and their channels as one stack.
 
-        Other `radios` with the same links may stand for the senders' own.
+        Other `radios` with the same links may be given in place of the senders' own.
         """
         groups, radios = defaultdict(list), radios or self.radios
         for index, radio in enumerate(radios):
@@ -118,7 +125,7 @@ class Senders(ABC):
 
 
 class Regions:
-    """The radios' rate regions in CVXPY, as their scheme states them. Prices are by row."""
+    """The radios' rate regions as CVXPY constraints, which their scheme's `region` states."""
 
     def __init__(self, senders: Senders, rates: list[cp.Expression], powers: list[Any]) -> None:
         self._senders = senders
@@ -131,17 +138,24 @@ class Regions:
 
     @property
     def constraints(self) -> list[cp.Constraint]:
-        """The regions, or an outer bound on them that `tighten` improves."""
+        """The constraints so far. They may allow too much until `tighten` has added more."""
         return self._stated
 
     def bound(self, prices: Floats, costs: Floats, slope: float) -> tuple[Floats, float]:
-        """After a solve in units of `slope`: prices near these, and the most they can earn."""
+        """Return link prices near the given ones, and a proven bound on what the radios earn at
+        those.
+
+        It is called after a solve whose objective was divided by `slope`, and may read that solve's
+        duals.
+        """
         return prices, self._senders.respond(prices, costs, EXACT, 0.0)[1]
 
     def best_slots(self, prices: Floats, costs: Floats) -> Columns:
-        """Each owner's best column among those that the last solve allows."""
+        """Return each owner's best column at these prices, among those that the last solve allows."""
         return self._senders.respond(prices, costs, EXACT, 0.0)[0]
 
     def tighten(self, rates: Floats, orders: list[Floats]) -> bool:
-        """Add constraints that the `rates` violate, and say whether there were any."""
+        """Add constraints that the last solve's `rates` violate, and return whether there were any.
+        Each of the `orders` is a vector of prices that suggests where to look.
+        """
         return False

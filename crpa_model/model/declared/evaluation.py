@@ -1,4 +1,4 @@
-"""An objective and constraints at a point: their values, and the yardsticks for those."""
+"""A user's objective and constraints at a point: their values, and the sizes to measure those by."""
 
 from __future__ import annotations
 
@@ -74,7 +74,9 @@ class Declared:
         rules: Callable[..., Any] | None,
         limits: Floats,
     ) -> Declared:
-        """What a user's functions declare; one of `utility` and `objective` is None."""
+        """Call the user's functions on the `given` variables, and check what they return. One of
+        `utility` and `objective` is None, and `rules` is the function for constraints.
+        """
         if objective is None:
             goal = read_objective(utility, given.rates, "utility")
         else:
@@ -85,19 +87,21 @@ class Declared:
         return cls(given, list(own.twins.values()), goal, constraints, terms, limits)
 
     def kinds_in(self, items: Iterable[Any]) -> frozenset[str]:
-        """The kinds of `Variables` in these expressions or constraints."""
+        """Return which of rates, loads, flows, capacities and powers these expressions or
+        constraints use.
+        """
         used = {variable.id for item in items for variable in item.variables()}
         return frozenset(kind for kind in KINDS if getattr(self.variables, kind).id in used)
 
     def assign(self, point: Point) -> None:
-        """Give the placeholders these values."""
+        """Give the placeholder variables the point's values."""
         for kind in self.uses:
             hold(getattr(self.variables, kind), getattr(point, kind))
         for variable, value in zip(self.own, point.own, strict=True):
             hold(variable, value)
 
     def value(self, point: Point) -> float:
-        """The objective; −inf outside its domain."""
+        """Return the objective at a point; −∞ outside its domain."""
         with np.errstate(all="ignore"):
             if self.power_terms is not None:
                 total = sum(_alpha_fair(point.rates, a, w) for a, w in self.power_terms.items())
@@ -122,14 +126,18 @@ class Declared:
         return slope if 0 < slope < np.inf else abs(value) or 1.0
 
     def knee(self, point: Point) -> float:
-        """The share of the rates at which a saturated objective begins to fall; else 1."""
+        """Return the factor on the point's rates below which a saturated objective begins to fall;
+        1 if it is not saturated there.
+        """
         if self.power_terms is not None or "rates" not in self.aims_at:
             return 1.0
         cut = functools.partial(point.scaled, frozenset({"rates"}))
         return self._slope_along(cut, self.value(point), signed=False)[1] or 1.0
 
     def _cuts(self, point: Point) -> Iterator[Callable[[float], Point]]:
-        """For each group of the objective's variables, the point with that group scaled."""
+        """Yield for each group of the objective's variables a function that returns the point with
+        that group multiplied by a factor.
+        """
         for group in _SLOPE_GROUPS:
             if kinds := self.aims_at & group:
                 yield functools.partial(point.scaled, kinds)
@@ -139,7 +147,12 @@ class Declared:
     def _slope_along(
         self, cut: Callable[[float], Point], value: float, signed: bool
     ) -> tuple[float, float]:
-        """The slope, and 1; or where it is flat, the loss from a deeper cut, and the share kept."""
+        """Return the objective's slope as the factor given to `cut` falls from 1, and the number 1.
+
+        Where the objective is flat, return instead the loss at the first factor that loses
+        anything, and that factor. `value` is the objective at a factor of 1. Unless `signed`, a
+        gain counts as a loss.
+        """
 
         def loss(kept: float) -> float:
             change = value - self.value(cut(kept))
@@ -160,7 +173,7 @@ class Declared:
         return slope if _STEP * abs(value) < slope < np.inf else 0.0, 1.0
 
     def differences(self, point: Point) -> list[Floats]:
-        """Each constraint's left side less its right; for a cone, the size of its arguments."""
+        """Return each constraint's left side less its right; for a cone, the size of its arguments."""
         self.assign(point)
         with np.errstate(all="ignore"):
             return [_difference(item) for item in self.constraints]
@@ -179,7 +192,7 @@ class Declared:
         return [np.minimum(size, limit(c)) for size, c in zip(sizes, self.constraints, strict=True)]
 
     def _probe(self, point: Point, random: np.random.Generator) -> Point:
-        """A random point of this one's size, at which every link carries a typical rate."""
+        """Return a random point of this one's size, at which every link carries a typical rate."""
 
         def near(size: Any, kind: str = "rates") -> Floats:
             shape = np.shape(size) if kind == "rates" else getattr(self.variables, kind).shape
@@ -198,7 +211,7 @@ class Declared:
         return Point(**probe, own=tuple(near(_floored(each)) for each in point.own))
 
     def violations(self, point: Point) -> Floats:
-        """Each constraint's worst violation, as a share of its size."""
+        """Return each constraint's worst violation at a point, as a share of the constraint's size."""
         self.assign(point)
         with np.errstate(all="ignore"):
             residuals = [violation(item) for item in self.constraints]
@@ -212,7 +225,7 @@ class Declared:
 
 
 def limit(constraint: cp.Constraint) -> Floats | float:
-    """The size of a comparison's constant side; infinite where there is none, or it is zero."""
+    """Return the size of a comparison's constant side; infinite if there is none, or it is zero."""
     for side in constraint.args if is_comparison(constraint) else ():
         if not side.variables() and not hasattr(side.value, "nnz"):
             return np.where(side.value == 0, np.inf, np.abs(side.value))
@@ -220,6 +233,7 @@ def limit(constraint: cp.Constraint) -> Floats | float:
 
 
 def _floored(values: Floats) -> Floats:
+    """Return the absolute values, each raised to at least a tenth of their mean."""
     sizes = np.abs(values)
     return np.maximum(sizes, _STARVED * sizes.mean())
 
@@ -232,6 +246,7 @@ def _domain(*expressions: cp.Expression) -> list[cp.Constraint]:
 
 
 def _inside(domain: list[cp.Constraint]) -> bool:
+    """Return whether the variables' present values meet all the constraints of a domain."""
     return all(np.max(violation(each)) <= 0 for each in domain)
 
 
@@ -242,11 +257,13 @@ def _difference(constraint: cp.Constraint) -> Floats:
 
 
 def _alpha_fair(rates: Floats, alpha: float, weights: Floats) -> float:
+    """Return Σ w·s^(1−α)/(1−α), or Σ w·ln s for α = 1."""
     rates, weights = rates[weights > 0], weights[weights > 0]
     return float(weights @ (np.log(rates) if alpha == 1 else rates ** (1 - alpha) / (1 - alpha)))
 
 
 def _alpha_fair_slope(rates: Floats, terms: dict[float, Floats]) -> float:
+    """Return Σ s·∂U/∂s for a sum of α-fair terms, given as weights by α."""
     with np.errstate(all="ignore"):
         slope = float(sum(w[w > 0] @ rates[w > 0] ** (1 - a) for a, w in terms.items()))
     counted = sum(terms.values()) > 0

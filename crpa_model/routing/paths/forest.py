@@ -1,4 +1,4 @@
-"""The trees that serve some sessions, all growing in one direction."""
+"""The shortest-path trees of some sessions, all searched in one direction."""
 
 import itertools
 from collections import Counter, defaultdict
@@ -52,8 +52,11 @@ class Forest:
         self._out = np.zeros(8 * len(sessions), np.int64)
 
     def cheapest(self, prices: Floats, roughly: bool = False) -> tuple[Floats, Ints, Ints]:
-        """In `order`, each path's price and size, and their links. Trees that are not `shared` may
-        have a row of `prices` for each session. Paths found `roughly` suit prices near the last.
+        """Return the price and the number of links of each session's cheapest path, in `order`, and
+        then all those links.
+
+        Trees that are not `shared` may have a row of `prices` for each session. `roughly` is as for
+        `Graph.cheapest`.
         """
         count, links = len(self.order), []
         costs, sizes = np.zeros(count), np.zeros(count, np.int64)
@@ -79,13 +82,17 @@ class Forest:
 
 
 def grow_backward(sources: Sequence[End], targets: Sequence[End]) -> list[bool]:
-    """For each session, whether more others share its destinations than its sources."""
+    """Return for each session whether to search from its destinations, because more other sessions
+    share those than its sources.
+    """
     sending, receiving = Counter(sources), Counter(targets)
     return [receiving[b] > sending[a] for a, b in zip(sources, targets, strict=True)]
 
 
 def in_tasks(sessions: dict[int, tuple[End, End]], links: int) -> list[dict[int, tuple[End, End]]]:
-    """The sessions in parts each worth a thread. Those with the same roots stay together."""
+    """Split the sessions into parts that are each worth a thread. Those with the same roots stay
+    together.
+    """
     numbers = {roots: at for at, roots in enumerate(dict.fromkeys(r for r, _ in sessions.values()))}
     count = min(1 + len(numbers) * links // WORK_PER_TASK, len(numbers), MOST_TASKS)
     return [
@@ -95,5 +102,6 @@ def in_tasks(sessions: dict[int, tuple[End, End]], links: int) -> list[dict[int,
 
 
 def _flat(lists: Sequence[Sequence[int]]) -> tuple[Ints, Ints]:
+    """Return where each list starts in their concatenation, and that concatenation."""
     starts = np.array([0, *itertools.accumulate(map(len, lists))], np.int64)
     return starts, np.fromiter(itertools.chain.from_iterable(lists), np.int64)

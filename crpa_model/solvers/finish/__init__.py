@@ -1,1 +1,1 @@
-"""After the first optimum: settling the rates that the sum of all utilities leaves open."""
+"""After the gap has closed: the rates that it leaves open, tidy routes, and the result."""

@@ -1,1 +1,1 @@
-"""The ways to set prices. Each is a generator that yields once an iteration."""
+"""The ways to set prices. Each is a generator that yields once in each iteration."""

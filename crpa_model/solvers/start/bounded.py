@@ -7,13 +7,15 @@ from crpa_model.model.errors import InputError
 from crpa_model.numerics.conic import Conic, Unsolved
 from crpa_model.routing.formulation import Formulation
 
-# A logarithm grows too slowly for a solver to prove it unbounded, so the variables get two boxes,
-# in times their size. An objective that gains this share of its slope from the wider has no best.
-BOXES, GAIN = (1e3, 1e6), 1e-2
+# A logarithm grows too slowly for a solver to prove it unbounded, so the variables are held within
+# these multiples of their size. An objective that gains from the wider box has no maximum.
+BOXES = (1e3, 1e6)
 
 
 def check_bounded(model: Formulation) -> None:
-    """Refuse an objective that has no maximum, even with all rates and quantities limited."""
+    """Raise an `InputError` if the objective has no maximum, even with all rates and quantities
+    limited.
+    """
     if not model.own:
         return
     layer, box = model.layer, cp.Parameter(nonneg=True)
@@ -33,8 +35,8 @@ def check_bounded(model: Formulation) -> None:
         sizes = [np.abs(each.value).max() / box.value for each in model.own]
         if max(sizes) < 0.9:
             return
-    if len(values) < len(BOXES) or values[1] > values[0] + GAIN:
-        name = model.statement.declared.own[int(np.argmax(sizes))].name()
+    if len(values) < len(BOXES) or values[1] > values[0] + 0.01:
+        name = model.relaxation.declared.own[int(np.argmax(sizes))].name()
         raise InputError(
             f"the objective is unbounded in your variable {name}; add a constraint that ties it "
             "to the rates, loads or powers"

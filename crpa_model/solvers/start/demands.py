@@ -1,121 +1,128 @@
-"""Whether the demands can be met, decided with a proof either way.
+"""Phase one: whether the demands can be met, decided with a proof either way.
 
-The search minimises the *time* t that the busiest sender needs to meet the demands. They can be
-met just if t ≤ 1, and if they all shrink alike, 1/t is the share of them that can.
-At any prices u, the cheapest way to meet them costs at most t·Θ_link(u), which bounds t from below.
+The search minimises the time t that the busiest owner needs to meet the demands. They can be met
+just if t ≤ 1, and if they all shrink alike, 1/t is the share of them that can. At any prices u, the
+cheapest way to meet them costs at most t·Θ_link(u), which bounds t from below.
 
 Under limits on loads or power, the first columns may not meet the demands in any time. So those
-limits get an overdraft, at a cost that rises until it is no longer used.
+limits may be exceeded, at a penalty that rises until they no longer are.
 """
 
 import contextlib
+import itertools
 import math
 
 import cvxpy as cp
 import numpy as np
 
+from crpa_model.link.medium.base import Accuracy, Effort
 from crpa_model.model.checks import Floats
 from crpa_model.model.errors import InfeasibleError, SolverError
-from crpa_model.numerics.columns import Columns
 from crpa_model.numerics.conic import NoFeasiblePoint
 from crpa_model.routing.formulation import Formulation
 from crpa_model.routing.layer import SLACK
 from crpa_model.routing.scale import Scale
 from crpa_model.routing.subproblem import Subproblem
+from crpa_model.solvers.column_generation import MOST_ROUNDS, Restricted, generate_columns
 from crpa_model.solvers.layers import Layers
 from crpa_model.solvers.master import Master
-from crpa_model.solvers.plan import Plan, cover
-from crpa_model.solvers.pool import KEPT_FOR_CVXPY, grown, pruned, solo_slots
-from crpa_model.solvers.recovery import Anchor
+from crpa_model.solvers.plan import Plan, covered
+from crpa_model.solvers.recovery import Demands
 from crpa_model.solvers.start.shortfall import shortfall
 
-ROUNDS = 300  # far more than any problem has needed; it only rules out an endless loop
-WELL_SCALED = 100  # a time of up to this much needs no scale of its own
-SHARE_DIGITS = 1e-4  # how exactly an error states the share of the demands that can be met
-CLOSE = 1e-3  # the share of the time within which a quick search must come, for a proof to be due
-PROGRESS, DEAREST = 0.9, 1e6  # the cost of an overdraft rises when a round gains less, up to this
-HOPELESS = 1.5  # a time that settles it, where no time would pay off the overdraft
-AT_FAULT = 1e-3  # a session that pays this share of what the worst pays is named in the error
+DIGITS = (
+    1e-4  # how exactly an error states the share that can be met; 10 × that under exact pricing
+)
 
 
-def find_anchor(layers: Layers, guess: Floats, pool: Plan, arcs: bool) -> tuple[Anchor, Plan]:
-    """An anchor and the pool that holds it, or the proof that there is none."""
+def meet_demands(layers: Layers, guess: Floats, pool: Plan, arcs: bool) -> tuple[Demands, Plan]:
+    """Return a plan that meets the demands, and the pool that holds it, or raise `InfeasibleError`.
+
+    `guess` is (F,) typical rates, and `arcs` asks for the arc-flow form.
+    """
     network = layers.network
-    span = max(1.0, (network.lower / network.first_rates).max() / WELL_SCALED)
+    span = max(1.0, (network.lower / network.first_rates).max() / 100)
     with contextlib.suppress(NoFeasiblePoint):
-        return _least_time(layers, guess, pool, arcs, span)
+        return _LeastTime(layers, guess, arcs, span).decide(pool)
     # To a conic solver, a demand that is millions of times too large looks like a contradiction.
     for magnified in span * np.array([1e5, 1e10]):
         with contextlib.suppress(SolverError):
-            _least_time(layers, guess, pool, arcs, magnified)
+            _LeastTime(layers, guess, arcs, magnified).decide(pool)
     raise InfeasibleError(
         "the constraints, the sessions' min_rate and max_rate and the utility's domain "
         "contradict each other, whatever the links' capacity; relax one of them"
     )
 
 
-def _least_time(
-    layers: Layers, guess: Floats, pool: Plan, arcs: bool, span: float
-) -> tuple[Anchor, Plan]:
-    """Generate columns until the time is known well enough; `span` is a guess at its size."""
-    network, link = layers.network, layers.link
-    typical = np.maximum(guess, span * network.first_rates) if span > 1 else guess
-    model = Formulation(network, Scale(typical), arcs, span=span)
-    cheapest = Subproblem(model, layers.conic, "cost")
-    digits = CLOSE if link.shared else SHARE_DIGITS
-    elastic = model.standins is not None
-    every_link = solo_slots(np.arange(link.links), link)
-    least, hoped, penalty, last = 0.0, 0.0, 1.0, math.inf
-    costs: Floats = np.zeros(network.sessions)
-    for _ in range(ROUNDS):
-        overdraft, scale = cp.Variable(nonneg=True), cp.Variable(nonneg=True)
-        master = Master(layers, model, pool, overdraft if elastic else None)
-        limits = [master.times <= scale, *model.domain()]
-        pool, prices = master.solve(-scale - (penalty * overdraft if elastic else 0), limits)
-        plan, times = cover(pool, link)
-        time, tolls = float(times.max()), master.tolls() * span
-        if overdrawn := elastic and overdraft.value > SLACK / 10:
-            stalled = time * (1 + SLACK) + penalty * overdraft.value > PROGRESS * last
-            last, time = time + penalty * overdraft.value, math.inf
-            penalty, last = (min(10 * penalty, DEAREST), math.inf) if stalled else (penalty, last)
-        if time > 0.5:
-            prices = np.maximum(prices, 1e-10 * network.lengths)
-            choice = cheapest.respond(prices / span, tolls / span)
-            earning, power_prices = network.quantities.slot_prices(prices, tolls)
-            accuracy = 1e-8 if abs(time - 1) < 1e-3 or overdrawn else 1e-6
-            slots, worth = link.propose(earning, accuracy, 0.0, power_prices)
-            cost, proof = -choice.bound * span, True
-            hoped = max(hoped, cost / (worth or 1e-300))
-            # Under shared air a proof is dear, and is needed only where the demands look too high.
-            if link.shared and (
-                proof := (hoped > 1 and time - cost / worth <= CLOSE * time) or overdrawn
+class _LeastTime:
+    """Column generation for the least time, of which `span` is a guess at the size."""
+
+    def __init__(self, layers: Layers, guess: Floats, arcs: bool, span: float) -> None:
+        self._layers, network = layers, layers.network
+        typical = np.maximum(guess, span * network.first_rates) if span > 1 else guess
+        self._model = Formulation(network, Scale(typical), arcs, span=span)
+        self._cheapest = Subproblem(self._model, layers.conic, "cost")
+        self._penalty, self._last_cost, self._digits = 1.0, math.inf, DIGITS
+        self._time, self._estimate, self._least = math.inf, 0.0, 0.0  # upper, then lower, bounds
+        self._payments: Floats = np.zeros(network.sessions)  # at the prices that prove `_least`
+
+    def decide(self, pool: Plan) -> tuple[Demands, Plan]:
+        """Bound the time until it is surely above or below 1, and return as `meet_demands` does."""
+        rounds = generate_columns(self._layers, pool, self._solve_master, self._price)
+        for master in itertools.islice(rounds, MOST_ROUNDS):  # noqa: B007
+            time, least = self._time, self._least
+            roomy = 1 - time >= (1 - min(max(least, self._estimate), time)) / 2 > 0
+            if roomy or (time - least <= SLACK / 2 and time <= 1 + SLACK):
+                break
+            if least > 1 and (
+                time <= (1 + self._digits) * least or (time == math.inf and least > 1.5)
             ):
-                more, worth = link.respond(earning, accuracy, 0.0, power_prices)
-                slots, hoped = Columns.join(slots, more), least
-            if proof and (proven := cost / (worth or 1e-300)) > least:
-                least = proven
-                spent = choice.paths.worth(prices) * choice.paths.weights
-                costs = choice.paths.weighted(spent).per_owner(network.sessions)
-        settled = time - least <= SLACK / 2
-        if 1 - time >= (1 - min(max(least, hoped), time)) / 2 > 0 or (
-            settled and time <= 1 + SLACK
-        ):
-            return Anchor(plan, time), pool
-        if least > 1 and (time - least <= digits * least or (overdrawn and least > HOPELESS)):
-            break
-        pool = grown(
-            pruned(layers, pool, prices, tolls, KEPT_FOR_CVXPY),
-            Plan(choice.paths, slots),
-            every_link,
+                break
+        if time <= 1 + SLACK:
+            return Demands(covered(master.pool, self._layers.link)[0], time), master.pool
+        if least > 1:  # the sessions at fault are those that pay for the scarce links
+            at_fault = self._payments > 1e-3 * self._payments.max()
+            raise shortfall(
+                self._layers.problem, at_fault, 1 / (least if time == math.inf else time)
+            )
+        raise SolverError(
+            f"cannot tell whether the demands can be met: between {1 / time:.7f} and "
+            f"{1 / max(least, 1e-9):.7f} of them can; lower them a little"
         )
-    if least > 1:
-        # The sessions at fault are those that pay for the scarce links.
-        raise shortfall(
-            layers.problem, costs > AT_FAULT * costs.max(), 1 / (time if time < math.inf else least)
+
+    def _solve_master(self, pool: Plan) -> Restricted:
+        """Find the pool's least time. It counts as infinite while a limit has to be exceeded."""
+        model, excess, scale = self._model, cp.Variable(nonneg=True), cp.Variable(nonneg=True)
+        problem = Master(self._layers, model, pool, None if model.copies is None else excess)
+        master = problem.solve(
+            -scale - self._penalty * excess, [problem.times <= scale, *model.domain()]
         )
-    if time <= 1 + SLACK:
-        return Anchor(plan, time), pool
-    raise SolverError(
-        f"cannot tell whether the demands can be met: between {1 / time:.7f} and "
-        f"{1 / max(least, 1e-9):.7f} of them can; lower them a little"
-    )
+        self._time = float(covered(master.pool, self._layers.link)[1].max())
+        if model.copies is not None and excess.value > SLACK / 10:
+            cost, self._time = self._time + self._penalty * excess.value, math.inf
+            if cost > 0.9 * self._last_cost:
+                self._penalty, cost = min(10 * self._penalty, 1e6), math.inf
+            self._last_cost = cost
+        return master
+
+    def _price(self, master: Restricted) -> list[Plan]:
+        """Return new columns at the master's duals, and raise the lower bounds on the time."""
+        layers, span, time = self._layers, self._model.span, self._time
+        if time <= 0.5:
+            return []
+        prices = np.maximum(master.prices, 1e-10 * layers.network.lengths / span)
+        choice = self._cheapest.respond(prices, master.multipliers)
+        rtol = 1e-8 if abs(time - 1) < 1e-3 or time == math.inf else 1e-6
+        offer = layers.best_slots(prices, master.multipliers, Accuracy(rtol))
+        estimate = -choice.bound / (offer.estimate or 1e-300)
+        self._estimate = max(self._estimate, estimate)
+        # Exact pricing is worth its time only where the demands look too high.
+        close = estimate >= (1 - 5 * DIGITS) * time or time == math.inf
+        if offer.bound == math.inf and estimate > 1 and close:
+            accuracy = Accuracy(min(5 * DIGITS, (estimate - 1) / 2), 0.0, Effort.EXACT)
+            offer = layers.best_slots(prices, master.multipliers, accuracy)
+            self._estimate, self._digits = 0.0, 10 * DIGITS
+        if (proven := -choice.bound / (offer.bound or 1e-300)) > self._least:
+            paid = choice.paths.weighted(choice.paths.worth(prices) * choice.paths.weights)
+            self._least, self._payments = proven, paid.per_owner(layers.network.sessions)
+        return [Plan(choice.paths, offer.columns), layers.solo_slots()]

@@ -1,4 +1,4 @@
-"""The first feasible point, found in the cheapest way that the demands allow."""
+"""The first feasible point, found in the cheapest way that the demands and constraints allow."""
 
 from typing import NamedTuple
 
@@ -9,49 +9,45 @@ from crpa_model.model.errors import SolverError
 from crpa_model.numerics.columns import Columns
 from crpa_model.routing.fit import Fit
 from crpa_model.routing.formulation import Formulation
-from crpa_model.routing.layer import NetworkLayer
 from crpa_model.routing.scale import Scale
+from crpa_model.solvers.column_generation import grown
 from crpa_model.solvers.layers import Layers
 from crpa_model.solvers.master import Master
-from crpa_model.solvers.plan import Plan, cover, trim
-from crpa_model.solvers.pool import grown, solo_slots
-from crpa_model.solvers.recovery import Anchor, Primal, Repair, better
+from crpa_model.solvers.plan import Plan, covered, within_capacity
+from crpa_model.solvers.recovery import Demands, Primal, Recovery
+from crpa_model.solvers.search import scale_of
 from crpa_model.solvers.start.bounded import check_bounded
-from crpa_model.solvers.start.demands import find_anchor
+from crpa_model.solvers.start.demands import meet_demands
 from crpa_model.solvers.start.interior import STARVED, find_interior, with_detours
-
-ROOMY = 0.5  # the share of the time within which a plan makes a good anchor
-SLOWER = (1 / 2, 1 / 8, 1 / 64)  # shares of the plain rates, in case those break a limit
-ROUNDING = 1e-6  # a rate this small a share of its guess says nothing of the size that matters
 
 
 class Start(NamedTuple):
-    """A feasible point, the means to `repair` others, and a `guess` at positive rates."""
+    """A feasible point, the means to recover others, and a `guess` at (F,) positive rates."""
 
     primal: Primal
-    repair: Repair
+    recovery: Recovery
     guess: Floats
 
 
 def first_point(layers: Layers) -> Start:
-    """Find a feasible point, or raise the proof that there is none."""
-    network, link = layers.network, layers.link
-    guess = _first_guess(network)
+    """Find a feasible point with a finite objective, or raise the proof that there is none."""
+    network = layers.network
+    guess = np.maximum(network.first_rates, network.lower)
+    guess = np.where(network.upper > 0, np.minimum(guess, network.upper), guess)
     if network.declared.own:
         check_bounded(Formulation(network, Scale(guess)))
-    bare = Plan(network.first_paths, link.solo(np.zeros(link.links)))
-    if start := _on_first_paths(layers, bare, guess):
+    if start := _on_first_paths(layers, guess):
         return start
-    every_link = solo_slots(np.arange(link.links), link)
+    plain = grown(Plan(network.first_paths, layers.solo_slots().slots))
     for arcs in (False, True):
         final = arcs or not len(network.quantities)  # else a failure on paths proves nothing
         try:
-            anchor, pool = find_anchor(layers, guess, grown(bare, every_link), arcs)
-            repair, pool = Repair(layers, anchor), grown(pool, bare, every_link)
-            if not (fed := pool if final else with_detours(repair, guess, pool)):
+            demands, pool = meet_demands(layers, guess, plain, arcs)
+            recovery, pool = Recovery(layers, demands), grown(pool, plain)
+            if not (wider := pool if final else with_detours(recovery, guess, pool)):
                 continue
-            interior, better_guess = find_interior(repair, guess, fed, arcs)
-            if start := _best_in_pool(Repair(layers, anchor, interior), fed, better_guess, arcs):
+            interior, better_guess = find_interior(recovery, guess, wider, arcs)
+            if start := _in_pool(Recovery(layers, demands, interior), wider, better_guess, arcs):
                 return start
         except SolverError:
             if final:
@@ -62,69 +58,58 @@ def first_point(layers: Layers) -> Start:
     )
 
 
-def scale_of(guess: Floats, best: Primal | None) -> Scale:
-    """The best point's sizes, with the guess for rates that are only rounding."""
-    if best is None:
-        return Scale(guess)
-    known = best.rates > ROUNDING * np.minimum(guess, best.rates.max() or 1.0)
-    return Scale(np.where(known, best.rates, guess), best.point, best.slope)
+def _on_first_paths(layers: Layers, guess: Floats) -> Start | None:
+    """Put each session on its shortest path, and serve one link at a time, which needs no solver.
 
+    Returns None if the demands then take over half of the time, or no such plan is feasible.
+    """
+    network, link, declared = layers.network, layers.link, layers.network.declared
 
-def _first_guess(network: NetworkLayer) -> Floats:
-    guess = np.maximum(network.first_rates, network.lower)
-    return np.where(network.upper > 0, np.minimum(guess, network.upper), guess)
+    def at(rates: Floats) -> Plan:
+        return Plan(network.first_paths.weighted(rates), link.solo(np.zeros(link.links)))
 
-
-def _on_first_paths(layers: Layers, bare: Plan, guess: Floats) -> Start | None:
-    """Each session on its shortest path, if that meets the demands with time to spare."""
-    network, link, (paths, no_slots) = layers.network, layers.link, bare
-    wishes = paths.weighted(np.minimum(network.first_rates, network.upper))
-    plain = network.rates(trim(*cover(Plan(wishes, no_slots), link), link).paths)
-    demands, times = cover(Plan(paths.weighted(network.lower), no_slots), link)
-    if (time := times.max()) > ROOMY:
+    plain = network.rates(
+        within_capacity(at(np.minimum(network.first_rates, network.upper)), link).paths
+    )
+    plan, times = covered(at(network.lower), link)
+    if (demands := Demands(plan, times.max())).time > 0.5:
         return None
-    spare = (1 - time) * np.maximum(plain - network.lower, 0.0)
-    declared = network.declared
+    spare = (1 - demands.time) * np.maximum(plain - network.lower, 0.0)
     if not (declared.constraints or declared.own or len(network.quantities)):
-        repair = Repair(layers, Anchor(demands, time) if network.lower.any() else None)
-        primal = repair(Plan(paths.weighted(network.lower + spare), no_slots))
-        return primal and Start(primal, repair, guess)
+        recovery = Recovery(layers, demands if network.lower.any() else None)
+        primal = recovery(at(network.lower + spare))
+        return primal and Start(primal, recovery, guess)
 
-    # Under a declaration, a slow plan that it allows is both the anchor and the interior.
+    # Otherwise try ever slower plans. One that is feasible also serves recovery as an interior.
     fit = None
     if declared.own or (declared.constraints and not len(network.quantities)):
-        fit = Fit(
-            Formulation(network, Scale(np.minimum(guess, np.where(plain > 0, plain, guess)))),
-            layers.conic,
-        )
-    for share in SLOWER if "rates" in declared.aims_at or declared.own else (0.0, *SLOWER):
-        plan, times = cover(Plan(paths.weighted(network.lower + share * spare), no_slots), link)
-        if "capacities" in declared.uses:
-            plan = _with_spare_capacity(layers, plan, ROOMY * (1 - times.max()))
-        if primal := Repair(layers)(plan, fit):
+        scale = Scale(np.minimum(guess, np.where(plain > 0, plain, guess)))
+        fit = Fit(Formulation(network, scale), layers.conic)
+    only_a_cost = "rates" not in declared.aims_at and not declared.own
+    for share in (*[0.0] * only_a_cost, 1 / 2, 1 / 8, 1 / 64):
+        plan, times = covered(at(network.lower + share * spare), link)
+        if "capacities" in declared.uses:  # half of the idle time is spread evenly over the links
+            idle = (
+                (link.capacities > 0)
+                * (1 - times.max())
+                / np.bincount(link.owner_of)[link.owner_of]
+            )
+            plan = Plan(plan.paths, Columns.join(plan.slots, link.solo(idle / 2)))
+        if primal := Recovery(layers)(plan, fit):
             if np.any(primal.rates < STARVED * share * spare):
                 return None  # a limit lies far below the guess, which the full search corrects
-            time = primal.plan.slots.per_owner(link.owners).max()
-            anchor = Anchor(primal.plan, time)
-            if not declared.constraints and "capacities" not in declared.uses:
-                anchor = Anchor(demands, demands.slots.per_owner(link.owners).max())
-            return Start(primal, Repair(layers, anchor, primal.plan), guess)
+            if declared.constraints or "capacities" in declared.uses:
+                demands = Demands(primal.plan, primal.plan.slots.per_owner(link.owners).max())
+            return Start(primal, Recovery(layers, demands, primal.plan), guess)
     return None
 
 
-def _with_spare_capacity(layers: Layers, plan: Plan, time: float) -> Plan:
-    """The plan, with this much more of each owner's time spread evenly over its links."""
-    link = layers.link
-    shares = (link.capacities > 0) * time / np.bincount(link.owner_of)[link.owner_of]
-    return Plan(plan.paths, Columns.join(plan.slots, link.solo(shares)))
-
-
-def _best_in_pool(repair: Repair, pool: Plan, guess: Floats, arcs: bool) -> Start | None:
-    layers, best = repair.layers, repair.interior and repair(repair.interior)
-    for _ in range(0 if best else 2):  # the second solve is scaled by the rates of the first
-        model = Formulation(layers.network, scale_of(guess, best), arcs)
-        plan, *_ = Master(layers, model, pool).best(repair.time_allowed)
-        best = better(best, repair(plan, model.wish()))
-        if best and model.suits(scale_of(guess, best)):
-            break
-    return best and Start(best, repair, guess)
+def _in_pool(recovery: Recovery, pool: Plan, guess: Floats, arcs: bool) -> Start | None:
+    """Start from the interior plan if its objective is finite, and else from the pool's best."""
+    layers, best = recovery.layers, recovery.interior and recovery(recovery.interior)
+    if not best:
+        model = Formulation(layers.network, scale_of(guess, None), arcs)
+        best = recovery(
+            Master(layers, model, pool).best(recovery.time_allowed).pool, model.proposal()
+        )
+    return best and Start(best, recovery, guess)

@@ -14,7 +14,9 @@ from crpa_model.numerics.clock import OutOfTime
 
 
 def shortfall(problem: Problem, at_fault: NDArray[np.bool_], share: float) -> InfeasibleError:
-    """The error for demands of which only a share can be met."""
+    """Return the error that says of the sessions `at_fault` that only this `share` of their demand
+    can be met.
+    """
     percent = f"{100 * share:.4g}" if share < 0.9999 else f"{100 * share:.6f}"
     return InfeasibleError(
         f"the network can carry only {percent}% of the demand of {named(problem, at_fault)}; "
@@ -27,9 +29,10 @@ def shortfall(problem: Problem, at_fault: NDArray[np.bool_], share: float) -> In
 def explained(
     error: InfeasibleError, problem: Problem, solve: Callable[[Problem], Solution]
 ) -> InfeasibleError:
-    """The error, with the share of `min_rate` that can be met while the constraints stand.
+    """Return the error with the share of `min_rate` that can be met while the constraints stand.
 
-    A cap on a load does not shrink with the demands, so the time they need does not tell it.
+    A cap on a load does not shrink with the demands, so the time that they need does not tell that
+    share. A max-min problem is given to `solve` for it. If time runs out, the error stays as it is.
     """
     demands = np.array([session.min_rate for session in problem.sessions])
     if problem.constraints is None or not demands.any():
@@ -48,7 +51,7 @@ def explained(
 
 
 def named(problem: Problem, sessions: NDArray[np.bool_]) -> str:
-    """The chosen sessions, for a message."""
+    """Return the names of the chosen `sessions` as text for a message, cut short after ten."""
     names = [f"session {f} ({problem.sessions[f].label})" for f in np.flatnonzero(sessions)]
     rest = f" and {len(names) - 10} more" if len(names) > 10 else ""
     return ", ".join(names[:10]) + rest or "the constraints"

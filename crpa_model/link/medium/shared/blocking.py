@@ -52,5 +52,7 @@ class Blocking:
         self.groups = [np.flatnonzero(labels == group) for group in range(count)]
 
     def clear(self, sending: Mask) -> Mask:
-        """The rows of the `sending` radios that none of them blocks."""
+        """Return for each row whether its radio is among those `sending`, and none of them blocks
+        it.
+        """
         return sending[self.radio_of] & (self.matrix @ sending == 0)

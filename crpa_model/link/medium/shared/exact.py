@@ -1,71 +1,73 @@
-"""The exact search for the best set of slots, group by group."""
+"""The exact search for the set of slots that earns most, group by group."""
 
 import numpy as np
 
 from crpa_model.link.medium.shared.blocking import Blocking, Mask
+from crpa_model.link.medium.shared.independent_set import IndependentSet
 from crpa_model.link.medium.shared.modes import Listing, Oracle
-from crpa_model.link.medium.shared.packing import Effort, Packing
 from crpa_model.model.checks import Floats
 from crpa_model.numerics import clock
 
-# Questions for each radio, at first and then whenever the best set rests on one that is still open.
-# A hub has more modes than could ever be listed, and its open questions leave the bound loose.
-QUESTIONS = (50, 150, 400, 1400)
-AT_ONCE = 25  # between two looks at the clock
-TRIFLE = 0.1  # the share of `rtol` that may go to questions which are not worth putting
+# The branches of each radio's listing that are solved at first, and then each time that the best
+# set holds an unsolved one. A hub has more modes than could ever be listed.
+BRANCHES = (50, 150, 400, 1400)
+NEGLIGIBLE = 0.1  # the share of the allowed error that may go to branches not worth solving
 
 
 class BestSets:
-    """What the groups can earn at one set of prices.
+    """Bounds from both sides on what each group can earn at one set of prices.
+
+    Args:
+        blocking: Who blocks whom.
+        useful: Whether each row can earn anything.
+        oracle: Solves each radio's subproblem on some of its rows.
+        lower: What each group is known to be able to earn.
 
     Attributes:
-        lower: What each group can earn, as far as is known.
-        bounds: A proven bound for each.
-        sending: The radios of the best sets found.
+        lower: That, or the worth of a better set that has been found since.
+        bounds: A proven upper bound for each group.
+        sending: Whether each radio is in its group's best set so far.
     """
 
     def __init__(self, blocking: Blocking, useful: Mask, oracle: Oracle, lower: Floats) -> None:
         self._blocking, self._listing = blocking, Listing(blocking, useful, oracle)
         self.lower, self.bounds = lower.copy(), np.full(len(lower), np.inf)
         self.sending = np.zeros(len(blocking.group_of), bool)
-        self._packings: dict[int, Packing] = {}
-        self._stages = iter(QUESTIONS)
-        self._listing.ask(range(len(self.sending)), 1, 0.0)
+        self._problems: dict[int, IndependentSet] = {}
+        self._branches = iter(BRANCHES)
+        self._listing.solve_branches(range(len(self.sending)), 1, 0.0)
 
-    def tighten(self, effort: Effort) -> bool:
-        """Lower the bounds, and say whether all are within `rtol` of the truth."""
-        groups, closed = self._blocking.groups, [False] * len(self.bounds)
-        if not self._packings:
-            self._list(list(range(len(groups))), effort)
-        while True:
-            trifle, doubtful = self._trifle(effort), []
-            for group, packing in self._packings.items():
-                closed[group] = packing.tighten(effort)
-                self.bounds[group] = min(self.bounds[group], packing.bound)
+    def tighten(self, rtol: float, nodes: int) -> None:
+        """Lower the bounds to within `rtol` of `lower`, as far as the clock and `nodes` allow.
+
+        `nodes` limits branch and bound. With none, only the LP relaxation is solved.
+        """
+        groups = self._blocking.groups
+        negligible = NEGLIGIBLE * rtol * self.lower.sum() / len(self.sending)
+        doubtful = [] if self._problems else list(range(len(groups)))
+        while not doubtful or self._list_modes(doubtful, negligible):
+            doubtful = []
+            for group, problem in self._problems.items():
+                problem.tighten(rtol, nodes)
+                self.bounds[group] = min(self.bounds[group], problem.bound)
                 self.sending[groups[group]] = False
-                self.sending[[mode.radio for mode in packing.chosen]] = True
-                sure = sum(mode.worth for mode in packing.chosen if mode.settled)
+                self.sending[[mode.radio for mode in problem.chosen]] = True
+                sure = sum(mode.worth for mode in problem.chosen if mode.solved)
                 self.lower[group] = max(self.lower[group], sure)
-                if any(not mode.settled and mode.worth > trifle for mode in packing.chosen):
-                    closed[group] = self.bounds[group] <= self.lower[group] * (1 + effort.rtol)
-                    doubtful += [group] * (not closed[group])
-            if not (doubtful and self._list(doubtful, effort)):
-                return all(closed)
+                guessed = any(not m.solved and m.worth > negligible for m in problem.chosen)
+                if guessed and self.bounds[group] > self.lower[group] * (1 + rtol):
+                    doubtful.append(group)
+            if not doubtful:
+                return
 
-    def _trifle(self, effort: Effort) -> float:
-        return TRIFLE * effort.rtol * self.lower.sum() / len(self.sending)
-
-    def _list(self, groups: list[int], effort: Effort) -> bool:
-        """Put more questions to these groups' radios, if there is any effort left for that."""
-        late = not clock.left()
-        if (late and self._packings) or not (questions := next(self._stages, 0)):
+    def _list_modes(self, groups: list[int], negligible: float) -> bool:
+        """List more modes of these groups' radios. Return False if time or `BRANCHES` is spent."""
+        if (self._problems and not clock.left()) or not (count := next(self._branches, 0)):
             return False
         radios = [self._blocking.groups[group].tolist() for group in groups]
-        for _ in range(questions // AT_ONCE):
-            if clock.left():
-                self._listing.ask([i for own in radios for i in own], AT_ONCE, self._trifle(effort))
+        with clock.share(0.5):  # the rest of the time is for choosing among the modes
+            self._listing.solve_branches([i for own in radios for i in own], count, negligible)
         for group, own in zip(groups, radios, strict=True):
-            self._packings[group] = Packing(
-                self._listing.modes(own), np.array(own), self.lower[group]
-            )
+            modes = self._listing.modes(own)
+            self._problems[group] = IndependentSet(modes, np.array(own), self.lower[group])
         return True

@@ -11,7 +11,7 @@ from scipy import sparse
 from crpa_model.link.medium.shared.blocking import Blocking
 from crpa_model.link.radio.senders import Regions, Senders
 from crpa_model.model.checks import Floats
-from crpa_model.model.errors import SolverError
+from crpa_model.model.errors import InputError, SolverError
 from crpa_model.numerics.columns import Columns
 
 MOST_SETS, MOST_LINKS = 20_000, 500  # in one group
@@ -24,6 +24,8 @@ class ListedRegions(Regions):
     def __init__(
         self, alone: Senders, blocking: Blocking, rates: list[cp.Expression], powers: list[Any]
     ) -> None:
+        if not alone.one_at_a_time:
+            raise InputError('method "reference" takes shared air only under tdm; use "auto"')
         self._alone = alone
         self._sets = [_maximal_sets(blocking, group) for group in range(len(blocking.groups))]
         times = [cp.Variable(sets.shape[0], nonneg=True) for sets in self._sets]

@@ -1,6 +1,6 @@
-"""Any scheme's radios on shared air, with each group as one owner of time."""
+"""The medium for any scheme's radios on shared air."""
 
-from collections.abc import Sequence
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -8,143 +8,166 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import NDArray
 
+from crpa_model.link.medium.base import Accuracy, Effort, Medium, Offer
 from crpa_model.link.medium.shared.blocking import Blocking, Mask
 from crpa_model.link.medium.shared.exact import BestSets
 from crpa_model.link.medium.shared.listed import ListedRegions
 from crpa_model.link.medium.shared.local.search import LocalSearch
-from crpa_model.link.medium.shared.packing import Effort
-from crpa_model.link.radio.senders import Regions, Senders
-from crpa_model.model.checks import Floats, Ints
+from crpa_model.link.medium.shared.timetable import in_sequence, joined
+from crpa_model.link.radio.senders import FINEST, Regions, Senders
+from crpa_model.model.checks import Floats
 from crpa_model.model.slot import Slot
+from crpa_model.numerics import clock
 from crpa_model.numerics.columns import Columns, sum_by
 
-NODES = 2000  # of a MILP; one that needs more takes minutes, and its bound hardly moves
-LEFT = 0.3  # with less than this share of its gap left, a MILP is not worth its time
-KERNELS_SHARE = 0.05  # of the gap of an exact search, which the radios' own answers may take
-FINEST = 1e-11  # the least relative gap that a radio is asked for
+NODES = 2000  # of branch and bound; a search that needs more takes minutes, and gains little
+RADIOS_SHARE = 0.05  # of an exact search's allowed error, which the radios' own answers may take
 
 
-class SharedSenders(Senders):
-    """A column's entries come radio by radio, each radio's as the `alone` senders gave them.
+class SharedMedium(Medium):
+    """Each group of radios is one owner. A column lists its radios' entries, radio by radio.
 
-    Attributes:
-        slack: By how much the last search's bound exceeds the best that it found.
-        finished: Whether that is as little as was asked for, or a better set made that pointless.
+    A local search over the modes met so far finds good columns quickly. A bound takes the exact
+    search, which lists the modes anew.
     """
 
-    def __init__(self, alone: Senders, blocking: Blocking) -> None:
-        alone.share_air()
-        super().__init__(alone.scheme, alone.radios, alone.threads)
-        self.alone, self.blocking, self._search = alone, blocking, LocalSearch(blocking)
-        self.owners, self.trusted = blocking.group_of[self.radio_of], alone.trusted
-        self._solo, self._rates = alone.solo()
-        self._modes = self._solo.select(self._rates > 0)
-        self._fresh: list[Columns] = []
-        self.slack, self.finished = 0.0, True
+    def __init__(self, senders: Senders, blocking: Blocking) -> None:
+        senders.share_air()
+        self.senders, self.owners = senders, blocking.group_of[senders.radio_of]
+        self._blocking, self._local = blocking, LocalSearch(blocking)
+        self._solo, self._rates = senders.solo()
+        self._modes = [self._solo.select(self._rates > 0)]  # radios' columns, met so far
+        self._unsent: list[Columns] = []  # the exact search's columns, for the next answer too
+        self._last: tuple[Floats, float, BestSets] | None = None  # prices, accuracy and search
 
     def solo(self) -> tuple[Columns, Floats]:
-        return replace(self._solo, owners=self.blocking.group_of[self._solo.owners]), self._rates
+        return replace(self._solo, owners=self.owners), self._rates
 
-    def propose(
-        self, prices: Floats, costs: Floats, rtol: float, atol: float
-    ) -> tuple[Columns, float]:
-        columns, worth = self._proposed(prices, costs, rtol, atol)
-        return columns, float(worth.sum())
+    def answer(self, prices: Floats, power_prices: Floats, accuracy: Accuracy) -> Offer:
+        if accuracy.effort is Effort.HEURISTIC:
+            atol = accuracy.atol / len(self.senders.radios)
+            found = self._good_columns(prices, power_prices, accuracy.rtol, atol, thorough=False)
+            columns, self._unsent = Columns.join(found, *self._unsent), []
+            columns, best = self._ranked(columns, prices, power_prices)
+            return Offer(columns, float(best.sum()), math.inf)
+        if accuracy.atol == math.inf:  # any bound will do: take that of radios which nobody blocks
+            bound = self._ask_radios(prices, power_prices, 1e-2, 0.0)[1]
+            return Offer(self._solo.take(np.zeros(0, np.int64)), 0.0, bound)
+        return self._with_bound(prices, power_prices, accuracy)
 
-    def respond(
-        self, prices: Floats, costs: Floats, rtol: float, atol: float
-    ) -> tuple[Columns, float]:
-        return self.search(prices, costs, Effort(rtol, NODES))
+    def regions(self, rates: list[cp.Expression], powers: list[Any]) -> Regions:
+        return ListedRegions(self.senders, self._blocking, rates, powers)
 
-    def search(self, prices: Floats, costs: Floats, effort: Effort | None) -> tuple[Columns, float]:
-        """Good columns and a proven bound. Without effort, it is as if nobody blocked."""
-        if effort is None:
-            return self._solo.take(np.zeros(0, np.int64)), self._answer(prices, costs, 1e-2, 0.0)[1]
-        rtol = max(KERNELS_SHARE * effort.rtol / len(self.radios), FINEST)
-        columns, lower = self._proposed(prices, costs, rtol, 0.0, thorough=True)
-        if costs.any() and (gross := columns.worth(prices).max(initial=0.0)) > lower.sum():
-            rtol = max(rtol * lower.sum() / gross, FINEST)  # a radio's is of its worth before costs
-        left = min(effort.expected * (1 + effort.rtol) / (lower.sum() or 1.0) - 1, effort.rtol)
-        pointless = left < LEFT * effort.rtol and effort.expected < lower.sum()
-        effort = (
-            effort._replace(nodes=0)
-            if pointless
-            else effort._replace(rtol=max(left, LEFT * effort.rtol))
+    def without_idle(self, columns: Columns, needed: NDArray[Any]) -> Columns:
+        parts, column_of = columns.split(self.senders.radio_of)
+        kept = parts.worth(1.0 * needed) > 0
+        sizes = np.bincount(column_of, parts.sizes * kept, len(columns)).astype(np.int64)
+        parts = parts.select(kept)
+        columns = replace(
+            columns, sizes=sizes, links=parts.links, amounts=parts.amounts, details=parts.details
         )
+        return columns.select(sizes > 0)
+
+    def schedule(self, columns: Columns) -> list[list[Slot]]:
+        columns, starts = in_sequence(columns, len(self.owners))
+        parts, column_of = columns.split(self.senders.radio_of)
+        radios = self.senders.radio_of[parts.links[parts.starts[:-1]]]
+        each = self.senders.slots(replace(parts, owners=radios))
+        schedule: list[list[Slot]] = [[] for _ in self.senders.radios]
+        for radio, weight, start, slots in zip(
+            radios, parts.weights, starts[column_of], each, strict=True
+        ):
+            for slot in slots:
+                schedule[radio].append(slot._timed(weight * slot.share, start))
+                start += weight * slot.share
+        return list(map(joined, schedule))
+
+    def most_airtime(self, columns: Columns) -> Floats:
+        parts = columns.split(self.senders.radio_of)[0]  # a radio must keep to its own slots
+        radios = self.senders.radio_of[parts.links[parts.starts[:-1]]]
+        return sum_by(radios, parts.weights, len(self.senders.radios)).clip(0, 1)
+
+    def _with_bound(self, prices: Floats, power_prices: Floats, accuracy: Accuracy) -> Offer:
+        """Answer by the exact search. At the same prices as last time, that goes on from there."""
+        # A radio's own error is a share of what it earns before it pays for power.
+        gross, point = np.zeros(len(self.senders.radios)), np.append(prices, power_prices)
+        np.maximum.at(gross, self._modes[0].owners, self._modes[0].worth(prices))
+        allowed = accuracy.rtol + accuracy.atol / (gross.sum() or 1.0)
+        fine = min(max(RADIOS_SHARE * allowed / len(gross), FINEST), RADIOS_SHARE)
 
         def oracle(clear: Mask) -> tuple[Mask, Floats]:
-            answer, bound = self._answer(prices * clear, costs, rtol, 0.0)
-            worth = sum_by(answer.owners, self._worth(answer, prices, costs), len(self.radios))
+            answer, bound = self._ask_radios(prices * clear, power_prices, fine, 0.0)
+            worth = self._worth(answer, prices, power_prices)
+            worth = sum_by(answer.owners, worth, len(self.senders.radios))
             served = np.zeros(len(clear), bool)
             served[answer.links] = True
             return served, worth + max(bound - worth.sum(), 0.0)
 
-        best = BestSets(self.blocking, (prices > 0) & (self._rates > 0), oracle, lower)
-        self.finished = best.tighten(effort) or pointless
-        self.slack = float(best.bounds.sum() - best.lower.sum())
-        if best.lower.sum() > lower.sum():
-            self._search.remember(best.sending)
-        found = self._column(best.sending, prices, costs, rtol, 0.0)
-        return Columns.join(columns, found), float(best.bounds.sum())
+        if self._last and np.array_equal(self._last[0], point) and self._last[1] <= 3 * fine:
+            search = self._last[2]
+        else:
+            self._unsent = [self._good_columns(prices, power_prices, fine, 0.0, thorough=True)]
+            lower = self._ranked(self._unsent[0], prices, power_prices)[1]
+            search = BestSets(self._blocking, (prices > 0) & (self._rates > 0), oracle, lower)
+            self._last = point, fine, search
+        known = search.lower.sum()
+        rtol = accuracy.rtol + accuracy.atol / max(known, accuracy.atol, 1e-300)
+        search.tighten(rtol, NODES if accuracy.effort is Effort.EXACT else 0)
+        if search.lower.sum() > known:
+            self._local.remember(search.sending)
+        with clock.overtime():
+            self._unsent.append(self._columns(search.sending, prices, power_prices, fine, 0.0))
+        columns = self._ranked(Columns.join(*self._unsent), prices, power_prices)[0]
+        return Offer(columns, float(search.lower.sum()), float(search.bounds.sum()))
 
-    def slots(self, columns: Columns) -> list[Sequence[Slot]]:
-        return self.alone.slots(columns)
-
-    def powers(self, rows: Ints, details: NDArray[Any]) -> Floats:
-        return self.alone.powers(rows, details)
-
-    def check_power_can_be_priced(self) -> None:
-        self.alone.check_power_can_be_priced()
-
-    def regions(self, rates: list[cp.Expression], powers: list[Any]) -> Regions:
-        return ListedRegions(self.alone, self.blocking, rates, powers)
-
-    def _proposed(
-        self, prices: Floats, costs: Floats, rtol: float, atol: float, thorough: bool = False
-    ) -> tuple[Columns, Floats]:
-        """The columns of a local search, and the best worth among each group's."""
-        modes = Columns.join(self._modes, *self._fresh, self._solo.select(self._rates > 0))
-        worth, keys = self._worth(modes, prices, costs), modes.link_keys()
-        order = np.lexsort((-worth, keys))
-        order = order[np.diff(keys[order], prepend=-1) > 0]  # the best of each set of links
-        order = order[np.lexsort((-worth[order], modes.owners[order]))]
-        self._modes, self._fresh = modes.take(order), []
-        # What a mode loses at its present power, it may gain at a lower one.
-        worth = (
-            np.maximum(worth[order], 1e-6 * self._modes.worth(prices))
-            if costs.any()
-            else worth[order]
-        )
-        sets = self._search.sets(self._modes.select(worth > 0), worth[worth > 0], thorough)
-        columns = Columns.join(*(self._column(each, prices, costs, rtol, atol) for each in sets))
-        best = np.zeros(len(self.blocking.groups))
-        np.maximum.at(best, columns.owners, self._worth(columns, prices, costs))
-        return columns, best
-
-    def _column(
-        self, sending: Mask, prices: Floats, costs: Floats, rtol: float, atol: float
+    def _good_columns(
+        self, prices: Floats, power_prices: Floats, rtol: float, atol: float, thorough: bool
     ) -> Columns:
-        """For each group, what its `sending` radios make of the links that they leave clear."""
-        answer = self._answer(prices * self.blocking.clear(sending), costs, rtol, atol)[0]
-        groups = self.blocking.group_of[answer.owners]
-        sizes = np.bincount(groups, answer.sizes)
-        if len(sizes) > 1:
-            answer = answer.take(np.argsort(groups, kind="stable"))
-        owners = sizes.nonzero()[0]
-        return Columns.of(
-            owners, sizes[owners].astype(np.int64), answer.links, answer.amounts, answer.details
-        )
+        """Return the columns of the sets of senders that the local search finds."""
+        modes = Columns.join(*self._modes, self._solo.select(self._rates > 0))
+        worth, keys = self._worth(modes, prices, power_prices), modes.link_keys()
+        order = np.lexsort((-worth, keys))
+        order = order[np.diff(keys[order], prepend=-1) > 0]  # the best for each set of links
+        order = order[np.lexsort((-worth[order], modes.owners[order]))]
+        self._modes = [modes := modes.take(order)]
+        # A mode that cannot pay for its present power may yet pay for a lower one.
+        worth = np.maximum(worth[order], 1e-6 * modes.worth(prices))
+        sets = self._local.sets(modes.select(worth > 0), worth[worth > 0], thorough)
+        return Columns.join(*(self._columns(s, prices, power_prices, rtol, atol) for s in sets))
 
-    def _answer(
-        self, prices: Floats, costs: Floats, rtol: float, atol: float
+    def _columns(
+        self, sending: Mask, prices: Floats, power_prices: Floats, rtol: float, atol: float
+    ) -> Columns:
+        """Return for each group the best use of the links that its `sending` radios leave clear."""
+        prices = prices * self._blocking.clear(sending)
+        answer = self._ask_radios(prices, power_prices, rtol, atol)[0]
+        groups = self._blocking.group_of[answer.owners]
+        sizes = np.bincount(groups, answer.sizes).astype(np.int64)
+        answer, owners = answer.take(np.argsort(groups, kind="stable")), sizes.nonzero()[0]
+        return Columns.of(owners, sizes[owners], answer.links, answer.amounts, answer.details)
+
+    def _ask_radios(
+        self, prices: Floats, power_prices: Floats, rtol: float, atol: float
     ) -> tuple[Columns, float]:
-        columns, bound = self.alone.respond(prices, costs, rtol, atol / len(self.radios))
-        self.caught |= self.alone.caught
-        self._fresh.append(columns := columns.select(columns.worth(prices) > 0))
+        """Return each radio's best column and a bound on their sum, and remember them as modes."""
+        columns, bound = self.senders.respond(prices, power_prices, rtol, atol)
+        self._modes.append(columns := columns.select(columns.worth(prices) > 0))
         return columns, bound
 
-    def _worth(self, columns: Columns, prices: Floats, costs: Floats) -> Floats:
-        if not costs.any():
+    def _ranked(
+        self, columns: Columns, prices: Floats, power_prices: Floats
+    ) -> tuple[Columns, Floats]:
+        """Return the columns with a weight of 1 on each group's best, and what those earn."""
+        worth, weights = self._worth(columns, prices, power_prices), np.zeros(len(columns))
+        order = np.lexsort((-worth, columns.owners))
+        best = order[np.diff(columns.owners[order], prepend=-1) > 0]
+        weights[best] = worth[best] > 0
+        earned = sum_by(columns.owners, weights * worth, len(self._blocking.groups))
+        return columns.weighted(weights), earned
+
+    def _worth(self, columns: Columns, prices: Floats, power_prices: Floats) -> Floats:
+        """Return what each column earns, less what it pays for power."""
+        if not power_prices.any():
             return columns.worth(prices)
-        spent = replace(columns, amounts=self.powers(columns.links, columns.details))
-        return columns.worth(prices) - spent.worth(costs[self.radio_of])
+        spent = replace(columns, amounts=self.senders.powers(columns.links, columns.details))
+        return columns.worth(prices) - spent.worth(power_prices[self.senders.radio_of])

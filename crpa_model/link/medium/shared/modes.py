@@ -1,7 +1,8 @@
-"""Listing a sender's modes, so that every set of clear links is bounded by one of them.
+"""Listing a radio's transmission modes, so that one of them bounds its use of any clear links.
 
-The sender is asked for its best use of some links. That is also its best use of any fewer links
-that include the ones served. So each served link is blocked in turn, and the question is put again.
+The listing branches. A branch allows the radio some links, and is solved for their best use. That
+is also the best use of any fewer links which include the ones served. So each served link is
+blocked in turn, which gives the next branches.
 """
 
 import heapq
@@ -12,66 +13,77 @@ import numpy as np
 
 from crpa_model.link.medium.shared.blocking import Blocking, Mask
 from crpa_model.model.checks import Floats
+from crpa_model.numerics import clock
 
-# For the rows that are clear: those that are then served, and a bound on each radio's worth.
+# From the rows that are clear to those that are then served, and a bound on each radio's worth.
 Oracle = Callable[[Mask], tuple[Mask, Floats]]
 
 
 class Mode(NamedTuple):
-    """While its `blockers` are silent, a `radio` earns at most `worth`. Unless it is `settled`,
-    that is only the bound of a question that has not been put.
+    """A way for a `radio` to earn `worth` while its `blockers` are silent.
+
+    If `solved` is false, it stands for a branch not solved yet, and `worth` is an upper bound.
     """
 
     radio: int
     blockers: frozenset[int]
     worth: float
-    settled: bool
+    solved: bool
 
 
-class _Question(NamedTuple):
-    """The best use of the `rows`, while the radios in `silent` are."""
+class _Branch(NamedTuple):
+    """A radio may serve these `rows` while the radios in `silent` do not send.
 
-    minus_worth: float
+    It earns at most −`minus_bound` by that, so a heap gives the most promising branch first.
+    """
+
+    minus_bound: float
     rows: tuple[int, ...]
     silent: frozenset[int]
 
 
 class Listing:
-    """The modes of all radios at one set of prices, the most valuable first."""
+    """The modes of all radios at one set of prices, found in order of falling worth."""
 
     def __init__(self, blocking: Blocking, useful: Mask, oracle: Oracle) -> None:
-        self._blocking, self._oracle = blocking, oracle
-        self._blockers = list(map(frozenset, blocking.by_row))
+        self._oracle, self._blockers = oracle, list(map(frozenset, blocking.by_row))
         self._found: list[dict[frozenset[int], float]] = [{} for _ in blocking.group_of]
-        self._open: list[list[_Question]] = []
+        self._open: list[list[_Branch]] = []
         for start, end in zip(blocking.starts, blocking.starts[1:], strict=False):
             rows = tuple((start + np.flatnonzero(useful[start:end])).tolist())
-            self._open.append([_Question(-np.inf, rows, frozenset())] if rows else [])
+            self._open.append([_Branch(-np.inf, rows, frozenset())] if rows else [])
 
-    def ask(self, radios: Iterable[int], rounds: int, trifle: float) -> None:
-        """Put up to so many questions to each radio, but none that is worth a `trifle` or less."""
-        for _ in range(rounds):
-            radios = [i for i in radios if self._open[i] and -self._open[i][0].minus_worth > trifle]
+    def solve_branches(self, radios: Iterable[int], count: int, negligible: float) -> None:
+        """Solve up to `count` open branches of each radio, and at least one however late it is.
+
+        A branch whose bound is `negligible` or less is left open.
+        """
+        for _ in range(count):
+            radios = [
+                i for i in radios if self._open[i] and -self._open[i][0].minus_bound > negligible
+            ]
             if not radios:
                 return
-            asked, clear = (
-                [heapq.heappop(self._open[i]) for i in radios],
-                np.zeros(len(self._blockers), bool),
-            )
-            clear[[row for question in asked for row in question.rows]] = True
-            served, bounds = self._oracle(clear)
-            for radio, question in zip(radios, asked, strict=True):
-                worth = min(float(bounds[radio]), -question.minus_worth)
-                self._branch(radio, question, [row for row in question.rows if served[row]], worth)
+            branches = [heapq.heappop(self._open[i]) for i in radios]
+            clear = np.zeros(len(self._blockers), bool)
+            clear[[row for branch in branches for row in branch.rows]] = True
+            with clock.overtime():
+                served, bounds = self._oracle(clear)
+            for radio, branch in zip(radios, branches, strict=True):
+                worth = min(float(bounds[radio]), -branch.minus_bound)
+                self._split(radio, branch, [row for row in branch.rows if served[row]], worth)
+            if not clock.left():
+                return
 
     def modes(self, radios: Iterable[int]) -> list[Mode]:
-        """These radios' modes, but for any that needs more silence than a better one."""
+        """Return these radios' modes and open branches, but for those that others dominate.
+
+        A mode is dominated if another earns as much and needs only some of the same silence.
+        """
         modes = []
         for radio in radios:
-            own = [
-                Mode(radio, blockers, worth, True) for blockers, worth in self._found[radio].items()
-            ]
-            own += [Mode(radio, q.silent, -q.minus_worth, False) for q in self._open[radio]]
+            own = [Mode(radio, key, worth, True) for key, worth in self._found[radio].items()]
+            own += [Mode(radio, b.silent, -b.minus_bound, False) for b in self._open[radio]]
             kept: list[Mode] = []
             for mode in sorted(own, key=lambda mode: (-mode.worth, len(mode.blockers))):
                 if mode.worth > 0 and not any(other.blockers <= mode.blockers for other in kept):
@@ -79,13 +91,14 @@ class Listing:
             modes += kept
         return modes
 
-    def _branch(self, radio: int, question: _Question, served: list[int], worth: float) -> None:
-        silent = question.silent
+    def _split(self, radio: int, branch: _Branch, served: list[int], worth: float) -> None:
+        """Record a solved branch as a mode, and open a branch for each link that it `served`."""
+        silent = branch.silent
         for row in served:  # this one is blocked, and those before it are clear
             if culprits := self._blockers[row] - silent:
-                rows = tuple(each for each in question.rows if not culprits <= self._blockers[each])
+                rows = tuple(each for each in branch.rows if not culprits <= self._blockers[each])
                 if rows:
-                    heapq.heappush(self._open[radio], _Question(-worth, rows, silent))
+                    heapq.heappush(self._open[radio], _Branch(-worth, rows, silent))
                 silent |= culprits
         needed = frozenset[int]().union(*(self._blockers[row] for row in served))
         self._found[radio][needed] = max(worth, self._found[radio].get(needed, 0.0))

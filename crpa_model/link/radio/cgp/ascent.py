@@ -90,7 +90,9 @@ def ascend(
 
 @inner
 def _prepare(node: Objective, beams: Complexes, ranks: Ints, order: Ints, free: bool) -> int:
-    """List and count the weighted links in `order`. If power is `free`, see that it is used."""
+    """Write the links of positive weight to `order`, block by block and by falling weight, and
+    return their number. If power is `free` and no beam is on, switch on first beams.
+    """
     count, silent = 0, free
     for block in range(node.blocks):
         first = count
@@ -119,7 +121,9 @@ def _prepare(node: Objective, beams: Complexes, ranks: Ints, order: Ints, free: 
 
 @inner
 def _select(node: Objective, links: Ints, ranks: Ints, share: float, work: Workspace) -> int:
-    """List and count the links with power, or above a `share` of their block's widest excess."""
+    """Write to `work.members` the links that have power, or whose excess is above a `share` of the
+    largest in their block, and return their number.
+    """
     count = at = 0
     while at < len(links):
         block, widest = links[at : at + block_length(node, links[at:])], 0.0

@@ -40,21 +40,23 @@ class Batch(ABC):
         )
 
     def served(self) -> Ints:
-        """The links that carry power, node by node, first encoded first."""
+        """Return the links that got a rate, node by node and in encoding order."""
         links = self.rates.nonzero()[0]
         return links[np.lexsort((-self._weights[links], self._node_of[links]))]
 
     def beams_of(self, links: Ints) -> Complexes:
-        """These links' (T, m, m) beams, with zeros past each one's rank."""
+        """Return these links' (T, m, m) beams, with zero rows past each one's rank."""
         return self._beams[links]
 
     @abstractmethod
     def _ascend(self, rtol: float, atol: float) -> None:
-        """Maximise the sum over the blocks."""
+        """Run the kernel on every node, in place. Its value is the sum over subcarriers, not the
+        mean.
+        """
 
 
 def batch_for(channels: Complexes, starts: Ints) -> Batch:
-    """The batch that suits these channels' size."""
+    """Return the batch for these channels: compiled loops for few antennas, and NumPy for many."""
     return (_Large if max(channels.shape[2:]) >= LARGE else _Compiled)(channels, starts)
 
 

@@ -26,7 +26,9 @@ def conjugate_gradients(
     price: float,
     work: Workspace,
 ) -> None:
-    """Climb until the projected gradient is below `target` times |B|, for at most 50 steps."""
+    """Improve the `members`' beams in place by conjugate gradients, until the projected gradient is
+    below `target` times |B|, or for 50 steps.
+    """
     residual, direction = work.residual, work.direction
     power = inner_product(beams, beams, ranks, members)
     held = power > 1 - ROUNDING or price == 0  # at the limit, where it stays for these steps
@@ -75,9 +77,11 @@ def _probe(
     held: bool,
     work: Workspace,
 ) -> tuple[float, float]:
-    """F less the power's cost, and μ, at `work.trial` = B + length·direction.
+    """Evaluate the beams B + length·direction, which go to `work.trial`. Return F less the cost of
+    power there, and the water level μ.
 
-    That is scaled to full power if it is `held` there or has more. The residual is B(G − μI).
+    The beams are scaled to full power if the power is `held` at its limit or would exceed it.
+    `work.residual` gets the projected gradient B(G − μI).
     """
     trial, residual = work.trial, work.residual
     _combine(trial, 1.0, beams, length, work.direction, ranks, members)
@@ -96,5 +100,6 @@ def _probe(
 def _combine(
     out: Complexes, x: float, a: Complexes, y: float, b: Complexes, ranks: Ints, members: Ints
 ) -> None:
+    """Set out = x·A + y·B on the beams of each of the `members`."""
     for link in members:
         mx.combine(out[link][: ranks[link]], x, a[link], y, b[link])

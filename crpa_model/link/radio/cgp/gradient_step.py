@@ -23,7 +23,9 @@ def gradient_step(
     price: float,
     work: Workspace,
 ) -> None:
-    """Q ← projection of Q + s·G, with s cut back until it gains. `value` is F at Q."""
+    """Replace the beams by those of the projection of Q + s·G, with the step s cut back until it
+    gains. `value` is F at Q.
+    """
     cost = price * inner_product(beams, beams, ranks, members)
     spent = water_level(work.gradients, beams, ranks, members, work.square)
     for _ in range(12):

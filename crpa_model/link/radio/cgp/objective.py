@@ -15,7 +15,9 @@ from crpa_model.numerics.compiled import inner
 
 @inner
 def evaluate(node: Objective, beams: Complexes, ranks: Ints, members: Ints) -> float:
-    """F, in one pass with a running sum, kept as its Cholesky factor. Fills the rest of `node`."""
+    """Return F at these beams, and leave in `node` each link's rate and what `differentiate` needs.
+    The running sum X is kept as its Cholesky factor.
+    """
     running, spare = node.inverses[-1], node.received[-1]
     value, block = 0.0, -1
     for link in members:
@@ -35,7 +37,7 @@ def evaluate(node: Objective, beams: Complexes, ranks: Ints, members: Ints) -> f
 
 @inner
 def block_length(node: Objective, members: Ints) -> int:
-    """How many of the members are of the first one's block."""
+    """Return how many of the leading `members` are on the same subcarrier as the first."""
     count = 1
     while count < len(members) and (members[count] - members[0]) % node.blocks == 0:
         count += 1
@@ -71,7 +73,7 @@ def differentiate(node: Objective, out: Complexes, ranks: Ints, members: Ints) -
 def water_level(
     gradients: Complexes, beams: Complexes, ranks: Ints, members: Ints, square: Complexes
 ) -> float:
-    """Σ⟨Gⱼ, Qⱼ⟩. At full power that is μ, the marginal value of power."""
+    """Return Σ⟨Gⱼ, Qⱼ⟩ over the members. At full power that is μ, the marginal value of power."""
     level = 0.0
     for link in members:
         product = square[: ranks[link]]
@@ -82,7 +84,9 @@ def water_level(
 
 @inner
 def excess(gradient: Complexes, level: float, square: Complexes, values: Floats) -> float:
-    """(λmax(G) − μ)₊. By concavity no point is better than this one by more than the largest."""
+    """Return by how much a link's gradient has an eigenvalue above the water `level`, or zero. By
+    concavity, the largest such excess bounds the gap.
+    """
     top = 0.0
     if math.sqrt(mx.dot(gradient, gradient)) > level:
         mx.assign(square, 1.0, gradient)

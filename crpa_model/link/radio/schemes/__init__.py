@@ -25,10 +25,12 @@ _BY_NAME = {
 
 
 def resolve(scheme: Any) -> Scheme:
-    """The object for a built-in scheme's name; a user's scheme stands for itself."""
+    """Return the object for a built-in scheme's name, or a user's scheme as it is."""
     return _BY_NAME[scheme] if isinstance(scheme, str) else scheme
 
 
 def senders_of(scheme: Scheme) -> type[Senders]:
-    """How solvers ask a scheme's radios. A subclass may differ, so it is not inherited."""
+    """Return the class that solves all radios under this scheme at once. A user's subclass of a
+    built-in scheme may have changed it, and so does not inherit that class.
+    """
     return vars(type(scheme)).get("_senders", UserSenders)

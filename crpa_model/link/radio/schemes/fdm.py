@@ -3,8 +3,8 @@
 With subcarriers that is OFDMA, in which links may also share a subcarrier.
 
 At a given price of power, each subcarrier goes to the link that profits most from it. The power
-bought falls as its price rises. A search narrows the price at which it passes the budget, and the
-purchases at the two ends are mixed so that together they use just that.
+used falls as its price rises. Bisection narrows the price at which it passes the budget, and the
+allocations at the two ends are mixed so that together they use just the budget.
 """
 
 from collections.abc import Sequence
@@ -34,8 +34,11 @@ class _Market(NamedTuple):
     radio_of: Ints
 
     def buy(self, levels: Floats) -> tuple[NDArray[np.bool_], Floats, Floats]:
-        """At each link's water level: who wins each subcarrier, its power on each mode, and each
-        radio's profit in units of power.
+        """Water-fill each link to its entry in `levels`, and give each subcarrier to the link that
+        profits most.
+
+        Returns whether each link wins each subcarrier, its power on each mode, and each radio's
+        profit in units of power.
         """
         snr = (levels[:, None, None] * self.gains - 1).clip(0)
         profits = levels[:, None] * (np.log1p(snr) - snr / (1 + snr)).clip(0).sum(axis=2)
@@ -46,7 +49,9 @@ class _Market(NamedTuple):
         return won, powers, best.sum(axis=1)
 
     def mixed(self, share: Floats, more: Floats, less: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each link's bands, powers and rate, with a `share` bought at the higher levels."""
+        """Return each link's bands, powers and rate, if a `share` of the band is allocated at the
+        water levels `more`, and the rest at `less`.
+        """
         (won, powers, _), (other, fewer, _), share = self.buy(more), self.buy(less), share[:, None]
         sold = np.logical_or.reduceat(other, self.starts)[self.radio_of]
         bands = share * won + (1 - share) * np.where(sold, other, won)
@@ -57,7 +62,11 @@ class _Market(NamedTuple):
     def cleared(
         self, weights: Floats, costs: Floats, rtol: float, atol: float
     ) -> tuple[Floats, Floats, Floats, Floats]:
-        """For each radio: the two prices, the share of the lower, and a bound on its worth."""
+        """Find for each radio the price of power at which it just uses its budget, by bisection.
+
+        Returns the prices just below and above that, the share to allocate at the lower, and a
+        bound on the radio's weighted sum rate less its `costs`.
+        """
 
         def at(prices: Floats) -> Floats:
             _, powers, profits = self.buy(weights / prices[self.radio_of])
@@ -82,8 +91,8 @@ class _Market(NamedTuple):
 
 
 class FrequencyDivisionSenders(Senders):
-    """An entry's details are its power, and the arguments of `_Market.mixed`; or 1, 0, 0, 0 for
-    a link that is alone at full power.
+    """An entry's details are its power and the three arguments of `_Market.mixed`. They are 1, 0,
+    0, 0 for a link that is alone at full power.
     """
 
     modelled_by_matrices = False
@@ -131,6 +140,7 @@ class FrequencyDivisionSenders(Senders):
         return details[:, 0]
 
     def _slot(self, rows: Ints, details: Floats) -> Slot:
+        """Return the slot of one column, from its rows and their details."""
         radio = self.radio_of[rows[0]]
         modes, links = modes_of(self.radios[radio]), (rows - self.starts[radio]).tolist()
         if not details[0, 2]:

@@ -46,17 +46,18 @@ class Modes(NamedTuple):
         return self.directions.shape[1]
 
     def sent(self, link: int, powers: Floats) -> Complexes:
-        """The covariance that gives the link's modes these powers."""
+        """Return the covariance that gives the link's eigenmodes these powers."""
         powers = powers.reshape(self.subcarriers, -1)
         return covariance(self.directions[link], powers).reshape(self.shape)
 
     def slot(self, link: int, share: float = 1.0) -> Slot:
-        """The link alone."""
+        """Return the slot in which the link is served alone, water-filled at full power."""
         best = self.sent(link, self.powers[link])
         return Slot(share, [link], [best], self.capacities[link : link + 1])
 
     def shared(self, shares: cp.Expression) -> tuple[cp.Expression, cp.Expression]:
-        """Each link's rate and mean power, if it has this share of the time or of the band.
+        """Return CVXPY expressions for each link's rate and mean power, if it has these `shares` of
+        the time or of the band.
 
         There is a share for each link, or for each link and subcarrier.
         """
@@ -68,14 +69,14 @@ class Modes(NamedTuple):
         return by_link @ rates / count, by_link @ energies / count
 
     def within(self, rates: cp.Expression, reached: cp.Expression) -> cp.Constraint:
-        """rates ≤ reached, in shares of each link's capacity."""
+        """Return the constraint rates ≤ reached, scaled by each link's capacity."""
         size = np.where(self.capacities > 0, self.capacities, 1.0)
         return rates / size <= reached / size
 
 
 @once_per_radio
 def modes_of(radio: Radio) -> Modes:
-    """The radio's links, each on its own."""
+    """Return the eigenmodes of a radio's links, and each link's capacity when it is served alone."""
     gains, _, directions = eigenmodes(padded(radio.channels))
     powers = water_fill(gains := gains.reshape(len(gains), -1))
     capacities = bits(gains, powers) / radio.subcarriers
@@ -143,6 +144,7 @@ class TimeDivisionSenders(Senders):
         return details * self.shares[rows]
 
     def _slots(self, row: int, powers: Floats, rate: float) -> Sequence[Slot]:
+        """Return the slot in which one row is served alone, with these powers on its eigenmodes."""
         radio, directions = self.radio_of[row], self._directions[row]
         sent = covariance(
             directions, powers[: directions[..., 0].size].reshape(len(directions), -1)
@@ -203,7 +205,9 @@ class EqualSlots(TimeDivision):
 def _within_shares(
     modes: Modes, rates: cp.Expression, shares: cp.Expression, power: Any
 ) -> list[cp.Constraint]:
-    """Each link alone for its share of time: at full power, or on a part of the mean `power`."""
+    """Return the CVXPY constraints on `rates` if each link is alone for its share of the time: at
+    full power, or on a part of the mean `power`.
+    """
     if power is None:
         return [modes.within(rates, cp.multiply(modes.capacities, shares))]
     reached, energies = modes.shared(shares)

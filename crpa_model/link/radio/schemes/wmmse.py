@@ -46,7 +46,9 @@ class Wmmse(Scheme):
 
 
 def _best_slots(questions: list[tuple[Radio, Floats, float]]) -> list[Sequence[Slot]]:
-    """For each radio, its best link alone, or the best of its dearest 2, 3, … links together."""
+    """Return for each radio, with its prices, the best slot found: its best link alone, or its 2,
+    3, … most valuable links together.
+    """
     best: list[tuple[float, Sequence[Slot]]] = []
     starts = defaultdict(list)
     for place, (radio, prices, cost) in enumerate(questions):
@@ -91,7 +93,9 @@ def _best_slots(questions: list[tuple[Radio, Floats, float]]) -> list[Sequence[S
 
 
 def _precoders(channels: Complexes, weights: Floats, costs: Floats, powers: Floats) -> Complexes:
-    """(B, T, K, n, d) precoders for a batch of (T, K, m, n) channels, at these costs in nats."""
+    """Run WMMSE on a batch of (T, K, m, n) channels, and return (B, T, K, n, d) precoders. `costs`
+    is the price of power in nats, and `powers` the power to start from.
+    """
     batch, blocks, count, m, n = channels.shape
     # Regularised zero-forcing of each link's strongest modes is the start, as at high SNR the
     # iteration hardly moves power between streams.
@@ -119,11 +123,14 @@ def _precoders(channels: Complexes, weights: Floats, costs: Floats, powers: Floa
 
 
 def _regularised(matrix: Complexes, ridge: Floats, right: Complexes) -> Complexes:
+    """Return (matrix + ridge·I)⁻¹·right, with one `ridge` for each member of the batch."""
     return np.linalg.solve(matrix + ridge.reshape(-1, 1, 1, 1, 1) * np.eye(matrix.shape[-1]), right)
 
 
 def _signals(channels: Complexes, precoders: Complexes) -> tuple[Complexes, Complexes]:
-    """What each receiver hears of its own streams, and that over its noise and interference."""
+    """Return what each receiver hears of its own streams, and that times the inverse covariance of
+    its noise and interference.
+    """
     count, m = channels.shape[2:4]
     arriving = channels[:, :, :, None] @ precoders[:, :, None]  # at receiver i, of link j
     others = arriving * (1 - np.eye(count))[:, :, None, None]
@@ -132,14 +139,17 @@ def _signals(channels: Complexes, precoders: Complexes) -> tuple[Complexes, Comp
 
 
 def _rates(channels: Complexes, precoders: Complexes) -> Floats:
+    """Return each link's rate in bit/s/Hz under these precoders, averaged over the subcarriers."""
     signals, whitened = _signals(channels, precoders)
     gains = np.linalg.eigvalsh(adjoint(signals) @ whitened).clip(0)
     return np.log1p(gains).sum(axis=-1).mean(axis=1) / LN2
 
 
 def _power(precoders: Complexes) -> Floats:
+    """Return the total power of each member of a batch of precoders."""
     return (np.abs(precoders) ** 2).sum(axis=(1, 2, 3, 4))
 
 
 def _with_power(precoders: Complexes, powers: Floats) -> Complexes:
+    """Return a batch of precoders, each scaled to its entry in `powers`."""
     return precoders * np.sqrt(powers / _power(precoders).clip(1e-300)).reshape(-1, 1, 1, 1, 1)

@@ -86,6 +86,7 @@ class ZeroForcingSenders(Senders):
         return details[:, 0]
 
     def _slot(self, rows: Ints, details: Floats) -> Slot:
+        """Return the slot of one column, from its rows and their details."""
         chosen, totals = int(details[0, 1]), details[:, :1]
         radio, first = self.radios[self._radios[chosen]], self.starts[self._radios[chosen]]
         members = self._rows[chosen, : self._sizes[chosen]]
@@ -143,6 +144,7 @@ class _Table(NamedTuple):
 
 
 def _joined(tables: list[_Table]) -> _Table:
+    """Return the tables one below another, padded with zeros to the widest."""
     shape = np.max([table.gains.shape[1:] for table in tables], axis=0)
     ends = np.cumsum([0, *(len(table.links) for table in tables)])
     joined = _Table(np.zeros((ends[-1], shape[0]), np.int64), np.zeros((ends[-1], *shape)))
@@ -154,7 +156,9 @@ def _joined(tables: list[_Table]) -> _Table:
 
 @once_per_radio
 def _sets_of(radio: Radio) -> _Table:
-    """Grow sets a link at a time: every subset of an allowed set is allowed."""
+    """Return all sets of a radio's links that zero-forcing allows, with their gains. They are grown
+    a link at a time, since every subset of an allowed set is allowed.
+    """
     clock.check()
     antennas, modes = radio.covariance_shape[-1], modes_of(radio)
     ranks = np.count_nonzero(_row_spaces(radio).any(axis=3), axis=2)
@@ -196,7 +200,9 @@ def _row_spaces(radio: Radio) -> Complexes:
 
 
 def _nulled_modes(radio: Radio, sets: Ints) -> tuple[Floats, Complexes]:
-    """For (S, k) sets: each link's gains and directions where the other k − 1 hear nothing."""
+    """Return the gains and transmit directions of each link in (S, k) sets, if it may send only
+    where the set's other receivers hear nothing.
+    """
     size, modes = sets.shape[1], modes_of(radio)
     free = modes.gains.reshape(modes.directions.shape[:3])[sets]
     if size == 1:

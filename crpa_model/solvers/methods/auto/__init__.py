@@ -1,1 +1,1 @@
-"""The default method: a master over a pool of paths and slots."""
+"""The default method: column generation with a fast inexact master, and then an exact one."""

@@ -1,7 +1,7 @@
-"""The compiled inner loop of the augmented Lagrangian master.
+"""The compiled inner loop of the fast master: coordinate ascent on the augmented Lagrangian.
 
-With multipliers λ and penalties ρ, a link's *pressure* is z = λ + ρ·(load − capacity), and its
-price is max(z, 0). Each move below is a Newton step on U(s) − Σ max(z, 0)²/2ρ.
+With prices λ and penalties ρ, a link's *trial price* is z = λ + ρ·(load − capacity). Each move of
+weight below is a Newton step on U(s) − Σ max(z, 0)²/2ρ, and then λ becomes max(z, 0).
 """
 
 from typing import NamedTuple
@@ -11,22 +11,26 @@ from crpa_model.numerics.compiled import Indices, entry, inner
 
 
 class Packed(NamedTuple):
-    """Columns as in `Columns`; owner i has those from `groups[i]` to `groups[i + 1]`."""
+    """Paths or slots, laid out as in `Columns`. Owner i has those from `groups[i]` to `groups[i +
+    1]`.
+    """
 
     groups: Indices
     starts: Indices
     links: Indices
     amounts: Floats  # positive for a path's load, negative for a slot's capacity
-    charges: Floats  # what a unit of each column pays in fixed tolls
+    charges: Floats  # what a unit of each column pays to the objective's linear charges
     weights: Floats
 
 
-class Market(NamedTuple):
-    """A row for each link, and then any for watched quantities, which have no multiplier here."""
+class Rows(NamedTuple):
+    """The master's constraints: one for each link, and then any for copied quantities. Those have
+    no entry in `prices`, since `Splitting` keeps their duals.
+    """
 
-    multipliers: Floats
-    penalties: Floats
-    pressures: Floats
+    prices: Floats  # λ
+    penalties: Floats  # ρ
+    trial: Floats  # z
     marks: Floats  # zero, but for the amounts of one column while it is the pivot
 
 
@@ -34,60 +38,67 @@ class Market(NamedTuple):
 def average_passes(
     paths: Packed,
     slots: Packed,
-    market: Market,
+    rows: Rows,
     sessions: Floats,
     alpha: float,
     count: int,
     share: float,
     means: tuple[Floats, Floats, Floats],
 ) -> None:
-    """Make `count` passes, each adding a `share` of its weights and multipliers to `means`."""
+    """Make `count` passes over the columns, changing their weights and the `rows` in place.
+
+    Each pass adds a `share` of the paths' weights, the slots' weights and the prices to `means`.
+    `sessions` and `alpha` give the marginal utilities, as for `_one_pass`.
+    """
     for _ in range(count):
-        _one_pass(paths, slots, market, sessions, alpha)
-        state = paths.weights, slots.weights, market.multipliers
+        _one_pass(paths, slots, rows, sessions, alpha)
+        state = paths.weights, slots.weights, rows.prices
         for part in range(3):
             for at in range(len(state[part])):
                 means[part][at] += share * state[part][at]
 
 
 @inner
-def _one_pass(paths: Packed, slots: Packed, market: Market, sessions: Floats, alpha: float) -> None:
-    """Improve the weights of paths and slots, and then the multipliers, four times over.
+def _one_pass(paths: Packed, slots: Packed, rows: Rows, sessions: Floats, alpha: float) -> None:
+    """Improve the weights of paths and slots, and then the prices, four times over.
 
-    A row of `sessions` holds the weight of s^−α in the marginal utility, its constant part, how
-    fast it falls with s, and the least and the greatest rate.
+    A row of `sessions` holds a, b and c of the marginal utility a·s^−α + b − c·s, and then the
+    session's least and greatest rate.
     """
     for turn in range(4):
         idle_too = turn == 0  # most columns are idle, and stay so
         for session in range(len(sessions)):
-            pivot, rate, cost, stiffness = _exchange(paths, session, market, idle_too)
-            weight, bend = sessions[session, 0], sessions[session, 2]
+            pivot, rate, cost, pivot_curvature = _exchange(paths, session, rows, idle_too)
+            weight, curvature = sessions[session, 0], sessions[session, 2]
             lower, upper = sessions[session, 3], sessions[session, 4]
-            marginal = sessions[session, 1] - bend * rate
+            marginal = sessions[session, 1] - curvature * rate
             if weight > 0:
                 curved = weight * rate**-alpha
-                marginal, bend = marginal + curved, bend + alpha * curved / rate
+                marginal, curvature = marginal + curved, curvature + alpha * curved / rate
                 lower = max(lower, rate / 2)  # Newton's step overshoots downward
-            step = min(max((marginal - cost) / (stiffness + bend), lower - rate), upper - rate)
-            _shift(paths, pivot, max(step, -paths.weights[pivot]), market)
+            step = min(
+                max((marginal - cost) / (pivot_curvature + curvature), lower - rate), upper - rate
+            )
+            _shift(paths, pivot, max(step, -paths.weights[pivot]), rows)
         for owner in range(len(slots.groups) - 1):
             if slots.groups[owner] < slots.groups[owner + 1]:
-                pivot, time, _, _ = _exchange(slots, owner, market, idle_too)
+                pivot, time, _, _ = _exchange(slots, owner, rows, idle_too)
                 if time < 1 - 1e-12:  # time is free, so none is left idle
-                    _shift(slots, pivot, 1 - time, market)
-        for link in range(len(market.multipliers)):
-            price = max(market.pressures[link], 0.0)
-            market.pressures[link] += price - market.multipliers[link]
-            market.multipliers[link] = price
+                    _shift(slots, pivot, 1 - time, rows)
+        for link in range(len(rows.prices)):
+            price = max(rows.trial[link], 0.0)
+            rows.trial[link] += price - rows.prices[link]
+            rows.prices[link] = price
 
 
 @inner
 def _exchange(
-    packed: Packed, owner: int, market: Market, idle_too: bool
+    packed: Packed, owner: int, rows: Rows, idle_too: bool
 ) -> tuple[int, float, float, float]:
     """Move weight between the owner's heaviest column, the pivot, and each of its others.
 
-    Returns the pivot, the owner's total weight, and the pivot's cost and second derivative.
+    Columns of zero weight are tried only with `idle_too`. Returns the pivot, the owner's total
+    weight, and the pivot's cost and second derivative.
     """
     columns = range(int(packed.groups[owner]), packed.groups[owner + 1])
     pivot, total = columns.start, 0.0
@@ -97,49 +108,50 @@ def _exchange(
             pivot = column
     if total == 0:  # there is no weight to exchange, so any new weight should go to the cheapest
         for column in columns:
-            if _cost(packed, column, market) < _cost(packed, pivot, market):
+            if _cost(packed, column, rows) < _cost(packed, pivot, rows):
                 pivot = column
-    stiffness = 0.0
+    pivot_curvature = 0.0
     for at in range(packed.starts[pivot], packed.starts[pivot + 1]):
-        market.marks[packed.links[at]] = packed.amounts[at]
-        stiffness += market.penalties[packed.links[at]] * packed.amounts[at] ** 2
-    cost = _cost(packed, pivot, market)
+        rows.marks[packed.links[at]] = packed.amounts[at]
+        pivot_curvature += rows.penalties[packed.links[at]] * packed.amounts[at] ** 2
+    cost = _cost(packed, pivot, rows)
     for column in columns:
         if column == pivot or not (idle_too or packed.weights[column] > 0):
             continue
-        if packed.weights[column] == 0 and _cost(packed, column, market) >= cost:
+        if packed.weights[column] == 0 and _cost(packed, column, rows) >= cost:
             continue
-        # The bend is Σ ρ·(difference of the two columns)².
-        other, bend = packed.charges[column], stiffness * (1 + 1e-12)
+        # The curvature is Σ ρ·(difference of the two columns)².
+        other, curvature = packed.charges[column], pivot_curvature * (1 + 1e-12)
         for at in range(packed.starts[column], packed.starts[column + 1]):
             link, amount = packed.links[at], packed.amounts[at]
-            other += amount * max(market.pressures[link], 0.0)
-            bend += market.penalties[link] * amount * (amount - 2 * market.marks[link])
+            other += amount * max(rows.trial[link], 0.0)
+            curvature += rows.penalties[link] * amount * (amount - 2 * rows.marks[link])
         if other == cost:
             continue
-        step = min(max((cost - other) / bend, -packed.weights[column]), packed.weights[pivot])
-        _shift(packed, column, step, market)
-        cost = _shift(packed, pivot, -step, market)
+        step = min(max((cost - other) / curvature, -packed.weights[column]), packed.weights[pivot])
+        _shift(packed, column, step, rows)
+        cost = _shift(packed, pivot, -step, rows)
     for at in range(packed.starts[pivot], packed.starts[pivot + 1]):
-        market.marks[packed.links[at]] = 0.0
-    return pivot, total, cost, stiffness
+        rows.marks[packed.links[at]] = 0.0
+    return pivot, total, cost, pivot_curvature
 
 
 @inner
-def _cost(packed: Packed, column: int, market: Market) -> float:
+def _cost(packed: Packed, column: int, rows: Rows) -> float:
+    """Return the cost of a unit of a column's weight at the trial prices; negative for a slot."""
     cost = packed.charges[column]
     for at in range(packed.starts[column], packed.starts[column + 1]):
-        cost += packed.amounts[at] * max(market.pressures[packed.links[at]], 0.0)
+        cost += packed.amounts[at] * max(rows.trial[packed.links[at]], 0.0)
     return cost
 
 
 @inner
-def _shift(packed: Packed, column: int, step: float, market: Market) -> float:
-    """Add `step` to a column's weight, and return its new cost."""
+def _shift(packed: Packed, column: int, step: float, rows: Rows) -> float:
+    """Add `step` to a column's weight, update the trial prices, and return its new cost."""
     packed.weights[column] += step
     cost = packed.charges[column]
     for at in range(packed.starts[column], packed.starts[column + 1]):
         link, amount = packed.links[at], packed.amounts[at]
-        market.pressures[link] += market.penalties[link] * amount * step
-        cost += amount * max(market.pressures[link], 0.0)
+        rows.trial[link] += rows.penalties[link] * amount * step
+        cost += amount * max(rows.trial[link], 0.0)
     return cost

@@ -44,6 +44,7 @@ def violated_cliques(
 
 @inner
 def _excludes_all(radios: Ints, blocked: NDArray, mode: int, clique: Ints) -> bool:
+    """Return whether a mode conflicts with every mode of the `clique`."""
     at = 0
     while at < len(clique) and (
         blocked[mode, radios[clique[at]]] or blocked[clique[at], radios[mode]]

@@ -1,4 +1,4 @@
-"""Several walks side by side, each going on from where it ended at the last prices."""
+"""The heuristic for the maximum-weight independent set: several local searches side by side."""
 
 import numpy as np
 
@@ -15,7 +15,9 @@ BLUR = 0.1  # the most by which a walk misjudges each sender's worth, as a share
 
 
 class LocalSearch:
-    """Good sets of senders, by the modes known so far. It always draws the same numbers."""
+    """Finds good sets of senders from the modes known so far. Each walk goes on from where it ended
+    at the last prices, and the random numbers are always the same.
+    """
 
     def __init__(self, blocking: Blocking) -> None:
         self._groups, self._random = blocking.groups, np.random.default_rng(0)
@@ -29,11 +31,13 @@ class LocalSearch:
         self._best = np.zeros((WALKS, count), np.int64)
 
     def remember(self, sending: Mask) -> None:
-        """Let the first walk go on from these senders."""
+        """Make the first walk begin from these senders the next time."""
         self._best[0] = sending
 
     def sets(self, columns: Columns, worth: Floats, thorough: bool) -> list[Mask]:
-        """Who sends in each walk's best set. The `columns` come by radio and falling `worth`."""
+        """Return who sends in each walk's best set, without repeats. The `columns` are the modes,
+        by radio and falling `worth`. A `thorough` search walks longer.
+        """
         count, kept = self._best.shape[1], np.zeros(len(worth), np.int64)
         masks = np.bitwise_or.reduceat(self._masks[columns.links], columns.starts[:-1])
         undominated(
@@ -63,6 +67,7 @@ class LocalSearch:
 
 
 def _pairs(radios: Ints, others: Ints, places: Ints, count: int) -> Pairs:
+    """Return (radio, other radio, bit) triples sorted by radio, as `walk` takes them."""
     order = np.argsort(radios, kind="stable")
     starts = np.searchsorted(radios[order], np.arange(count + 1))
     return Pairs(starts, np.column_stack([others, places])[order].astype(np.int64))

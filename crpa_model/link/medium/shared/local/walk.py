@@ -109,6 +109,7 @@ def _gains(victims: Pairs, modes: Modes, state: Ints, earned: Floats, radio: int
 
 @inner
 def _switch(victims: Pairs, modes: Modes, state: Ints, earned: Floats, radio: int) -> None:
+    """Turn a radio on or off, and update what it and the radios that it blocks earn."""
     on = state[radio, SENDING] = 1 - state[radio, SENDING]
     earned[radio] = _earning(modes, radio, state[radio, NOISE]) if on else 0.0
     for at in range(victims.starts[radio], victims.starts[radio + 1]):
@@ -122,6 +123,7 @@ def _switch(victims: Pairs, modes: Modes, state: Ints, earned: Floats, radio: in
 
 @inner
 def _unsettle(blockers: Pairs, victims: Pairs, state: Ints, radio: int) -> None:
+    """Mark a radio's blockers and victims to be tried again, since it has been switched."""
     for pairs in (blockers, victims):
         for at in range(pairs.starts[radio], pairs.starts[radio + 1]):
             state[pairs.rows[at, 0], STALE] = 1
@@ -129,6 +131,7 @@ def _unsettle(blockers: Pairs, victims: Pairs, state: Ints, radio: int) -> None:
 
 @inner
 def _earning(modes: Modes, radio: int, noise: int) -> float:
+    """Return the worth of a radio's best mode that none of the senders in `noise` blocks."""
     for mode in range(modes.first[radio], modes.first[radio + 1]):
         if not modes.masks[mode] & noise:
             return modes.worth[mode]

@@ -20,7 +20,9 @@ Evaluate = Callable[[Complexes], Streams]
 def ascend_large(
     channels: Complexes, weights: Floats, beams: Complexes, price: float, rtol: float, atol: float
 ) -> tuple[Complexes, Floats, float]:
-    """As `ascend`, from these beams. Returns the best ones, the (T, K) rates and the bound."""
+    """Maximise one node's weighted sum rate less price·power, as `ascend` does, starting from these
+    beams. Return the best beams, the (T, K) rates, and a proven bound.
+    """
     gains = (channels.real**2 + channels.imag**2).sum(axis=(2, 3))
     strong = gains.max() / channels.shape[2] > STRONG
     evaluate = functools.partial(Streams, channels, weights, strong=strong)
@@ -51,7 +53,9 @@ def ascend_large(
 
 
 def _first_beams(shape: tuple[int, ...], weights: Floats, worth: Floats) -> Complexes:
-    """Power by weight, for as many of the best links as the antennas can tell apart."""
+    """Return starting beams, which share the power by weight among as many of the most valuable
+    links as the antennas can tell apart.
+    """
     blocks, count, m, n = shape
     shares = np.zeros(count)
     best = np.argsort(-worth, kind="stable")[: max(n // m, 1)]

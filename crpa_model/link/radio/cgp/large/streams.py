@@ -49,12 +49,12 @@ class Streams:
         self.value = float(self.rates.sum(axis=0) @ weights)
 
     def climb(self) -> Complexes:
-        """BG, which is half the gradient in the beams."""
+        """Return BG, which is half the gradient of F in the beams."""
         pulled = adjoint(self._inverse) @ (self._own[:, None] * self._whitened)
         return adjoint(self._channels @ adjoint(self._by_link(pulled)))
 
     def gradients(self) -> Complexes:
-        """(T, K, m, m) G."""
+        """Return G, the (T, K, m, m) gradient of F in each link's covariance."""
         channels, weights, whitened = self._channels, self._weights[:, None], self._whitened
         if self._strong:
             turned = np.linalg.qr(self._stacked(), mode="complete")[0]
@@ -72,14 +72,17 @@ class Streams:
         )
 
     def _stacked(self) -> Complexes:
+        """Return [Rᴴ; I], whose QR decomposition gives M and W."""
         blocks, streams, _ = self._received.shape
         identity = np.broadcast_to(np.eye(streams), (blocks, streams, streams))
         return np.concatenate([adjoint(self._received), identity], axis=1)
 
     def _parts(self, turned: Complexes) -> list[Complexes]:
+        """Split the adjoint of that decomposition's Q into W and M."""
         return np.split(adjoint(turned), [self._channels.shape[3]], axis=2)
 
     def _by_link(self, rows: np.ndarray) -> np.ndarray:
+        """Spread values for each stream that is on to (T, K, beams, …), with zeros for the others."""
         spread = np.zeros((len(rows), *self._on.shape, *rows.shape[2:]), rows.dtype)
         spread[:, self._on] = rows
         return spread

@@ -26,7 +26,9 @@ _ROUNDING = 1e-5  # the share by which a conic solver may miss the price of powe
 
 
 class _LogDet(NamedTuple):
-    """One set of links on one subcarrier."""
+    """The log-det of one set of links on one subcarrier, and the constraint that defines its
+    argument.
+    """
 
     whitened: Complexes  # (k, m, n) H·W^-½
     noise: Floats  # the diagonal of W⁻¹
@@ -44,7 +46,7 @@ class _Set(NamedTuple):
 
 
 class DualMacRegion:
-    """The region of one radio, for its links' `rates` (bit/s/Hz) and a mean `power`, or None."""
+    """The CVXPY constraints on one radio's link `rates`, in bit/s/Hz, at a mean `power` or at any."""
 
     def __init__(self, radio: Radio, rates: cp.Expression, power: cp.Expression | None) -> None:
         self._power = power
@@ -71,12 +73,12 @@ class DualMacRegion:
 
     @property
     def constraints(self) -> list[cp.Constraint]:
-        """An outer bound on the region, which grows tighter as sets are included."""
+        """The constraints so far, which allow too much until all violated sets are included."""
         sets = self._sets.values()
         return self._fixed + [c for s in sets for c in (s.rate, *(t.argument for t in s.terms))]
 
     def include(self, links: list[int]) -> bool:
-        """Add the constraint of this set, and say whether it is new."""
+        """Add the constraint on the sum of these links' rates, and return whether it is new."""
         if not links or frozenset(links) in self._sets:
             return False
         terms = [self._log_det(links, block) for block in range(self._channels.shape[1])]
@@ -86,6 +88,7 @@ class DualMacRegion:
         return True
 
     def _log_det(self, links: list[int], block: int) -> _LogDet:
+        """Return the whitened log-det of these links on the subcarrier `block`."""
         channels = self._channels[links, block] / np.sqrt(self._channels.shape[1])
         count, m, n = channels.shape
         # In the basis of the stacked channels' singular vectors W is diagonal, and directions
@@ -104,10 +107,11 @@ class DualMacRegion:
         return _LogDet(whitened, noise, value, argument)
 
     def certificate(self, least: Floats, cost: float) -> tuple[Floats, float]:
-        """Link prices near the `least`, and a bound on the region's worth at this `cost` of power.
+        """After a solve, return link prices near `least`, and a bound on what the radio earns at
+        those prices less `cost` times its power.
 
-        For any Z ≻ 0, ln det X ≤ tr(ZX) − ln det Z − n. The duals give a Z for each set; the
-        bound is then linear in Q, and its maximum is an eigenvalue.
+        For any Z ≻ 0, ln det X ≤ tr(ZX) − ln det Z − n. The duals give a Z for each set; the bound
+        is then linear in Q, and its maximum is an eigenvalue.
         """
         prices = np.maximum(self._alone.dual_value, 0.0) / self._sizes
         bound = prices @ self.capacities
@@ -128,7 +132,7 @@ class DualMacRegion:
         return prices + lacking, bound + top - cost + lacking @ self.capacities
 
     def beams(self) -> Complexes:
-        """Square roots B of the last solve's covariances, Q = BᴴB, made exactly feasible."""
+        """Return square roots B of the last solve's covariances, Q = BᴴB, made exactly feasible."""
         entries = self._entries.value.reshape(*self._channels.shape[:2], -1)
         powers, vectors = np.linalg.eigh(np.tensordot(entries, self._basis, 1))
         powers = np.maximum(powers, 0.0) / self._channels.shape[1]
@@ -140,7 +144,7 @@ class DualMacRegion:
         return beams
 
     def corner(self, beams: Complexes, order: Ints) -> Floats:
-        """The rates of the links in `order`, first encoded first, with these beams."""
+        """Return the rates that these beams give the links in `order`, first encoded first."""
         _, blocks, _, n = self._original.shape
         root: Complexes = np.broadcast_to(np.eye(n), (blocks, n, n))
         rates = []
@@ -152,7 +156,9 @@ class DualMacRegion:
 
 
 def _tangent(term: _LogDet, weight: float) -> tuple[float, Complexes]:
-    """The constant and each link's gradient of a linear bound on `weight` × the log-det."""
+    """Return a linear bound on `weight` × the log-det: its constant, and its gradient in each
+    link's Q.
+    """
     n = len(term.noise)
     dual = np.zeros((2 * n, 2 * n))
     dual[np.triu_indices(2 * n)] = term.argument.dual_value / 2

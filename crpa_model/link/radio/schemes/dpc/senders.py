@@ -89,7 +89,9 @@ class DirtyPaperSenders(Senders):
         return Columns.join(*parts), bound * top / LN2
 
     def columns(self, rows: Ints, rates: Floats, beams: Complexes) -> Columns:
-        """A column for each radio, from rows that come radio by radio and in encoding order."""
+        """Return a column for each radio, from entries that come radio by radio and in encoding
+        order.
+        """
         details = self._details(len(rows), beams)
         sizes = np.bincount(self.owners[rows])
         owners = sizes.nonzero()[0]
@@ -132,7 +134,7 @@ class DirtyPaperSenders(Senders):
         )
 
     def _details(self, count: int, beams: Complexes | None = None) -> NDArray[Any]:
-        """For so many entries, with these (count, T, m, m) beams or with none."""
+        """Return the details of so many entries, holding these (count, T, m, m) beams, or blank."""
         if self._inline:
             details = np.zeros((count, self._width, self._width), complex)
             if beams is not None:

@@ -1,7 +1,8 @@
-"""A declaration restated for the solvers, so that their speed does not hang on its spelling.
+"""The user's objective and side constraints, rewritten so that speed does not depend on spelling.
 
-All linear constraints become rows of one matrix, any of which may be left out until it matters.
-What the objective charges linearly for loads, flows and powers becomes fixed tolls.
+All linear constraints become rows of one matrix, any of which a solver may leave out until it is
+violated. What the objective charges linearly for loads, flows and powers becomes a fixed part of
+their multipliers, which each path and slot then pays.
 """
 
 from __future__ import annotations
@@ -21,40 +22,48 @@ from crpa_model.model.declared.variables import Point
 from crpa_model.numerics.linear import as_matrix, curved_and_linear, entries_used
 from crpa_model.routing.quantities import Quantities
 
-NEAR = 0.1  # a rule this close to its limit, as a share of it, will soon matter too
+NEAR = 0.1  # a constraint this close to its limit, as a share of it, will soon matter too
 
 
 @dataclass(frozen=True, eq=False)
-class Statement:
-    """An objective and some constraints. The true objective is less the `fixed` tolls paid.
+class Relaxation:
+    """The objective, with some of the side constraints or all of them.
 
     Attributes:
-        watched: The quantities that `declared` speaks of.
-        offset: The constant that goes with `declared.power_terms`.
-        included: Which of the rules it holds.
+        declared: The objective without its linear charges on quantities, and those constraints.
+        copied: The quantities that `declared` still speaks of, by their places in the vector. A
+            CVXPY model has a variable for a copy of each.
+        fixed: Those linear charges, as a multiplier for every quantity.
+        offset: The constant to add to `declared.power_terms`.
+        included: For each side constraint, whether it is included.
     """
 
     declared: Declared
-    watched: Ints
+    copied: Ints
     fixed: Floats
     offset: float
     included: NDArray[np.bool_]
 
-    def admitted(self, tolls: Floats | None) -> Floats:
-        """The tolls as far as they prove a bound: the fixed ones, and more only where watched."""
-        if tolls is None or not len(self.watched):
+    def admissible(self, multipliers: Floats | None) -> Floats:
+        """Return the nearest multipliers that give a valid dual bound; for None, the fixed ones.
+
+        A copied quantity may have any multiplier from zero up. The others must have their fixed
+        one.
+        """
+        if multipliers is None or not len(self.copied):
             return self.fixed
-        admitted = self.fixed.copy()
-        admitted[self.watched] = np.maximum(tolls[self.watched], 0.0)
-        return admitted
+        admissible = self.fixed.copy()
+        admissible[self.copied] = np.maximum(multipliers[self.copied], 0.0)
+        return admissible
 
 
-class Rules:
-    """A declaration's constraints: each row of the linear ones, and then each of the others.
+class SideConstraints:
+    """The user's constraints in one list: each row of the linear ones, and then each of the others.
 
     Attributes:
         given: The declaration as the user wrote it.
-        declared: The whole declaration restated, for evaluating.
+        declared: The same declaration with its linear parts as matrices, which is quicker to
+            evaluate.
     """
 
     def __init__(self, given: Declared, quantities: Quantities) -> None:
@@ -100,42 +109,44 @@ class Rules:
             self.declared = self._restated(self._gains, self._all, given.power_terms)
 
     @functools.cached_property
-    def whole(self) -> Statement:
-        """The statement with every rule."""
-        return self.statement(self._all)
+    def full(self) -> Relaxation:
+        """The relaxation that includes every constraint, and so is the problem itself."""
+        return self.relaxation(self._all)
 
-    def statement(self, included: NDArray[np.bool_]) -> Statement:
-        """The statement with only these rules."""
+    def relaxation(self, included: NDArray[np.bool_]) -> Relaxation:
+        """Return the problem with only the constraints for which `included` is true."""
         quantities, count = self._quantities, len(self._quantities)
         if self.declared is self.given and not count and included.all():
-            return Statement(self.given, np.zeros(0, np.int64), np.zeros(0), 0.0, included)
+            return Relaxation(self.given, np.zeros(0, np.int64), np.zeros(0), 0.0, included)
         rows, others = np.split(included, [len(self._offsets)])
         used = np.zeros(self._ends[-1], bool)
         used[self._matrix[rows].indices] = True
         for item in [self._curved, *(self._others[i] for i in np.flatnonzero(others))]:
             used |= self._used_by(item)
-        # A reward for a load, or a charge on a capacity, is no toll.
-        tolls = -quantities.signs * self._gains[:count]
-        watched = (used[:count] | (tolls < 0)) & ~quantities.settled
+        # A reward for a load, or a charge on a capacity, would be a negative multiplier.
+        multipliers = -quantities.signs * self._gains[:count]
+        copied = (used[:count] | (multipliers < 0)) & ~quantities.constant
         if "capacities" in quantities.at:
-            watched[quantities.at["loads"]] |= watched[quantities.at["capacities"]]
-        fixed = np.where(watched | quantities.settled, 0.0, np.abs(tolls))
+            copied[quantities.at["loads"]] |= copied[quantities.at["capacities"]]
+        fixed = np.where(copied | quantities.constant, 0.0, np.abs(multipliers))
         gains = self._gains.copy()
-        gains[:count] *= watched
+        gains[:count] *= copied
         offset = self._gains[:count] @ (
-            quantities.most * (quantities.settled & ~quantities.traffic)
+            quantities.most * (quantities.constant & ~quantities.traffic)
         )
         terms, on_rates = self.given.power_terms, gains[count : self._ends[len(quantities.at) + 1]]
         if terms is None and not self._curved.variables() and np.all(on_rates >= 0):
-            terms = None if watched.any() or self.given.own else {0.0: on_rates}
+            terms = None if copied.any() or self.given.own else {0.0: on_rates}
         declared = self._restated(gains, included, terms, offset)
         if self.given.power_terms is None and terms is not None:
             offset += float(self._curved.value)
-        return Statement(declared, np.flatnonzero(watched), fixed, offset, included)
+        return Relaxation(declared, np.flatnonzero(copied), fixed, offset, included)
 
     def essential(self) -> NDArray[np.bool_]:
-        """The rules that are not worth leaving out: those that tie the user's own variables, and
-        those on rates alone, if a CVXPY model of the rates is needed anyway.
+        """Return for each constraint whether to include it from the start.
+
+        Those are the ones on the user's own variables, and those on rates alone if the objective
+        needs a CVXPY model of the rates anyway.
         """
         if not len(self._all):
             return self._all
@@ -149,8 +160,10 @@ class Rules:
         )
         return on_own | (~on_links & (self.given.power_terms is None))
 
-    def pressing(self, point: Point) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        """The rules that a point breaks, and those that it nearly does."""
+    def violated_and_near(self, point: Point) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """Return for each constraint whether the point violates it, and whether it does so or
+        nearly.
+        """
         vector = np.concatenate(
             [self._quantities.of(point), point.rates, *map(np.ravel, point.own)]
         )
@@ -160,9 +173,12 @@ class Rules:
         return np.append(excess > 0, broken), np.append(excess > -NEAR * self._limits, broken)
 
     def links_of(self, point: Point, senders: Ints) -> NDArray[np.bool_]:
-        """The links on which a rule bears that may be near its limit at this point."""
-        near = self.pressing(point)[1][: len(self._offsets)]
-        rows = near | (self._limits == 0)  # how near a rule without a limit is cannot be told
+        """Return (L,) whether each link appears in a constraint that may be tight at this point.
+
+        `senders` is each link's node, since a constraint on a node's power bears on all its links.
+        """
+        near = self.violated_and_near(point)[1][: len(self._offsets)]
+        rows = near | (self._limits == 0)  # without a limit, nearness cannot be told
         used = np.zeros(self._ends[-1], bool)
         used[self._matrix[rows].indices] = True
         for item in self._others:
@@ -172,11 +188,13 @@ class Rules:
             links |= part[senders] if kind == "powers" else part.reshape(len(links), -1).any(axis=1)
         return links
 
-    def duals(self, statement: Statement, duals: tuple[Floats, ...]) -> tuple[Floats, ...]:
-        """A dual for each of the user's constraints, from those of a statement's."""
+    def duals(self, relaxation: Relaxation, duals: tuple[Floats, ...]) -> tuple[Floats, ...]:
+        """Return a dual value for each constraint as the user wrote it, from those of a
+        relaxation's.
+        """
         if not self.given.constraints:
             return ()
-        rows, others = np.split(statement.included, [len(self._offsets)])
+        rows, others = np.split(relaxation.included, [len(self._offsets)])
         by_row, found = np.zeros(len(rows)), iter(duals)
         for group in self._groups(rows):
             by_row[group] = next(found)
@@ -195,12 +213,15 @@ class Rules:
 
     @functools.cached_property
     def _of_others(self) -> Declared:
+        """The constraints that are not linear, as a declaration that can be evaluated."""
         return Declared(self.given.variables, self.given.own, cp.Constant(0.0), self._others)
 
     def _groups(self, rows: NDArray[np.bool_]) -> list[NDArray[np.bool_]]:
+        """Split the chosen linear rows into inequalities and equations, and drop an empty part."""
         return [group for group in (rows & ~self._equal, rows & self._equal) if group.any()]
 
     def _used_by(self, item: cp.Expression | cp.Constraint) -> NDArray[np.bool_]:
+        """Return for each entry of the variables whether an expression or constraint uses it."""
         used, ids = np.zeros(self._ends[-1], bool), {each.id for each in item.variables()}
         for start, variable in zip(self._ends, self._variables, strict=False):
             if variable.id in ids:
@@ -208,7 +229,7 @@ class Rules:
         return used
 
     def _times(self, matrix: sparse.csr_array) -> list[cp.Expression]:
-        """The terms of the matrix times all the variables."""
+        """Return the terms of matrix @ (all the variables), one for each variable that appears."""
         blocks = (matrix[:, a:b] for a, b in zip(self._ends, self._ends[1:], strict=False))
         return [
             block @ (variable if variable.ndim == 1 else cp.vec(variable, order="C"))
@@ -223,6 +244,9 @@ class Rules:
         terms: dict[float, Floats] | None,
         offset: float = 0.0,
     ) -> Declared:
+        """Return the declaration with these linear `gains` in its objective, and the `included`
+        constraints.
+        """
         rows, others = np.split(included, [len(self._offsets)])
         objective = sum(map(cp.sum, self._times(sparse.csr_array(gains[None]))), self._curved)
         constraints = []

@@ -1,0 +1,92 @@
+"""The interface between the solvers and whatever supplies capacity.
+
+The radios' links are numbered radio by radio, as *rows*, and rates are in bit/s/Hz. An *owner* is
+what has one unit of time to share among its columns: a radio, or a group of radios on shared air.
+"""
+
+import enum
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+from numpy.typing import NDArray
+
+from crpa_model.link.radio.senders import Regions, Senders
+from crpa_model.model.checks import Floats, Ints
+from crpa_model.model.slot import Slot
+from crpa_model.numerics.columns import Columns
+
+
+class Effort(enum.Enum):
+    """How hard to work for a bound, where the link-layer subproblem is NP-hard.
+
+    A medium whose subproblem is easy gives a tight bound at every effort.
+    """
+
+    HEURISTIC = "find good columns, and perhaps no bound"
+    RELAXATION = "also bound the subproblem by its LP relaxation"
+    EXACT = "also branch and bound"
+
+
+class Accuracy(NamedTuple):
+    """The bound may exceed the best columns' worth by `rtol` of it plus `atol`."""
+
+    rtol: float
+    atol: float = 0.0
+    effort: Effort = Effort.HEURISTIC
+
+
+class Offer(NamedTuple):
+    """The answer to the link-layer subproblem at some prices.
+
+    Attributes:
+        columns: Good columns. Each owner's best has a weight of 1, and any others have 0.
+        estimate: The subproblem's optimal value, as far as the search can tell.
+        bound: A proven upper bound on that value. It is infinite if the effort gave none.
+    """
+
+    columns: Columns
+    estimate: float
+    bound: float
+
+
+class Medium(ABC):
+    """Radios under one scheme, and the rules by which they may send at the same time.
+
+    Attributes:
+        senders: The radios, each on its own.
+        owners: Each row's owner.
+    """
+
+    senders: Senders
+    owners: Ints
+
+    @abstractmethod
+    def solo(self) -> tuple[Columns, Floats]:
+        """Return for each row the column in which it is served alone, and its rate there."""
+
+    @abstractmethod
+    def answer(self, prices: Floats, power_prices: Floats, accuracy: Accuracy) -> Offer:
+        """Maximise what the rows earn at `prices`, less what the radios pay for their power.
+
+        `power_prices` has each radio's price for the whole of its power.
+        """
+
+    @abstractmethod
+    def regions(self, rates: list[cp.Expression], powers: list[Any]) -> Regions:
+        """Return the CVXPY model of the `rates` that each radio can reach at a mean power.
+
+        An entry of `powers` is a share of the radio's limit, or None if power does not matter.
+        """
+
+    @abstractmethod
+    def schedule(self, columns: Columns) -> list[list[Slot]]:
+        """Return each radio's slots for the weighted columns, with links counted within it."""
+
+    def without_idle(self, columns: Columns, needed: NDArray[Any]) -> Columns:
+        """Return the columns without the radios that serve no `needed` row in them."""
+        return columns.select(columns.worth(1.0 * needed) > 0)
+
+    @abstractmethod
+    def most_airtime(self, columns: Columns) -> Floats:
+        """Return the share of the time in which each radio may send, given the weighted columns."""

@@ -1,0 +1,42 @@
+"""The paper's medium: each radio has a band of its own, so none disturbs another."""
+
+from dataclasses import replace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from crpa_model.link.medium.base import Accuracy, Medium, Offer
+from crpa_model.link.radio.senders import Regions, Senders
+from crpa_model.model.checks import Floats
+from crpa_model.model.slot import Slot
+from crpa_model.numerics.columns import Columns
+
+
+class SeparateBands(Medium):
+    """The link-layer subproblem falls apart into one weighted sum rate for each radio."""
+
+    def __init__(self, senders: Senders) -> None:
+        self.senders, self.owners = senders, senders.owners
+
+    def solo(self) -> tuple[Columns, Floats]:
+        return self.senders.solo()
+
+    def answer(self, prices: Floats, power_prices: Floats, accuracy: Accuracy) -> Offer:
+        atol = accuracy.atol / max(len(self.senders.radios), 1)
+        columns, bound = self.senders.respond(prices, power_prices, accuracy.rtol, atol)
+        return Offer(columns.weighted(np.ones(len(columns))), bound, bound)
+
+    def regions(self, rates: list[cp.Expression], powers: list[Any]) -> Regions:
+        return self.senders.regions(rates, powers)
+
+    def schedule(self, columns: Columns) -> list[list[Slot]]:
+        radios = self.senders.radio_of[columns.links[columns.starts[:-1]]]
+        each = self.senders.slots(replace(columns, owners=radios))
+        schedule: list[list[Slot]] = [[] for _ in self.senders.radios]
+        for radio, weight, slots in zip(radios, columns.weights, each, strict=True):
+            schedule[radio] += [slot._timed(weight * slot.share, None) for slot in slots]
+        return [sorted(own, key=lambda slot: -slot.share) for own in schedule]
+
+    def most_airtime(self, columns: Columns) -> Floats:
+        return np.ones(len(self.senders.radios))

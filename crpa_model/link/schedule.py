@@ -1,0 +1,118 @@
+"""From the link layer's weighted columns to the slots of a `Solution`, in watts and bit/s.
+
+A radio can always code at a lower rate than its slots allow, and always send louder than it needs
+to. A declaration that limits a capacity from above, or a power from below, may ask for that.
+"""
+
+import itertools
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from crpa_model.link.layer import LinkLayer
+from crpa_model.link.shortening import shortened
+from crpa_model.model.checks import Floats
+from crpa_model.model.slot import Slot, mean_power, mean_rates
+from crpa_model.numerics.columns import Columns
+
+Schedule = dict[Hashable, list[Slot]]
+
+
+def schedule_for_loads(link: LinkLayer, columns: Columns, loads: Floats) -> Schedule:
+    """Return a short schedule from the weighted columns that carries the `loads`.
+
+    Time that is saved goes to the slots that are left, so a busy owner is never idle.
+    """
+    needs = loads[link.rows] / link.bandwidths
+    own = link.medium.without_idle(link.to_rows(columns.select(columns.weights > 0)), needs > 0)
+    own = own.merged()
+    own = shortened(own, own.matrix(len(needs)), needs)
+    times = own.per_owner(link.owners)[own.owners]
+    return _timed(link, _slots(link, own.weighted(own.weights / np.minimum(times, 1.0))))
+
+
+def exact_schedule(
+    link: LinkLayer,
+    columns: Columns,
+    capacities: Floats | None = None,
+    powers: Floats | None = None,
+) -> Schedule:
+    """Return a short schedule with just the capacity and the power of the weighted columns.
+
+    If `capacities` (L) is given, rates are lowered to that. If `powers` (N) is given, slots are
+    made louder to spend that, which `LinkLayer.most_power` must allow.
+    """
+    columns = columns.select(columns.weights * columns.worth(np.ones(link.links)) > 0).merged()
+    spent = link.spending(columns).matrix(len(link.limits))
+    short = shortened(columns, sparse.vstack([columns.matrix(link.links), spent], "csc"))
+    schedule = _slots(link, link.to_rows(short))
+    if capacities is not None:
+        schedule = {node: _slowed(slots, capacities) for node, slots in schedule.items()}
+    if powers is not None and len(wasteful := np.flatnonzero(powers > spent @ columns.weights)):
+        served = (link.capacities > 0) & np.isin(link.node_of, wasteful)
+        idle = (1 - short.per_owner(link.owners)).clip(0) / np.bincount(link.owner_of, served).clip(
+            1
+        )
+        spare = _slots(link, link.to_rows(link.solo(served * idle[link.owner_of])))
+        labels = list(schedule)
+        for node, label in ((node, labels[node]) for node in wasteful):
+            schedule[label] = _louder(
+                schedule[label], powers[node], link.limits[node], spare[label]
+            )
+    return _timed(link, schedule)
+
+
+def _slots(link: LinkLayer, columns: Columns) -> Schedule:
+    """Return every node's slots for the medium's weighted columns, in the user's units."""
+    nodes, senders = link.problem.network.nodes, link.medium.senders
+    schedule: Schedule = {label: [] for label in nodes}
+    for radio, first, slots in zip(
+        senders.radios, senders.starts, link.medium.schedule(columns), strict=False
+    ):
+        node, links = nodes[radio.node], link.rows[first:]
+        for slot in slots:
+            sent: Any = node.power * np.asarray(slot.covariances)
+            served, rates = links[list(slot.links)].tolist(), node.bandwidth * slot.rates
+            schedule[radio.node].append(
+                Slot(slot.share, served, sent, rates, slot.bands, slot.start)
+            )
+    return schedule
+
+
+def _timed(link: LinkLayer, schedule: Schedule) -> Schedule:
+    """Under shared air that blocks nobody, give each node's slots starts, one after another."""
+    for node, slots in schedule.items() if link.problem.air else ():
+        if any(slot.start is None for slot in slots):
+            starts = itertools.accumulate((slot.share for slot in slots), initial=0.0)
+            schedule[node] = [s._timed(s.share, at) for s, at in zip(slots, starts, strict=False)]
+    return schedule
+
+
+def _slowed(slots: Sequence[Slot], capacities: Floats) -> list[Slot]:
+    """Return the slots with rates so low that no link's mean exceeds its entry in `capacities`."""
+    offered = mean_rates(slots, len(capacities))
+    kept = np.divide(capacities, offered, out=np.ones_like(offered), where=offered > capacities)
+    return [replace(slot, rates=slot.rates * kept[list(slot.links)]) for slot in slots]
+
+
+def _louder(slots: Sequence[Slot], power: float, limit: float, spare: Sequence[Slot]) -> list[Slot]:
+    """Return a node's slots with a mean of `power`, none of them above the `limit`.
+
+    Louder slots keep their rates. If even the limit does not suffice, the node sends noise in as
+    much of the `spare` slots, which would fill its idle time, as it takes.
+    """
+    used, busy = mean_power(slots), sum(slot.share for slot in slots)
+    if power <= used:
+        return list(slots)
+    step = min((power - used) / (busy * limit - used), 1.0) if busy * limit > used else 0.0
+    louder = []
+    for slot in slots:
+        factor = 1 + step * (limit * slot.share / mean_power([slot]) - 1)
+        louder.append(replace(slot, covariances=[factor * each for each in slot.covariances]))
+    if (lacking := power - busy * limit) > 1e-8 * power and spare:
+        scale = min(lacking / mean_power(spare), 1.0)
+        louder += [replace(s, share=scale * s.share, rates=0 * s.rates) for s in spare]
+    return louder

@@ -1,0 +1,79 @@
+"""The one loop that generates columns, and the pool of paths and slots that it keeps."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from crpa_model.model.checks import Floats
+from crpa_model.numerics import clock
+from crpa_model.numerics.columns import Columns, sum_by
+from crpa_model.solvers.layers import Layers
+from crpa_model.solvers.plan import Plan
+
+# A pool keeps twice as many columns of each kind as are in use, and at least this many. Without
+# idle ones, the same paths are found, priced out and forgotten, round after round.
+LEAST_KEPT = 200
+MOST_ROUNDS = 300  # for a search that must end by itself: far more than any problem has needed
+
+
+class Restricted(NamedTuple):
+    """The answer to a restricted master: the weighted `pool`, and the duals that price columns."""
+
+    pool: Plan
+    prices: Floats
+    multipliers: Floats
+
+
+def generate_columns(
+    layers: Layers,
+    pool: Plan,
+    solve_master: Callable[[Plan], Restricted],
+    price: Callable[[Restricted], Sequence[Plan]],
+) -> Iterator[Restricted]:
+    """Solve the restricted master over a pool, add the columns that its duals call for, and repeat.
+
+    Yields the master's answer in each round, after `price` has seen it. Ends when `price` returns
+    no columns. The caller may stop sooner.
+    """
+    while True:
+        clock.check()
+        master = solve_master(pool)
+        fresh = price(master)
+        yield master
+        if not fresh:
+            return
+        pool = grown(pruned(layers, master), *fresh)
+
+
+def grown(pool: Plan, *fresh: Plan) -> Plan:
+    """Return the pool with the `fresh` plans' columns added at zero weight, in order of owners."""
+    paths, slots = (
+        Columns.join(old, *(part.weighted(np.zeros(len(part))) for part in new)).merged()
+        for old, *new in zip(pool, *fresh, strict=True)
+    )
+    return Plan(paths, slots)
+
+
+def pruned(layers: Layers, master: Restricted, least: int = LEAST_KEPT) -> Plan:
+    """Return the pool without its idle columns of highest reduced cost; `least` of a kind stay."""
+    (paths, slots), prices, multipliers = master
+    quantities = layers.network.quantities
+    path_costs, slot_costs = paths.worth(prices), -slots.worth(prices)
+    if multipliers.any():
+        path_costs += (quantities.signs * multipliers) @ quantities.of_paths(paths)
+        slot_costs += (quantities.signs * multipliers) @ layers.of_slots(slots)
+    return Plan(_cheapest(paths, path_costs, least), _cheapest(slots, slot_costs, least))
+
+
+def _cheapest(columns: Columns, costs: Floats, least: int) -> Columns:
+    """Return the columns in use, and the idle ones that cost least beside their owner's mean."""
+    if (kept := max(2 * int(np.count_nonzero(columns.weights)), least)) >= len(columns):
+        return columns
+    owners = int(columns.owners.max()) + 1
+    spent = sum_by(columns.owners, costs * columns.weights, owners)
+    with np.errstate(all="ignore"):
+        mean = (spent / columns.per_owner(owners))[columns.owners]
+        reduced = np.nan_to_num((costs - mean) / np.abs(mean), nan=1.0)
+    reduced[columns.weights > 0] = -np.inf
+    return columns.take(np.sort(np.argsort(reduced, kind="stable")[:kept]))

@@ -1,0 +1,74 @@
+"""When to pay for exact pricing, where the link layer finds its columns by a heuristic.
+
+Heuristic pricing gives only an estimate of the dual function. Exact pricing at the same prices
+turns that into a bound, but may take longer than all the other iterations together. So it is done
+when it could end the search, and at a few checkpoints, so that a solve which is cut short has a
+fair bound. Where every answer comes with a bound, the two gaps are equal and none is ever due.
+"""
+
+import math
+
+from crpa_model.link.medium.base import Accuracy, Effort
+from crpa_model.numerics import clock
+from crpa_model.solvers.search import Search
+
+RIPE = 0.6  # the estimated gap may take this share of a target, and exact pricing the rest
+CHECKPOINTS = (25, 50, 100)  # iterations; the last recurs at that interval
+FAILURES = 3  # so many searches that neither finish nor find better columns end the attempt
+
+
+class ExactPricing:
+    """Tightens a search's proven bound toward its estimate, when that is due."""
+
+    def __init__(self, search: Search) -> None:
+        self._search, self._iterations, self._failures = search, 0, 0
+        self._retry_at, self._wait, self._late_at = 0.0, 2.0, clock.left() / 2
+
+    @property
+    def hopeless(self) -> bool:
+        """Whether the exact search has failed so often that the gap is not going to close."""
+        return self._failures >= FAILURES
+
+    def after_iteration(self) -> None:
+        """Count an iteration, and price exactly if that is due."""
+        search, self._iterations = self._search, self._iterations + 1
+        ensure_bound(search)
+        target, gap = max(search.tol, search.estimated_gap / RIPE), search.gap
+        checkpoint = self._iterations in CHECKPOINTS or self._iterations % CHECKPOINTS[-1] == 0
+        if gap > target == search.tol and self._iterations >= self._retry_at:
+            self._wait *= 1.5
+            self._retry_at = self._iterations + self._wait
+            if self._falls_short(target, Effort.RELAXATION):
+                self._failures += self._falls_short(target, Effort.EXACT) and search.gap > 0.8 * gap
+        elif gap > 2 * target and clock.left() < self._late_at:  # half of the time has gone
+            if self._falls_short(target, Effort.RELAXATION):
+                self._falls_short(target, Effort.EXACT)
+            self._late_at = clock.left() / 2
+        elif gap > 2 * target and checkpoint:
+            short = self._falls_short(target, Effort.RELAXATION)
+            # The relaxation's own gap may be a tenth, at which the proven gap would stand still.
+            if short and search.gap > gap / 2:
+                with clock.share(0.5):
+                    self._falls_short(max(target, gap / 5), Effort.EXACT)
+
+    def _falls_short(self, target: float, effort: Effort) -> bool:
+        """Price the estimate's prices with this effort, aiming to prove a gap of `target`.
+
+        Returns whether the effort was too little. It returns False if the target is met, and also
+        if better columns turn up, which put the target out of reach at these prices.
+        """
+        search, estimate = self._search, self._search.estimate
+        room = (target - search.estimated_gap) * search.primal.slope
+        accuracy = Accuracy(0.0, 0.9 * room, effort)
+        offer = search.layers.best_slots(estimate.prices, estimate.multipliers, accuracy)
+        search.estimate = estimate.earning(max(offer.estimate, estimate.earned))
+        search.record(search.estimate, offer.bound)
+        return search.gap > target and search.estimated_gap < (1 + RIPE) / 2 * target
+
+
+def ensure_bound(search: Search) -> None:
+    """If the search has an estimate but no bound at all, give it the link layer's quickest one."""
+    if search.dual.bound == math.inf > (estimate := search.estimate).bound:
+        accuracy = Accuracy(0.0, math.inf, Effort.RELAXATION)
+        offer = search.layers.best_slots(estimate.prices, estimate.multipliers, accuracy)
+        search.record(estimate, offer.bound)

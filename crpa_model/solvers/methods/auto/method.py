@@ -1,0 +1,45 @@
+"""`auto`: the fast master while it makes progress, and then the CVXPY master, which is exact."""
+
+from collections.abc import Iterator
+
+from crpa_model.routing.fit import Fit
+from crpa_model.routing.formulation import Formulation
+from crpa_model.solvers.column_generation import Restricted, generate_columns, grown
+from crpa_model.solvers.master import Master
+from crpa_model.solvers.methods.auto.augmented import augmented_lagrangian
+from crpa_model.solvers.plan import Plan
+from crpa_model.solvers.pricing import Pricing
+from crpa_model.solvers.search import Search
+from crpa_model.solvers.start.warm_start import Guess
+
+
+def auto(search: Search, guess: Guess) -> Iterator[None]:
+    """Generate columns from the `guess`, and yield after each round."""
+    # A path cannot put more load on a link than its session's rate, which a declaration may ask
+    # for. That takes the arc-flow form, as it did if the first point has cycles.
+    pool, arcs = guess.pool, not guess.pool.paths.counted.all()
+    if not arcs:
+        pool = yield from augmented_lagrangian(search, guess)
+    layers, pricing = search.layers, Pricing.fastest(search, arcs)
+
+    def solve_master(pool: Plan) -> Restricted:
+        nonlocal arcs, pricing
+        model = Formulation(search.network, search.scale(), arcs)
+        problem = Master(layers, model, grown(pool, search.primal.plan, layers.solo_slots()))
+        master = problem.best(search.recovery.time_allowed)
+        primal, claimed = search.offer(master.pool, model.proposal()), problem.utility.value
+        if primal is None and model.own:  # recovery has moved the plan away from those variables
+            primal = search.offer(master.pool, Fit(model, search.conic))
+        reached = primal and claimed * model.slope - primal.utility <= search.tol * primal.slope / 2
+        if not reached and search.network.quantities.traffic[model.copied].any():
+            arcs, pricing = (
+                True,
+                Pricing.fastest(search, True),
+            )  # a copy of a load is above the load
+        return master
+
+    def price(master: Restricted) -> list[Plan]:
+        return [answer.plan for answer in pricing.smoothed(master.prices, master.multipliers)]
+
+    for _ in generate_columns(layers, pool, solve_master, price):
+        yield
