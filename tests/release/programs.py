@@ -1,11 +1,14 @@
 """Code as a user of the first release wrote it. It must run unchanged on every later one."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
 
 import crpa_model as crpa
+
+DATA = Path(__file__).parent / "data"
 
 
 class OneBeam(crpa.Scheme):
@@ -68,9 +71,19 @@ def solved_cases():
     }
 
 
+# By folder: what runs the study, and how many of its cases were finished when it was stored.
+STUDIES = {"study": (study, 7)}
+FILE_STUDY_CASES, FILE_STUDY_ENDS = 3, "8 optimal"
+EXAMPLES = ("paper", "munich")
 DRAWS = [
     {},
     {"nodes": 6, "sessions": 2, "seed": 7, "antennas": 3, "rician_k": 2.0, "bandwidth": 2e7},
     {"nodes": 9, "seed": 1, "power_dbm": 0, "snr_db": 25, "range_m": 90, "side_m": 150},
     {"nodes": 40, "sessions": 9, "seed": 2**31, "antennas": 1, "path_loss_exponent": 2.2},
 ]
+COMMANDS = ("solve", "verify", "compare", "validate")
+
+
+def returned():
+    """What this release's functions return is all in `surface.signatures`."""
+    return {}

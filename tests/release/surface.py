@@ -1,4 +1,7 @@
-"""What a program can see of the installed package, as plain data."""
+"""What a program can see of the installed package, as plain data.
+
+A `release` is the module of that release's programs.
+"""
 
 import argparse
 import contextlib
@@ -6,15 +9,12 @@ import dataclasses
 import inspect
 import io
 import json
-from pathlib import Path
 from unittest import mock
 
 import numpy as np
 
 import crpa_model as crpa
 from crpa_model.cli import main
-
-DATA = Path(__file__).parent / "data"
 
 
 def parameters(function):
@@ -25,9 +25,9 @@ def parameters(function):
     ]
 
 
-def members(kind):
+def members(kind, instance=None):
     """A class's public attributes, with the parameters of those that are methods."""
-    names = {name for name in dir(kind) if not name.startswith("_")} - set(dir(Exception))
+    names = {*dir(kind), *getattr(instance, "__dict__", ())} - set(dir(Exception))
     names |= {f.name for f in dataclasses.fields(kind)} if dataclasses.is_dataclass(kind) else set()
     found = {name: getattr(kind, name, None) for name in sorted(names) if name[0] != "_"}
     return {
@@ -36,7 +36,7 @@ def members(kind):
     }
 
 
-def signatures(folder):
+def signatures(release, folder):
     """By dotted name: every export, and the members of what the exports return."""
     problem = crpa.random_problem(3, 1)
     solution = crpa.solve(problem)
@@ -52,7 +52,7 @@ def signatures(folder):
         "link": problem.network.links[0],
         "route": solution.routes(0)[0],
         "progress": solution.history[0],
-    }
+    } | release.returned()
     classes, found = {name: type(each) for name, each in returned.items()}, {}
     for prefix, module in (("", crpa), ("io.", crpa.io), ("plot.", crpa.plot)):
         for name in module.__all__:
@@ -62,7 +62,10 @@ def signatures(folder):
             if inspect.isclass(each):
                 classes[prefix + name] = each
     for name, kind in classes.items():
-        found |= {f"{name}.{member}": each for member, each in members(kind).items()}
+        own = members(kind, returned.get(name))
+        found |= {f"{name}.{member}": each for member, each in own.items()}
+        if hasattr(kind, "_fields"):  # a named tuple may be unpacked by place
+            found[f"{name}[]"] = [[each, "POSITIONAL_ONLY", None] for each in kind._fields]
     return found
 
 
@@ -83,7 +86,7 @@ def flags():
     }
 
 
-def json_keys(folder):
+def json_keys(release, folder):
     """By command, the dotted keys of what --json prints."""
 
     def keys(value, prefix):
@@ -93,12 +96,17 @@ def json_keys(folder):
             yield prefix + key
             yield from keys(each, f"{prefix}{key}.")
 
-    scenario, result, found = str(DATA / "scenario.toml"), str(folder / "result.json"), {}
-    for line in (["solve", "--out", result], ["verify", result], ["compare"], ["validate"]):
+    scenario, result = str(release.DATA / "scenario.toml"), str(folder / "result.json")
+    extra, found = {"solve": ["--out", result], "verify": [result]}, {}
+    for command in release.COMMANDS:
         with contextlib.redirect_stdout(io.StringIO()) as output:
-            assert main([line[0], scenario, *line[1:], "--json"]) == 0
-        found[line[0]] = sorted(keys(json.loads(output.getvalue()), ""))
+            assert main([command, scenario, *extra.get(command, ()), "--json"]) == 0
+        found[command] = sorted(keys(json.loads(output.getvalue()), ""))
     return found
+
+
+def ordered(end):
+    return sorted(end) if isinstance(end, frozenset) else end
 
 
 def content(problem):
@@ -106,11 +114,15 @@ def content(problem):
     nodes, links = problem.network.nodes, problem.network.links
     entries = np.concatenate([k.channel.ravel() for k in links if k.channel is not None])
     mix = np.cos(np.arange(len(entries))) @ entries
+    objective, air = getattr(problem, "objective", None), getattr(problem, "air", None)
+    heard = air and sorted((tx, sorted(own)) for tx, own in air.interference.items())
     return {
         "links": " ".join(f"{link.tx}>{link.rx}" for link in links),
-        "sessions": repr([(s.source, s.destinations, s.name) for s in problem.sessions]),
+        "sessions": repr([(ordered(s.source), s.destinations, s.name) for s in problem.sessions]),
         "utility": repr(problem.utility),
         "scheme": problem.scheme,
+        **({"objective": objective.__name__} if objective else {}),
+        **({"air": [air.half_duplex, repr(heard), repr(air.channels)]} if air else {}),
         "numbers": [
             *(mix.real, mix.imag, np.linalg.norm(entries)),
             *(
