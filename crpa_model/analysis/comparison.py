@@ -1,14 +1,17 @@
 """Transmission schemes, or methods, side by side on one problem."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from crpa_model.model import checks
 from crpa_model.model.checks import Floats
 from crpa_model.model.errors import CrpaError, InfeasibleError, InputError
+from crpa_model.model.frames import solutions_frame
 from crpa_model.model.problem import (
     SCHEME_NAMES,
     Problem,
@@ -17,16 +20,23 @@ from crpa_model.model.problem import (
     scheme_name,
 )
 from crpa_model.model.solution import Solution
-from crpa_model.model.text import Shown, Table, rate_unit
+from crpa_model.model.text import Shown, Table, format_share, rate_unit
 from crpa_model.model.utilities import power_terms
 from crpa_model.solvers.driver import solve
 from crpa_model.solvers.loop import INTERRUPTED
 from crpa_model.solvers.options import named_methods
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 MOST_RATES_SHOWN = 8
 OTHER_UTILITY = (
     "Rank the schemes by utility: the gain compares geometric-mean rates, "
     "which this utility may not maximise."
+)
+OWN_OPTIMUM = (
+    "Each share is of the optimum under that row's scheme, or under dpc if the scheme is a "
+    "heuristic."
 )
 
 
@@ -64,6 +74,11 @@ class Comparison(Mapping[str, Solution], Shown):
         rates = self._rates(scheme)
         return float(rates.mean() ** 2 / (rates**2).mean()) if rates.any() else 1.0
 
+    def to_frame(self) -> pd.DataFrame:
+        """A pandas DataFrame with a row for each name, also for those without a solution."""
+        gains, fairness = ({name: f(name) for name in self} for f in (self.gain, self.fairness))
+        return solutions_frame(self.solutions, self.failures, gain=gains, fairness=fairness)
+
     def _rates(self, scheme: str) -> Floats:
         if isinstance(scheme, str) and scheme in self.failures:
             raise InputError(self._absence(scheme))
@@ -87,19 +102,24 @@ class Comparison(Mapping[str, Solution], Shown):
         base = self.solutions[self.baseline]
         divisor, unit = rate_unit(base.rates.mean(), base.unit)
         rows, judged = [], any(each.status == "feasible" for each in self.values())
+        kind = "scheme" if self.baseline == base.scheme else "method"
+        # Where only schemes differ and each is solved to its own optimum, every share is 100 %.
+        telling = kind == "method" or any(each.status != "optimal" for each in self.values())
+        shares = telling and base.share_of_optimum is not None
         for name, each in self.solutions.items():
             rates = [f"{rate / divisor:.4g}" for rate in each.rates[:MOST_RATES_SHOWN]]
             rates += ["…"] * (len(each.rates) > MOST_RATES_SHOWN)
             gain = "n/a" if np.isnan(self.gain(name)) else f"{self.gain(name):.3f}"
-            figures = [f"{each.utility:.7g}", *[f"{each.gap:.1e}"] * judged, gain]
+            figures = [f"{each.utility:.7g}", *[f"{each.gap:.1e}"] * judged]
+            figures += [*[format_share(each.share_of_optimum)] * shares, gain]
             rows.append(
                 [name, each.status, *figures, f"{self.fairness(name):.3f}", "  ".join(rates)]
             )
-        kind = "scheme" if self.baseline == base.scheme else "method"
-        header = [kind, "status", "utility", *["gap"] * judged, f"gain over {self.baseline}"]
-        table = Table([*header, "Jain's index", f"rates ({unit})"], rows)
+        header = [kind, "status", "utility", *["gap"] * judged, *["share of optimum"] * shares]
+        header += [f"gain over {self.baseline}", "Jain's index", f"rates ({unit})"]
         failed = (f"{name}: {why}" for name, why in self.failures.items())
-        return [table, *failed, *self.notes]
+        several = len({each.scheme for each in self.values()}) > 1
+        return [Table(header, rows), *failed, *self.notes, *[OWN_OPTIMUM] * (shares and several)]
 
 
 def compare(

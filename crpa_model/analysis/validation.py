@@ -11,6 +11,7 @@ from crpa_model.model import checks
 from crpa_model.model.air import blockers
 from crpa_model.model.declared.variables import SUPPLY
 from crpa_model.model.errors import SolverError
+from crpa_model.model.frames import solutions_frame
 from crpa_model.model.problem import Problem, check_problem
 from crpa_model.model.solution import Progress, Solution
 from crpa_model.model.text import Shown, Table
@@ -43,6 +44,10 @@ class Validation(Shown):
     def ok(self) -> bool:
         """Whether every method gave a solution, and all agree."""
         return all(self.agrees.values()) and not self.failures
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each method that was tried."""
+        return solutions_frame(self.solutions, self.failures, agrees=self.agrees)
 
     def _parts(self) -> list[str | Table]:
         reference = self.solutions.get("reference")

@@ -89,6 +89,7 @@ def summary(solution: Solution) -> dict[str, Any]:
         for index, session in enumerate(solution.sessions)
     ]
     return {name: getattr(solution, name) for name in scalars.split()} | {
+        "share_of_optimum": solution.share_of_optimum,
         "rates": solution.rates.tolist(),
         "sessions": sessions,
         "loads": solution.loads.tolist(),

@@ -15,7 +15,11 @@ from crpa_model.model.errors import InputError
 from crpa_model.model.routes import Route, flow_of, split_into_routes
 from crpa_model.model.session import Session
 from crpa_model.model.slot import PlainData, Slot, mean_power
-from crpa_model.model.text import Shown, Table, format_path, format_rate
+from crpa_model.model.tables import table_frame
+from crpa_model.model.text import Shown, Table, format_path, format_rate, format_share
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Progress(NamedTuple):
@@ -108,6 +112,9 @@ class Solution(PlainData, Shown):
         tolls: What the bound charges for each unit of "loads", "flows" and "powers", and pays for
             "capacities", on top of `prices`; only for those that a declaration speaks of.
         air: The shared air that the schedule keeps to, with each sender's channel; or None.
+        share_of_optimum: The factor by which the optimum's rates must shrink to be only as good,
+            measured against `upper_bound`. Under the default utility it is the ratio of the
+            geometric means. None where it has no meaning, as for an objective on power.
     """
 
     status: str
@@ -132,6 +139,7 @@ class Solution(PlainData, Shown):
     variables: Mapping[str, Floats] = field(default_factory=dict)
     tolls: Mapping[str, Floats] = field(default_factory=dict)
     air: SharedAir | None = None
+    share_of_optimum: float | None = None
 
     if TYPE_CHECKING:
 
@@ -190,13 +198,20 @@ class Solution(PlainData, Shown):
         )
 
     def bottlenecks(self, count: int = 5) -> list[int]:
-        """The `count` loaded links of highest price, dearest first."""
+        """The `count` loaded links of highest price, the highest first."""
         loads = self.loads
         used = np.flatnonzero(loads > 1e-4 * np.median(self.rates))
-        dearest = used[np.argsort(-self.prices[used], kind="stable")[:count]]
+        highest = used[np.argsort(-self.prices[used], kind="stable")[:count]]
         # A price whose worth is within the gap cannot be told from zero.
         floor = 1e-4 * self.prices[used].max(initial=0.0)
-        return [int(link) for link in dearest if self.prices[link] > floor]
+        return [int(link) for link in highest if self.prices[link] > floor]
+
+    def to_frame(self, table: str = "sessions") -> pd.DataFrame:
+        """The "sessions", the "links" or the "slots" as a pandas DataFrame.
+
+        The rows are those of `io.export_tables`. Rates are in the solution's `unit`, powers in W.
+        """
+        return table_frame(self, table)
 
     def __repr__(self) -> str:
         return f"<Solution: {self.status}, utility {self.utility:.7g}, gap {self.gap:.1e}>"
@@ -204,9 +219,11 @@ class Solution(PlainData, Shown):
     _between = "\n\n"
 
     def _parts(self) -> list[str | Table]:
+        short = self.status != "optimal" and self.share_of_optimum is not None
+        share = f", {format_share(self.share_of_optimum)} of the optimum" if short else ""
         return [
             f"{self.status}: utility {self.utility:.7g}, upper bound {self.upper_bound:.7g}, "
-            f"gap {self.gap:.1e}\n{self.scheme} by {self.method}, "
+            f"gap {self.gap:.1e}{share}\n{self.scheme} by {self.method}, "
             f"{self.iterations} iterations, {self.seconds:.3g} s"
             + (f"\nshared air: {self.air}" if self.air else ""),
             self._session_table(),

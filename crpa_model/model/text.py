@@ -43,6 +43,11 @@ def format_rate(rate: float, unit: str) -> str:
     return f"{rate / divisor:.4g} {scaled_unit}"
 
 
+def format_share(share: float | None) -> str:
+    """A share in per cent; "n/a" for None or NaN."""
+    return "n/a" if share is None or share != share else f"{100 * share:.1f} %"
+
+
 def format_path(nodes: Sequence[object]) -> str:
     """A route's nodes, without the middle of a long one."""
     names = list(map(str, nodes))

@@ -14,6 +14,7 @@ from crpa_model.link.schemes import resolve
 from crpa_model.model import checks
 from crpa_model.model.errors import InfeasibleError, InputError, LimitWarning, SolverError
 from crpa_model.model.problem import Problem, check_problem, scheme_name
+from crpa_model.model.share import with_share
 from crpa_model.model.solution import Progress, Solution
 from crpa_model.solvers.channels import ChannelPlan, assigned
 from crpa_model.solvers.heuristics.borrowing import with_bound_of
@@ -174,7 +175,7 @@ def _run(problem: Problem, method: Any, tol: float, **given: Any) -> Solution:
         plan = assign_channels(problem, count)
         problem, notes = replace(problem, air=plan.air), [plan.note] * (count > 1)
     try:
-        solution = _solved(problem, options, began)
+        solution = with_share(problem, _solved(problem, options, began))
     except InfeasibleError as error:
         found = explained(error, problem, solve_quietly)
         found.args = (". Note that ".join([str(found), *notes]),)

@@ -13,6 +13,7 @@ from crpa_model.model.text import Shown
 from crpa_model.verification.bound import check_bound
 from crpa_model.verification.finding import Finding
 from crpa_model.verification.schedule import check_schedule
+from crpa_model.verification.share import check_share
 from crpa_model.verification.timetable import check_timetable, with_channels_of
 from crpa_model.verification.traffic import check_capacity, check_claims, check_traffic, point_of
 
@@ -104,3 +105,4 @@ def _findings(problem: Problem, solution: Solution, tol: float) -> Iterator[Find
         yield from check_capacity(problem, solution, capacities)
         yield from check_traffic(problem, solution)
         yield from check_claims(problem, solution, capacities)
+        yield from check_share(problem, solution)

@@ -26,9 +26,10 @@ from crpa_model.model.session import Session
 from crpa_model.model.slot import Slot
 from crpa_model.model.solution import Progress, Solution
 
-FORMAT, VERSION = "crpa-solution", 2
+FORMAT, VERSION = "crpa-solution", 3
 TEXTS = ("status", "method", "scheme", "unit")
 NAMED_ARRAYS = ("variables", "tolls")  # since version 2
+SHARE = "share_of_optimum"  # since version 3, and only where there is one
 NUMBERS = ("utility", "upper_bound", "gap", "tol", "seconds")
 
 check_solution = of_type(Solution, "a Solution")
@@ -62,11 +63,13 @@ def load_solution(path: FileName) -> Solution:
 
 
 def _pack(solution: Solution) -> dict[str, Any]:
+    share = solution.share_of_optimum
     return {
         "format": FORMAT,
         "version": VERSION,
         **{key: getattr(solution, key) for key in TEXTS},
         **{key: pack_number(getattr(solution, key)) for key in NUMBERS},
+        **({} if share is None else {SHARE: pack_number(share)}),
         "iterations": int(solution.iterations),
         "notes": solution.notes,
         "sessions": [_pack_session(session) for session in solution.sessions],
@@ -115,6 +118,7 @@ def _unpack(document: Section) -> Solution:
         },
         history=tuple(document.get("history", list_of(_unpack_progress))),
         air=unpack_air(document.section("air")) if "air" in document else None,
+        share_of_optimum=document.get(SHARE, unpack_number, None),
     )
 
 

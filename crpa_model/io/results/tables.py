@@ -4,29 +4,15 @@ import csv
 import io
 import math
 import re
-from typing import NamedTuple, TypeAlias
 
 from crpa_model.io.files import FileName, as_path, write_atomically
 from crpa_model.io.results.saved import check_solution
 from crpa_model.model.errors import InputError
-from crpa_model.model.slot import powers_of
 from crpa_model.model.solution import Solution
-
-Cell: TypeAlias = str | int | float | None
+from crpa_model.model.tables import TABLES, Cell, Table
 
 FORMULA_STARTS = ("=", "+", "-", "@")
 NOT_IN_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
-
-
-class Table(NamedTuple):
-    """Column titles with their units, and rows of text, numbers and None for an empty cell."""
-
-    header: list[str]
-    rows: list[list[Cell]]
-
-    def lines(self) -> list[list[Cell]]:
-        """The header, then the rows."""
-        return [list(self.header), *self.rows]
 
 
 def export_tables(solution: Solution, path: FileName) -> None:
@@ -47,53 +33,7 @@ def export_tables(solution: Solution, path: FileName) -> None:
 def solution_tables(solution: Solution) -> dict[str, Table]:
     """The tables "sessions", "links" and "slots". Names are as the user gave them, unescaped."""
     check_solution(solution, "the first argument")
-    return {"sessions": _sessions(solution), "links": _links(solution), "slots": _slots(solution)}
-
-
-def _sessions(solution: Solution) -> Table:
-    rates = [f"{title} ({solution.unit})" for title in ("rate", "min rate", "max rate")]
-    table = Table(["session", "name", "from", "to", *rates], [])
-    for index, session in enumerate(solution.sessions):
-        ends = [" | ".join(map(str, end)) for end in (session.sources, session.destinations)]
-        rate = float(solution.rates[index])
-        table.rows.append([index, session.label, *ends, rate, session.min_rate, session.max_rate])
-    return table
-
-
-def _links(solution: Solution) -> Table:
-    scheduled: dict[int, float] = {}
-    for slots in solution.schedule.values():
-        for slot in slots:
-            for link, rate in zip(slot.links, slot.rates.tolist(), strict=True):
-                scheduled[link] = scheduled.get(link, 0.0) + slot.share * rate
-    unit, loads, prices = solution.unit, solution.loads.tolist(), solution.prices.tolist()
-    return Table(
-        ["link", "from", "to", f"load ({unit})", f"scheduled ({unit})", f"price (per {unit})"],
-        [
-            [link, str(tx), str(rx), loads[link], scheduled.get(link), prices[link]]
-            for link, (tx, rx) in enumerate(solution.links)
-        ],
-    )
-
-
-def _slots(solution: Solution) -> Table:
-    header = ["node", "slot", "time share", "order", "link", "to", "power (W)"]
-    table = Table([*header, f"rate ({solution.unit})", "band share"], [])
-    timed, given = solution.air is not None, solution.air.channels if solution.air else None
-    channels = given if isinstance(given, dict) else {}
-    table.header.extend(["start"] * timed + ["channel"] * bool(channels))
-    for node, slots in solution.schedule.items():
-        for index, slot in enumerate(slots):
-            when: list[Cell] = [slot.start, channels.get(node)]
-            del when[timed + bool(channels) :]
-            for order, link in enumerate(slot.links):
-                receiver, rate = str(solution.links[link][1]), float(slot.rates[order])
-                power = float(powers_of(slot.covariances[order]).sum())
-                band = None if slot.bands is None else float(slot.bands[order].mean())
-                table.rows.append(
-                    [str(node), index, slot.share, order, link, receiver, power, rate, band, *when]
-                )
-    return table
+    return {name: table(solution, str) for name, table in TABLES.items()}
 
 
 def _looks_like_formula(cell: Cell) -> bool:

@@ -31,7 +31,7 @@ def test_a_solution_comes_back_equal(tmp_path, labels):
 def test_the_name_is_used_as_given_and_the_content_is_strict_json(tmp_path, name):
     save_solution(sample_solution(), str(tmp_path / name))
     assert [path for path in tmp_path.rglob("*") if path.is_file()] == [tmp_path / name]
-    assert json.loads((tmp_path / name).read_text(), parse_constant=pytest.fail)["version"] == 2
+    assert json.loads((tmp_path / name).read_text(), parse_constant=pytest.fail)["version"] == 3
 
 
 def test_version_1_is_still_read():
@@ -92,7 +92,7 @@ def test_a_file_cut_anywhere_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3, "rates": None}, "version is 3, newer .* upgrade"),
+        ({"version": 99, "rates": None}, "version is 99, newer .* upgrade"),
         ({"format": "other"}, "not a saved solution"),
         ({"rates": {"shape": [3], "real": [1, 2, 3]}}, r"rates must have shape \(2,\)"),
         ({"rates": {"shape": [2], "real": [1]}}, "must hold 2 numbers"),
