@@ -21,6 +21,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--method", metavar="M", help=f"in place of the file's: {METHOD_HELP}; commas for several"
     )
     add_running(parser)
+    add_stochastic(parser)
+
+
+def add_stochastic(parser: argparse.ArgumentParser) -> None:
+    """Add the flag for resuming with a random method."""
+    parser.add_argument(
+        "--stochastic",
+        action="store_true",
+        help="your method is random: go on although a finished case does not repeat",
+    )
 
 
 def add_running(parser: argparse.ArgumentParser) -> None:
@@ -53,5 +63,5 @@ def run(args: argparse.Namespace) -> int:
     if args.method:
         study["grid"].pop("method", None)
         study["method"] = methods_from(args.method)
-    results = crpa.sweep(**study, **running_options(args))
+    results = crpa.sweep(**study, stochastic=args.stochastic, **running_options(args))
     return finish(results, str(results))

@@ -1,7 +1,7 @@
 """Before a study goes on: is `make_problem` still the one that made the finished cases?"""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from crpa_model.model.errors import InputError
 from crpa_model.study.design.cases import Case
@@ -9,10 +9,9 @@ from crpa_model.study.design.fingerprint import BY_VALUES
 from crpa_model.study.folder.journal import Journal
 from crpa_model.study.folder.manifest import different_study
 from crpa_model.study.folder.record import Record
+from crpa_model.study.repeat import overlap
 from crpa_model.study.workers.runner import Runner
 from crpa_model.study.workers.tasks import identify_case, solve_case
-
-ROUNDING = 1e-7  # the share by which a conic solver may make two true intervals miss each other
 
 
 def check_same_problems(journal: Journal, recipe: str, runner: Runner) -> None:
@@ -49,9 +48,8 @@ def _check_first_format(journal: Journal, older: dict[Case, Record], runner: Run
     unsure = [found.case for found in identified if found.problem != older[found.case].problem]
     for found in runner.run(solve_case, unsure):
         kept = older[found.case]
-        rounding = ROUNDING * abs(kept.utility)
-        apart = max(found.utility - kept.upper_bound, kept.utility - found.upper_bound) > rounding
-        if apart or (kept.status != "error" and len(found.rates) != len(kept.rates)):
+        resized = kept.status != "error" and len(found.rates) != len(kept.rates)
+        if resized or not overlap(kept, found):
             raise _another_problem(journal, found)
 
 
@@ -66,8 +64,12 @@ def _another_problem(journal: Journal, found: Record) -> InputError:
     )
 
 
-def reopen_failures(journal: Journal, recipe: str, retry: bool) -> None:
-    """Have errors run again: all on `retry`, and else those in which other code made no problem."""
+def reopen_failures(journal: Journal, recipe: str, changed: Collection[int], retry: bool) -> None:
+    """Have errors run again: all on `retry`, and else those whose cause may have been mended.
+
+    Those are the errors of the `changed` variants, and those in which other code made no problem.
+    """
     for record in journal.records():
-        if record.status == "error" and (retry or (not record.problem and record.recipe != recipe)):
+        mended = record.case.variant in changed or (not record.problem and record.recipe != recipe)
+        if record.status == "error" and (retry or mended):
             journal.forget(record.case)

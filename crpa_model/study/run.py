@@ -15,6 +15,7 @@ from crpa_model.study.design.cases import Study, checked_study
 from crpa_model.study.folder.journal import Journal
 from crpa_model.study.folder.manifest import Folder, locked_folder
 from crpa_model.study.progress import progress_bar
+from crpa_model.study.repeat import check_same_results
 from crpa_model.study.report.results import (
     FILES,
     HEURISTIC_FILES,
@@ -45,6 +46,7 @@ def sweep(
     plots: bool = True,
     progress: bool | None = None,
     same_draws: bool = False,
+    stochastic: bool = False,
     **options: Any,
 ) -> Results:
     """Solve `draws` problems at each point of a grid, and write tables and pictures to `out`.
@@ -70,6 +72,8 @@ def sweep(
         plots: Whether to draw the pictures.
         progress: Whether to show a bar; by default, on a terminal and in a notebook.
         same_draws: Give a draw the same seed at every point, so that curves are smooth.
+        stochastic: Say that a method of your own is random. Otherwise a finished case is solved
+            again before the study goes on, and must give the same rates.
         **options: `tol`, `max_iterations`, `time_limit`, `cuts` and `step`, as for `solve`.
 
     Raises:
@@ -80,7 +84,7 @@ def sweep(
     draws, baseline = study.checked_draws(draws), _checked_baseline(study, baseline)
     check_workers(workers, client)
     with locked_folder(out, study, FILES + HEURISTIC_FILES * study.has_heuristic) as folder:
-        journal = complete(folder, draws, baseline, workers, client, retry, progress)
+        journal = complete(folder, draws, baseline, workers, client, retry, progress, stochastic)
         return report(journal, baseline, plots)
 
 
@@ -100,20 +104,26 @@ def complete(
     client: Any,
     retry: bool,
     progress: bool | None = None,
+    stochastic: bool = False,
 ) -> Journal:
     """Run the cases that the folder lacks. Ctrl-C leaves the tables of those that are finished."""
     study, journal = folder.study, folder.journal(draws)
-    parcel = Parcel(study)
-    reopen_failures(journal, parcel.recipe, retry)
+    parcel, states = Parcel(study), study.states()
+    changed = folder.changed_variants(states)
+    reopen_failures(journal, parcel.recipe, changed, retry)
     with closing(_runner(parcel, workers, client, study.size(draws))) as runner:
         check_same_problems(journal, parcel.recipe, runner)
-        folder.claim(runner.prepare() if len(journal) < study.size(draws) else ())
+        check_same_results(journal, changed, stochastic, runner)
+        folder.forget_states(changed, states)
+        folder.claim(states, runner.prepare() if len(journal) < study.size(draws) else ())
         try:
             _solve_missing(journal, runner, parcel.recipe, progress)
         except KeyboardInterrupt:
             if journal:
                 write_tables(Results(journal, baseline))
             raise
+        finally:  # a method that ran in this process may have filled a cache or a log of its own
+            folder.claim(study.states())
     return journal
 
 

@@ -13,9 +13,12 @@ from crpa_model.link.schemes import resolve
 from crpa_model.model import checks
 from crpa_model.model.errors import InputError
 from crpa_model.model.problem import Problem, named_schemes, scheme_name
+from crpa_model.model.solution import Solution
+from crpa_model.solvers.driver import solve_quietly
 from crpa_model.solvers.options import checked_options, is_heuristic, method_name, named_methods
 from crpa_model.study.design.fingerprint import method_fingerprint, scheme_fingerprint
 from crpa_model.study.design.grid import Grid, checked_axis
+from crpa_model.study.design.state import state_digest
 
 CASES = Limit(10_000_000, "cases in a study")
 OPTIONS = ("tol", "max_iterations", "time_limit", "cuts", "step")
@@ -91,6 +94,10 @@ class Study:
             raise InputError(f"make_problem must return a Problem, not {type(problem).__name__}")
         return problem
 
+    def solve(self, problem: Problem, case: Case) -> Solution:
+        """The solution of the case's problem, whose scheme is already the variant's."""
+        return solve_quietly(problem, self.variants[case.variant].method, threads=1, **self.options)
+
     def describe(self, case: Case) -> str:
         """The case's draw, for a message."""
         given = {"seed": self.seed_of(case), **self.grid.labels(case.point)}
@@ -122,6 +129,10 @@ class Study:
             "options": dict(self.options),
             "same_draws": self.same_draws,
         }
+
+    def states(self) -> list[str]:
+        """For each variant, the digest of the data and code that its scheme and method use."""
+        return [state_digest(*variant) for variant in self.variants]
 
 
 def checked_study(
@@ -169,7 +180,9 @@ def checked_study(
 def _checked_options(methods: tuple[Any, ...], given: dict[str, Any]) -> dict[str, Any]:
     for name in given:
         checks.choice(
-            name, ("draws", "schemes", "method", "workers", "same_draws", *OPTIONS), "option"
+            name,
+            ("draws", "schemes", "method", "workers", "same_draws", "stochastic", *OPTIONS),
+            "option",
         )
     given = {"tol": 1e-4} | {name: value for name, value in given.items() if value is not None}
     for method in methods:  # each may refuse an option; the clean values are the same

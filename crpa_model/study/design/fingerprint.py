@@ -128,9 +128,9 @@ def scheme_fingerprint(scheme: Any) -> str:
 
 
 def method_fingerprint(method: Any) -> str:
-    """A built-in method's name; for a function, also the digest of its source and its settings.
+    """A built-in method's name; for a function, also the digest of its source and plain settings.
 
-    Its answer would not do, as a heuristic may be random.
+    Stored folders hold this digest, so it cannot change. `state_digest` sees the rest.
     """
     if isinstance(method, str):
         return method
@@ -141,13 +141,17 @@ def method_fingerprint(method: Any) -> str:
     if inspect.isfunction(method):
         found = inspect.getclosurevars(method)
         settings += [*found.nonlocals.values(), *found.globals.values()]
-    try:
-        code = inspect.getsource(method if inspect.isroutine(method) else type(method))
-        source = ast.unparse(ast.parse(textwrap.dedent(code)))  # without comments and layout
-    except (OSError, TypeError, SyntaxError):
-        source = ""
+    source = source_of(method if inspect.isroutine(method) else type(method))
     plain = [each for each in settings if isinstance(each, str | int | float)]
     return f"{name} {digest(source.encode(), *_pieces(plain))}"
+
+
+def source_of(definition: Any) -> str:
+    """The source of a function or a class without comments and layout; empty if it is unknown."""
+    try:
+        return ast.unparse(ast.parse(textwrap.dedent(inspect.getsource(definition))))
+    except (OSError, TypeError, SyntaxError):
+        return ""
 
 
 def _pieces(value: Any) -> Iterator[bytes]:

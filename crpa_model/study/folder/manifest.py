@@ -19,7 +19,7 @@ from crpa_model.model.errors import InputError
 from crpa_model.study.design.cases import Study
 from crpa_model.study.folder.journal import Journal
 
-FORMAT, VERSION = "crpa study", 2
+FORMAT, VERSION = "crpa study", 3
 MANIFEST, JOURNAL, LOCK = "study.json", "cases.jsonl", ".study.lock"
 
 
@@ -35,6 +35,7 @@ class Folder:
         self._identity = study.identity()
         self._files: list[str] = []
         self._versions: list[dict[str, Any]] = []
+        self._states: list[list[str]] = []  # each is `Study.states` at some time
         if os.path.lexists(path / MANIFEST):
             self._read_manifest()
         for name in (JOURNAL, *files):
@@ -47,8 +48,22 @@ class Folder:
         """The cases that are finished."""
         return Journal(self.path / JOURNAL, self.study, draws)
 
-    def claim(self, versions: Sequence[dict[str, str]] = ()) -> None:
-        """Mark the folder as the study's, and add the `versions` to those that worked on it."""
+    def changed_variants(self, states: list[str]) -> set[int]:
+        """The variants that were never in these `states`. Formats 1 and 2 cannot tell of any."""
+        known = zip(states, zip(*self._states, strict=False), strict=False)
+        return {variant for variant, (state, earlier) in enumerate(known) if state not in earlier}
+
+    def forget_states(self, variants: set[int], states: list[str]) -> None:
+        """Have these variants known by their present `states` alone."""
+        self._states = [
+            [states[variant] if variant in variants else old for variant, old in enumerate(each)]
+            for each in self._states
+        ]
+
+    def claim(self, states: list[str], versions: Sequence[dict[str, str]] = ()) -> None:
+        """Mark the folder as the study's; add the `states` and `versions` that worked on it."""
+        if states not in self._states:
+            self._states.append(states)
         for each in versions:
             if each not in self._versions:
                 self._versions.append(each)
@@ -56,6 +71,7 @@ class Folder:
             "format": FORMAT,
             "version": VERSION,
             "study": self._identity,
+            "states": self._states,
             "files": self._files,
             "versions": self._versions,
         }
@@ -75,6 +91,7 @@ class Folder:
                 there, here = brief.repr(stored.get(key)), brief.repr(wanted)
                 raise different_study(self.path, f"it has {key} {there}, not {here}")
         self._files = manifest.get("files", list_of(string))
+        self._states = manifest.get("states", list_of(list_of(string)), [])
         self._versions = manifest.get("versions", list_of(table))
 
     def _foreign(self, name: str) -> InputError:

@@ -23,6 +23,8 @@ class Record:
         problem: The problem's fingerprint; empty if it was never made.
         recipe: The digest of the code that made the problem; see `Parcel`.
         error: Why there is no solution.
+        share_of_optimum: NaN also where it has no meaning, and in lines of formats 1 and 2.
+        build: The digest of the toolkit and the libraries that solved it; empty in those lines.
     """
 
     case: Case
@@ -40,6 +42,8 @@ class Record:
     seconds: float = NAN
     notes: str = ""
     error: str = ""
+    share_of_optimum: float = NAN
+    build: str = ""
 
     def to_line(self) -> bytes:
         """Strict JSON, with its line break."""
@@ -50,17 +54,20 @@ class Record:
     def from_line(cls, line: bytes) -> "Record | None":
         """The inverse of `to_line`; None for a line that is torn or damaged."""
         try:
-            values = table(json.loads(line), "a record")
+            values = _SINCE_FORMAT_3 | table(json.loads(line), "a record")
             checked = {f.name: _CHECKS.get(f.name, string)(values[f.name], "") for f in fields(cls)}
         except (ValueError, KeyError, TypeError, RecursionError):
             return None
         return cls(**checked)
 
 
+_SINCE_FORMAT_3 = {"share_of_optimum": "nan", "build": ""}
 _CHECKS: dict[str, Check[Any]] = {
     "case": lambda value, what: Case(*list_of(whole())(value, what)),
     "status": one_of(STATUSES),
     "rates": list_of(unpack_number),
     **dict.fromkeys(("seed", "iterations"), whole()),
-    **dict.fromkeys(("utility", "upper_bound", "gap", "seconds"), unpack_number),
+    **dict.fromkeys(
+        ("utility", "upper_bound", "gap", "share_of_optimum", "seconds"), unpack_number
+    ),
 }

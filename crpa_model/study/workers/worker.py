@@ -31,6 +31,11 @@ def start(payload: bytes, parent: int) -> None:
     _held.append(payload)
 
 
+def is_local() -> bool:
+    """Whether this process is a local worker, which is replaced if it exits."""
+    return bool(_held)
+
+
 @functools.lru_cache(maxsize=1)
 def _unpacked(payload: bytes) -> Any:
     try:
