@@ -6,6 +6,7 @@ from .analysis.region import capacity_region as capacity_region
 from .analysis.upgrades import rank_upgrades as rank_upgrades
 from .analysis.validation import validate as validate
 from .examples import example as example
+from .examples.suites import suite as suite
 from .link.mapping import bc_to_mac as bc_to_mac
 from .link.mapping import mac_to_bc as mac_to_bc
 from .link.scheme import Scheme as Scheme
@@ -33,5 +34,6 @@ from .model.utilities import Throughput as Throughput
 from .solvers.driver import assess as assess
 from .solvers.driver import assign_channels as assign_channels
 from .solvers.driver import solve as solve
+from .study.benchmark.run import bench as bench
 from .study.run import sweep as sweep
 from .verification import verify as verify

@@ -27,6 +27,8 @@ RETURNED = {
     "io.channels.matrices": ["Channels"],
     "io.importing.summary": ["Imported"],
     "study.report.results": ["Results"],
+    "study.benchmark.report": ["BenchResults"],
+    "examples.suites": ["SuiteCase"],
     "model.network": ["Node", "Link"],
     "model.routes": ["Route"],
     "model.solution": ["Progress"],

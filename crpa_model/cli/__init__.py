@@ -22,6 +22,7 @@ COMMANDS = {
     "upgrades": "rank nodes and wires by what more power or capacity gains",
     "import": "make a scenario file from a site list or a community map",
     "sweep": "run or resume a study over a grid of parameters",
+    "bench": "score your methods or schemes on a fixed suite, beside the baselines",
     "paper": "repeat the experiment of Liu and Hou",
 }
 EXIT_STATUS = "Exit status: 0 done, 1 failed, 2 bad input, 3 demands cannot be met, 130 Ctrl-C"

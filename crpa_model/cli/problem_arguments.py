@@ -85,7 +85,10 @@ def scheme_from(text: str) -> Any:
     """A built-in scheme's name, or the object that `file.py:name` holds or makes."""
     if not _names_code(text):
         return text
-    found = _load(text)
+    return _as_scheme(_load(text), text)
+
+
+def _as_scheme(found: Any, text: str) -> Any:
     if isinstance(found, type) or (callable(found) and not hasattr(found, "best_slots")):
         try:
             return found()
@@ -98,11 +101,23 @@ def method_from(text: str) -> Any:
     """A built-in method's name, or the function `file.py:name`, under that name."""
     if not _names_code(text):
         return text
-    if not callable(function := _load(text)):
+    return _as_method(_load(text), text)
+
+
+def _as_method(function: Any, text: str) -> Any:
+    if not callable(function):
         raise InputError(f"{text} must be a function of the problem, not {function!r:.80}")
     named = functools.partial(function)
     vars(named)["__name__"] = text.rpartition(":")[2]
     return named
+
+
+def method_or_scheme_from(text: str) -> Any:
+    """A built-in name, or what `file.py:name` holds: a scheme or its class, or else a method."""
+    if not _names_code(text):
+        return text
+    found = _load(text)
+    return (_as_scheme if hasattr(found, "best_slots") else _as_method)(found, text)
 
 
 def methods_from(text: str) -> list[Any]:

@@ -33,20 +33,32 @@ def add_stochastic(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_running(parser: argparse.ArgumentParser) -> None:
+def add_running(
+    parser: argparse.ArgumentParser, plots: str = "png", out_required: bool = True
+) -> None:
     """Add the flags that `running_options` reads."""
     parser.add_argument(
-        "--out", required=True, metavar="DIR", help="the study's folder; name it again to go on"
+        "--out",
+        required=out_required,
+        metavar="DIR",
+        help="the study's folder; name it again to go on",
     )
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--workers", type=int, metavar="N", help="local processes (one a core)")
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     parser.add_argument("--retry", action="store_true", help="run cases with an error again")
+    parser.add_argument(
+        "--plots",
+        default=plots,
+        metavar="FORMATS",
+        help="png, pdf or svg, with commas for several; or none (%(default)s)",
+    )
 
 
 def running_options(args: argparse.Namespace) -> dict[str, Any]:
     """Where and how a study runs."""
-    return {"out": args.out, "workers": args.workers, "client": args.scheduler, "retry": args.retry}
+    where = {"out": args.out, "workers": args.workers, "client": args.scheduler}
+    return where | {"retry": args.retry, "plots": args.plots != "none" and args.plots.split(",")}
 
 
 def finish(results: Results, text: str) -> int:

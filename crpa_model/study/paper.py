@@ -1,7 +1,7 @@
 """The experiment of Liu and Hou: convergence on one mesh, and the gain of DPC over many."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,17 +13,24 @@ from crpa_model.model.generator import random_problem
 from crpa_model.model.solution import Solution
 from crpa_model.model.text import format_table
 from crpa_model.plot import convergence
-from crpa_model.plot.style import scheme_style
+from crpa_model.plot.style import for_print, scheme_style
 from crpa_model.solvers.driver import solve_quietly
 from crpa_model.solvers.options import LAYERED
 from crpa_model.study.design.cases import checked_study
 from crpa_model.study.folder.manifest import locked_folder
-from crpa_model.study.report.figures import draw_distribution, new_figure, save
+from crpa_model.study.report.canvas import (
+    Album,
+    add_legend,
+    checked_formats,
+    file_names,
+    new_figure,
+)
+from crpa_model.study.report.figures import draw_distribution
 from crpa_model.study.report.intervals import ratio_interval
-from crpa_model.study.report.results import FILES, Results
+from crpa_model.study.report.results import Results, study_files, write_pictures
 from crpa_model.study.report.samples import Sample, samples_at
 from crpa_model.study.report.tables import write_csv
-from crpa_model.study.run import check_workers, complete, report
+from crpa_model.study.run import check_workers, complete
 
 SCHEMES = ("dpc", "tdm", "tdm-equal")
 GAPS = (1e-2, 1e-3, 1e-4)
@@ -51,13 +58,8 @@ RUNS = (
     Run("subgradient_default", "DPC, default step", "", "dpc", _SUBGRADIENT),
     Run("tdm", "TDM, single cuts", "5.01", "tdm", _SINGLE_CUT),
 )
-OWN_FILES = (
-    "paper.txt",
-    "convergence.csv",
-    "dpc_gain.png",
-    "cross_layer_gain.png",
-    *(f"{run.name}.png" for run in RUNS),
-)
+OWN_PICTURES = ("dpc_gain", "cross_layer_gain", *(run.name for run in RUNS))
+OWN_FILES = ("paper.txt", "convergence.csv", *file_names(OWN_PICTURES, ["png"]))
 
 
 def repeat_paper(
@@ -68,35 +70,42 @@ def repeat_paper(
     workers: int | None = None,
     client: Any = None,
     retry: bool = False,
+    plots: Any = True,
 ) -> tuple[Results, str]:
     """Run the experiment in the folder `out`, and return its draws and its report."""
     study = checked_study(random_problem, seed=seed, schemes=SCHEMES)
     draws = study.checked_draws(draws)
     checks.whole(max_iterations, "max_iterations", 1)
     check_workers(workers, client)
-    with locked_folder(out, study, FILES + OWN_FILES) as folder:
-        journal = complete(folder, draws, "tdm", workers, client, retry)
-        results = report(journal, "tdm")
-        samples = samples_at(journal, 0, None)
+    formats = checked_formats(plots)
+    needed, optional = study_files(study, formats)
+    optional += file_names(OWN_PICTURES, [kind for kind in formats if kind != "png"])
+    with locked_folder(out, study, needed + OWN_FILES, optional) as folder:
+        summed_up = partial(Results, baseline="tdm", foreign=folder.foreign)
+        results = complete(folder, draws, summed_up, workers, client, retry)
+        write_pictures(results, formats)
+        samples = samples_at(results._journal, 0, None)
         # A study of its own, on the same draws, so that a folder without it still resumes.
         second = checked_study(random_problem, seed=seed, schemes="dpc", method=LAYERED)
-        with locked_folder(folder.path / LAYERED, second, FILES) as inner:
-            layered = complete(inner, draws, None, workers, client, retry)
-            report(layered, None, plots=False)
-        parts = [
-            f"One mesh, random_problem(seed={seed})",
-            _convergence(folder.path, seed, max_iterations),
-            f"{draws} meshes",
-            results._text(),
-            _gains(folder.path, *samples),
-            _cross_layer_gain(folder.path, samples[0], *samples_at(layered, 0, None)),
-        ]
+        with locked_folder(folder.path / LAYERED, second, *study_files(second, ())) as inner:
+            summed_up = partial(Results, foreign=inner.foreign)
+            layered = complete(inner, draws, summed_up, workers, client, retry)._journal
+        album = Album(folder.path, formats, folder.foreign)
+        with for_print():
+            parts = [
+                f"One mesh, random_problem(seed={seed})",
+                _convergence(album, seed, max_iterations),
+                f"{draws} meshes",
+                results._text(),
+                _gains(album, *samples),
+                _cross_layer_gain(album, samples[0], *samples_at(layered, 0, None)),
+            ]
         text = "\n\n".join(parts)
         write_atomically(folder.path / "paper.txt", text + "\n")
     return results, text
 
 
-def _convergence(folder: Path, seed: int, max_iterations: int) -> str:
+def _convergence(album: Album, seed: int, max_iterations: int) -> str:
     """Make the runs on one mesh, save their figures and bounds, and return their table."""
     problem, rows, history = random_problem(seed=seed), [], []
     for run in RUNS:
@@ -104,12 +113,12 @@ def _convergence(folder: Path, seed: int, max_iterations: int) -> str:
         solution = solve_quietly(variant, max_iterations=max_iterations, threads=1, **run.options)
         figure, ax = new_figure()
         convergence(solution, ax).set_title(f"{run.title} ({solution.method})")
-        save(figure, folder / f"{run.name}.png")
+        album.add(run.name, figure)
         history += [{"run": run.name, **progress._asdict()} for progress in solution.history]
         bounds = f"{solution.utility:.4f}", f"{solution.upper_bound:.4f}"
         reached = [_first_within(solution, gap) for gap in GAPS]
         rows.append([run.title, *bounds, str(solution.iterations), *reached, run.published])
-    write_csv(folder / "convergence.csv", history)
+    write_csv(album.folder / "convergence.csv", history)
     header = ["run", "utility", "upper bound", "iterations", *(f"to gap {gap:g}" for gap in GAPS)]
     return format_table([*header, "in the paper"], rows)
 
@@ -118,7 +127,7 @@ def _first_within(solution: Solution, gap: float) -> str:
     return next((str(step.iteration) for step in solution.history if step.gap <= gap), "-")
 
 
-def _gains(folder: Path, dpc: Sample, *others: Sample) -> str:
+def _gains(album: Album, dpc: Sample, *others: Sample) -> str:
     """Save the distribution of DPC's gain over each other scheme, and return its table."""
     (figure, ax), rows = new_figure(), []
     for other in others:
@@ -128,18 +137,18 @@ def _gains(folder: Path, dpc: Sample, *others: Sample) -> str:
             rows.append([other.scheme, str(ratio_interval(gains)), *_spread(gains)])
     ax.axvline(PUBLISHED_GAIN, color="black", linewidth=1, label="the paper's one mesh")
     ax.set(xlabel="gain of DPC: ratio of geometric-mean rates", xlim=(0.95, None))
-    ax.legend(loc="lower right")
-    save(figure, folder / "dpc_gain.png")
+    add_legend(figure)
+    album.add("dpc_gain", figure)
     header = ["gain of dpc over", "mean", "least", "5%", "median", "95%", "most"]
     return format_table([*header, f"at least the paper's {PUBLISHED_GAIN:.2f}"], rows)
 
 
-def _cross_layer_gain(folder: Path, joint: Sample, layered: Sample) -> str:
+def _cross_layer_gain(album: Album, joint: Sample, layered: Sample) -> str:
     """Save the distribution of the gain over routes that are chosen first, and return its table."""
     (figure, ax), gains = new_figure(), joint.gain_over(layered)
     draw_distribution(ax, gains, **scheme_style("dpc", 0))
-    ax.set_xlabel("gain of joint design over shortest paths: ratio of geometric-mean rates")
-    save(figure, folder / "cross_layer_gain.png")
+    ax.set_xlabel("gain of joint design over shortest paths:\nratio of geometric-mean rates")
+    album.add("cross_layer_gain", figure)
     gains = gains[np.isfinite(gains)]
     rows = [[LAYERED, str(ratio_interval(gains)), *_spread(gains)[:-1]]] if len(gains) else []
     header = ["gain of cross-layer design over", "mean", "least", "5%", "median", "95%", "most"]

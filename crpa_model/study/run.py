@@ -4,7 +4,8 @@ import logging
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 from crpa_model.io.files import FileName
 from crpa_model.model import checks
@@ -16,18 +17,15 @@ from crpa_model.study.folder.journal import Journal
 from crpa_model.study.folder.manifest import Folder, locked_folder
 from crpa_model.study.progress import progress_bar
 from crpa_model.study.repeat import check_same_results
-from crpa_model.study.report.results import (
-    FILES,
-    HEURISTIC_FILES,
-    Results,
-    write_pictures,
-    write_tables,
-)
+from crpa_model.study.report.canvas import checked_formats
+from crpa_model.study.report.results import Results, study_files, write_pictures, write_tables
 from crpa_model.study.resume import check_same_problems, reopen_failures
 from crpa_model.study.workers.local import LocalWorkers
 from crpa_model.study.workers.parcel import Parcel
 from crpa_model.study.workers.runner import Runner
 from crpa_model.study.workers.tasks import solve_case
+
+Outcome = TypeVar("Outcome", bound=Results)
 
 
 def sweep(
@@ -43,7 +41,7 @@ def sweep(
     workers: int | None = None,
     client: Any = None,
     retry: bool = False,
-    plots: bool = True,
+    plots: bool | str | Iterable[str] = True,
     progress: bool | None = None,
     same_draws: bool = False,
     stochastic: bool = False,
@@ -69,7 +67,7 @@ def sweep(
         workers: The number of local processes; by default, one a core. 1 is this process.
         client: A Dask `Client`, or a scheduler's address, to run on in place of local processes.
         retry: Run the cases that ended in an error again.
-        plots: Whether to draw the pictures.
+        plots: The pictures' format: "png", "pdf", "svg" or several. True is "png"; False, none.
         progress: Whether to show a bar; by default, on a terminal and in a notebook.
         same_draws: Give a draw the same seed at every point, so that curves are smooth.
         stochastic: Say that a method of your own is random. Otherwise a finished case is solved
@@ -83,9 +81,12 @@ def sweep(
     study = checked_study(make_problem, grid, seed, schemes, method, same_draws, **options)
     draws, baseline = study.checked_draws(draws), _checked_baseline(study, baseline)
     check_workers(workers, client)
-    with locked_folder(out, study, FILES + HEURISTIC_FILES * study.has_heuristic) as folder:
-        journal = complete(folder, draws, baseline, workers, client, retry, progress, stochastic)
-        return report(journal, baseline, plots)
+    formats = checked_formats(plots)
+    with locked_folder(out, study, *study_files(study, formats)) as folder:
+        summed_up = partial(Results, baseline=baseline, foreign=folder.foreign)
+        results = complete(folder, draws, summed_up, workers, client, retry, progress, stochastic)
+        write_pictures(results, formats)
+    return results
 
 
 def check_workers(workers: Any, client: Any) -> None:
@@ -99,14 +100,17 @@ def check_workers(workers: Any, client: Any) -> None:
 def complete(
     folder: Folder,
     draws: int,
-    baseline: str | None,
+    summed_up: Callable[[Journal], Outcome],
     workers: int | None,
     client: Any,
     retry: bool,
     progress: bool | None = None,
     stochastic: bool = False,
-) -> Journal:
-    """Run the cases that the folder lacks. Ctrl-C leaves the tables of those that are finished."""
+) -> Outcome:
+    """Run the cases that the folder lacks, write the tables, and return the journal `summed_up`.
+
+    Ctrl-C leaves the tables of the cases that are finished.
+    """
     study, journal = folder.study, folder.journal(draws)
     parcel, states = Parcel(study), study.states()
     changed = folder.changed_variants(states)
@@ -120,26 +124,26 @@ def complete(
             _solve_missing(journal, runner, parcel.recipe, progress)
         except KeyboardInterrupt:
             if journal:
-                write_tables(Results(journal, baseline))
+                write_tables(summed_up(journal))
             raise
         finally:  # a method that ran in this process may have filled a cache or a log of its own
             folder.claim(study.states())
-    return journal
-
-
-def report(journal: Journal, baseline: str | None, plots: bool = True) -> Results:
-    """Write the tables and the pictures, and log a warning if any case ended in an error."""
-    results = Results(journal, baseline)
-    write_tables(results)
-    if plots:
-        write_pictures(results)
-    if errors := results.counts["error"]:
-        first = next(record for record in journal.records() if record.status == "error")
-        logging.getLogger(__name__).warning(
-            "%d of %d cases ended in an error. The first is %s: %s",
-            *(errors, len(results), journal.study.describe(first.case), first.error),
-        )
+    write_tables(results := summed_up(journal))
+    _warn(folder, journal, results.counts["error"])
     return results
+
+
+def _warn(folder: Folder, journal: Journal, errors: int) -> None:
+    """Log a warning if any case ended in an error, and one for each file that was left alone."""
+    log = logging.getLogger(__name__)
+    if errors:
+        first = next(record for record in journal.records() if record.status == "error")
+        log.warning(
+            "%d of %d cases ended in an error. The first is %s: %s",
+            *(errors, len(journal), journal.study.describe(first.case), first.error),
+        )
+    for name in folder.foreign:
+        log.warning("%s is not this study's, so it was left as it is", folder.path / name)
 
 
 def _checked_baseline(study: Study, baseline: str | None) -> str | None:

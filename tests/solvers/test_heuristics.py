@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 
 import crpa_model as crpa
 from crpa_model.cli import main
-from crpa_model.study.report import figures
+from crpa_model.study.report import canvas
 
 
 def judged(problem, solution, bounding=None):
@@ -190,7 +190,7 @@ def test_a_figure_says_which_scheme_it_lacks(tmp_path, monkeypatch):
         return crpa.Problem(star([[[1.0]], [[1.0]]]), sessions)
 
     legends = []
-    monkeypatch.setattr(figures, "save", lambda f, _: legends.append(f.legends[0].get_texts()))
+    monkeypatch.setattr(canvas, "save", lambda f, _: legends.append(f.legends[0].get_texts()))
     crpa.sweep(make, {"demand": [0.1, 0.7]}, schemes=["tdm", "tdm-equal"], out=tmp_path, workers=1)
     assert {texts[-1].get_text() for texts in legends} == {
         "tdm-equal: no solution\nin 1 of 2 cases"

@@ -119,6 +119,11 @@ class Study:
         exact = all(is_exact(resolve(scheme)) for scheme in self.schemes.values())
         return not exact or any(map(is_heuristic, self.methods.values()))
 
+    @property
+    def judges_methods(self) -> bool:
+        """Whether shares of the optimum tell something: of a heuristic, or of several methods."""
+        return self.has_heuristic or len(self.methods) > 1
+
     def identity(self) -> dict[str, Any]:
         """As JSON, what tells this study from another, `make_problem` aside."""
         return {

@@ -26,11 +26,15 @@ MANIFEST, JOURNAL, LOCK = "study.json", "cases.jsonl", ".study.lock"
 class Folder:
     """The folder of `study`, into which it may write `files`. Making one only reads.
 
+    It may write the `optional` files too, but for those that are somebody else's: its `foreign`.
+
     Raises:
         InputError: The folder holds another study, or somebody else's file of such a name.
     """
 
-    def __init__(self, path: Path, study: Study, files: Sequence[str]) -> None:
+    def __init__(
+        self, path: Path, study: Study, files: Sequence[str], optional: Sequence[str]
+    ) -> None:
         self.path, self.study = path, study
         self._identity = study.identity()
         self._files: list[str] = []
@@ -38,11 +42,12 @@ class Folder:
         self._states: list[list[str]] = []  # each is `Study.states` at some time
         if os.path.lexists(path / MANIFEST):
             self._read_manifest()
-        for name in (JOURNAL, *files):
-            if name not in self._files:
-                if os.path.lexists(path / name):
-                    raise self._foreign(name)
-                self._files.append(name)
+        new = [name for name in (JOURNAL, *files, *optional) if name not in self._files]
+        self.foreign = [name for name in new if os.path.lexists(path / name)]
+        for name in self.foreign:
+            if name not in optional:
+                raise self._not_ours(name)
+        self._files += [name for name in new if name not in self.foreign]
 
     def journal(self, draws: int) -> Journal:
         """The cases that are finished."""
@@ -81,7 +86,7 @@ class Folder:
         file = self.path / MANIFEST
         manifest = parse_json(decode(read_bytes(file, limits.TEXT_BYTES), file), file)
         if manifest.values.get("format") != FORMAT:
-            raise self._foreign(MANIFEST)
+            raise self._not_ours(MANIFEST)
         manifest.check_version(VERSION)
         stored, brief = manifest.get("study", table), reprlib.Repr()
         stored = {"same_draws": False} | stored  # format 1 had no choice
@@ -94,7 +99,7 @@ class Folder:
         self._states = manifest.get("states", list_of(list_of(string)), [])
         self._versions = manifest.get("versions", list_of(table))
 
-    def _foreign(self, name: str) -> InputError:
+    def _not_ours(self, name: str) -> InputError:
         return InputError(
             f"{self.path / name} is not this study's, and would be overwritten; "
             "move it, or use another folder"
@@ -107,16 +112,18 @@ def different_study(path: Path, difference: str) -> InputError:
 
 
 @contextmanager
-def locked_folder(out: FileName, study: Study, files: Sequence[str]) -> Iterator[Folder]:
+def locked_folder(
+    out: FileName, study: Study, files: Sequence[str], optional: Sequence[str] = ()
+) -> Iterator[Folder]:
     """The study's folder, for this run alone. The system frees the lock if the run is killed."""
     path = as_path(out).absolute()
     if path.exists() and not path.is_dir():
         raise InputError(f"{path} is a file; a study needs a folder")
     try:
-        Folder(path, study, files)  # a folder that is refused does not even get a lock file
+        Folder(path, study, files, optional)  # a refused folder does not even get a lock file
         path.mkdir(parents=True, exist_ok=True)
         with FileLock(path / LOCK, timeout=0):
-            yield Folder(path, study, files)
+            yield Folder(path, study, files, optional)
     except Timeout:
         raise InputError(f"{path} is in use by another run; wait for it to end") from None
     except OSError as error:

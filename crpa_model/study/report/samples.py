@@ -17,6 +17,7 @@ RATE_MEASURES: dict[str, Callable[[Floats], float]] = {
     "total_rate": np.sum,
     "min_rate": np.min,
 }
+SHARE = "share_of_optimum"
 MEASURES = ("utility", *RATE_MEASURES, "iterations", "seconds")
 
 
@@ -36,7 +37,7 @@ class Sample:
     """One variant's draws at one point.
 
     Attributes:
-        values: (draws,) for each of `MEASURES`, and the gap; NaN where there is no solution.
+        values: (draws,) for each of `MEASURES`, the gap and the share; NaN without a solution.
         statuses: How many draws ended in each way.
         schemes: The schemes met; `make_problem` may choose a different one for each draw.
         units: The units of rate met.
@@ -69,7 +70,7 @@ def samples_at(journal: Journal, point: int, baseline: str | None) -> list[Sampl
     samples = [
         Sample(
             method_name(variant.method),
-            {name: np.full(journal.draws, NAN) for name in (*MEASURES, "gap")},
+            {name: np.full(journal.draws, NAN) for name in (*MEASURES, "gap", SHARE)},
         )
         for variant in journal.study.variants
     ]
@@ -78,12 +79,16 @@ def samples_at(journal: Journal, point: int, baseline: str | None) -> list[Sampl
         sample.statuses[record.status] += 1
         sample.schemes.add(record.scheme)
         sample.units.add(record.unit)
-        for name, value in (measures(record) | {"gap": record.gap}).items():
+        judged = {"gap": record.gap, SHARE: record.share_of_optimum}
+        for name, value in (measures(record) | judged).items():
             sample.values[name][record.case.draw] = value
     bases = {sample.method: sample for sample in samples if sample.scheme == baseline}
     for sample in samples:
         base = bases.get(sample.method, sample)
         sample.values["gain"] = np.empty(0) if base is sample else sample.gain_over(base)
+        # Cases stored by an earlier release have no share, and a mean of the rest would mislead.
+        if (np.isnan(sample.values[SHARE]) != np.isnan(sample.values["utility"])).any():
+            sample.values[SHARE][:] = NAN
     return samples
 
 

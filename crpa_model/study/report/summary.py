@@ -1,17 +1,22 @@
 """A study in brief: for each point and variant, how the draws ended and their means."""
 
+import math
+import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 from crpa_model.model.text import format_table, rate_unit
+from crpa_model.study.design.cases import Study
 from crpa_model.study.design.grid import Plain
 from crpa_model.study.folder.journal import Journal
 from crpa_model.study.folder.record import STATUSES
 from crpa_model.study.report.intervals import CONFIDENCE, Interval, mean_interval, ratio_interval
-from crpa_model.study.report.samples import samples_at
+from crpa_model.study.report.latex import column, escape, tabular
+from crpa_model.study.report.samples import SHARE, samples_at
 
 MOST_LINES_SHOWN = 200
+SHARE_TITLE = "share of optimum (%)"
 
 
 @dataclass(frozen=True)
@@ -77,21 +82,59 @@ def common_rate_unit(groups: list[Group]) -> tuple[float, str]:
     return rate_unit(rates[len(rates) // 2], units) if rates else (1.0, "no unit")
 
 
+def has_shares(groups: list[Group], study: Study) -> bool:
+    """Whether there are shares of the optimum that are worth showing."""
+    return study.judges_methods and any(math.isfinite(g.means[SHARE].mean) for g in groups)
+
+
+def _columns(groups: list[Group], study: Study, baseline: str | None) -> dict[str, list[Interval]]:
+    """The means that a summary shows, by title, for each group."""
+    divisor, unit = common_rate_unit(groups)
+    shown = [
+        ("utility", "utility", 1.0, True),
+        (f"geomean rate ({unit})", "geomean_rate", divisor, True),
+        ("gap", "gap", 1.0, groups and "gap" in groups[0].means),
+        (SHARE_TITLE, SHARE, 0.01, has_shares(groups, study)),
+        (f"gain over {baseline}", "gain", 1.0, baseline),
+    ]
+    return {
+        title: [Interval(*(value / scale for value in group.means[measure])) for group in groups]
+        for title, measure, scale, wanted in shown
+        if wanted
+    }
+
+
+def _labels(group: Group) -> list[str]:
+    """The cells that say which group a row is, and how many of its draws were solved."""
+    solved = f"{group.solved}/{group.statuses.total()}"
+    return [*map(str, group.parameters.values()), group.scheme, group.method, solved]
+
+
+def latex_summary(groups: list[Group], study: Study, baseline: str | None) -> str:
+    """The groups as a LaTeX table. Where there are shares of the optimum, the gap is left out."""
+    means = _columns(groups, study, baseline)
+    if SHARE_TITLE in means:
+        means.pop("gap", None)
+    names = [*(axis.name for axis in study.grid.axes), "scheme", "method", "solved"]
+    labels = [list(map(_label, each)) for each in zip(names, *map(_labels, groups), strict=True)]
+    header, *rows = zip(*labels, *(column(*each) for each in means.items()), strict=True)
+    caption = f"Means over the solved draws, with {CONFIDENCE:.0%} confidence intervals."
+    return tabular(caption, len(names) - 1, header, rows)
+
+
+def _label(text: str) -> str:
+    """A cell of text, with a true minus sign if it is a negative number."""
+    return f"${text}$" if re.fullmatch(r"-\d+(\.\d+)?", text) else escape(text)
+
+
 def format_summary(groups: list[Group], journal: Journal, baseline: str | None) -> str:
     """The groups as a table, and the count of each outcome."""
-    study, (divisor, unit) = journal.study, common_rate_unit(groups)
-    names = [axis.name for axis in study.grid.axes]
-    header = [*names, "scheme", "method", "solved", "utility", f"geomean rate ({unit})"]
-    extras = {"gap": "gap"} if groups and "gap" in groups[0].means else {}
-    extras |= {"gain": f"gain over {baseline}"} if baseline else {}
-    header += extras.values()
-    rows = []
-    for group in groups[:MOST_LINES_SHOWN]:
-        solved = f"{group.solved}/{group.statuses.total()}"
-        rate = Interval(*(value / divisor for value in group.means["geomean_rate"]))
-        cells = [*group.parameters.values(), group.scheme, group.method, solved]
-        cells += map(str, [group.means["utility"], rate, *(group.means[name] for name in extras)])
-        rows.append(list(map(str, cells)))
+    study, columns = journal.study, _columns(groups, journal.study, baseline)
+    header = [*(axis.name for axis in study.grid.axes), "scheme", "method", "solved", *columns]
+    rows = [
+        [*_labels(group), *map(str, means)]
+        for group, *means in zip(groups[:MOST_LINES_SHOWN], *columns.values(), strict=False)
+    ]
     counts = ", ".join(f"{n} {status}" for status, n in count_statuses(groups).items() if n)
     lines = [
         format_table(header, rows),

@@ -38,6 +38,7 @@ def result_rows(journal: Journal) -> Iterator[Row]:
             "unit": record.unit,
             "notes": record.notes,
             "error": record.error,
+            "share_of_optimum": record.share_of_optimum,
         }
         yield _after(study.grid.labels(record.case.point), own)
 

@@ -10,6 +10,7 @@ from crpa_model.study.workers import worker
 
 AGAIN_SECONDS = 0.5  # code may swallow an exception, so it is raised again and again
 GRACE_SECONDS = 5.0  # after which code that no exception reaches loses its process
+LONGEST_SECONDS = 1e6  # every system's timers reach so far
 
 
 class Overrun(BaseException):
@@ -29,7 +30,7 @@ def deadline(seconds: float) -> Iterator[None]:
         if running:
             raise Overrun
 
-    running = True
+    running, seconds = True, min(seconds, LONGEST_SECONDS)
     with ExitStack() as undo:
         if worker.is_local():
             faulthandler.dump_traceback_later(seconds + GRACE_SECONDS, exit=True, file=2)

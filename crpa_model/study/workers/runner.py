@@ -12,7 +12,10 @@ from crpa_model.study.workers.tasks import blank_record, warm_up
 
 Task: TypeAlias = Callable[[Study, Case], Record]
 
-DIED = "the worker process died, also when the case ran alone: a crash, or too little memory"
+DIED = (
+    "the worker process died, also when the case ran alone: a crash, too little memory, or a "
+    "benchmark's method that could not be stopped at its time limit"
+)
 
 
 class Runner:

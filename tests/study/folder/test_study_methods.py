@@ -2,7 +2,6 @@
 
 import functools
 import json
-import sys
 import types
 from dataclasses import dataclass
 
@@ -147,13 +146,13 @@ def test_a_random_method_goes_on_when_told_unless_its_weights_change(tmp_path):
 
 def test_the_command_resumes_a_random_method(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys.modules["crpa_model.study.run"], "write_pictures", lambda *_: None)
     (tmp_path / "study.toml").write_text("version = 1\nmesh.nodes = 4\n")
     (tmp_path / "mine.py").write_text(
         "import random, crpa_model as crpa\n"
         "def f(problem): return random.uniform(0.1, 1) * crpa.solve(problem).flows, None\n"
     )
     command = ["sweep", "study.toml", "--out", "out", "--workers", "1", "--method", "mine.py:f"]
+    command += ["--plots", "none"]
     assert main(command) == 0
     assert main([*command, "--draws", "2"]) == 2 and "--stochastic" in capsys.readouterr().err
     assert main([*command, "--draws", "2", "--stochastic"]) == 0
