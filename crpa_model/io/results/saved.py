@@ -72,7 +72,7 @@ def _pack(solution: Solution) -> dict[str, Any]:
         **({} if share is None else {SHARE: pack_number(share)}),
         "iterations": int(solution.iterations),
         "notes": solution.notes,
-        "sessions": [_pack_session(session) for session in solution.sessions],
+        "sessions": [pack_session(session) for session in solution.sessions],
         "rates": pack_array(solution.rates),
         "links": [pack_label(tuple(ends)) for ends in solution.links],
         "flows": pack_sparse(solution._flows),
@@ -93,7 +93,7 @@ def _pack(solution: Solution) -> dict[str, Any]:
 
 def _unpack(document: Section) -> Solution:
     array = ArrayUnpacker()
-    sessions = tuple(map(_unpack_session, document.sections("sessions", REQUIRED)))
+    sessions = tuple(map(unpack_session, document.sections("sessions", REQUIRED)))
     links = tuple(document.get("links", list_of(_unpack_link)))
     plain: dict[str, Any] = {key: document.get(key, string) for key in TEXTS}
     plain |= {key: document.get(key, unpack_number) for key in NUMBERS}
@@ -122,7 +122,8 @@ def _unpack(document: Section) -> Solution:
     )
 
 
-def _pack_session(session: Session) -> dict[str, Any]:
+def pack_session(session: Session) -> dict[str, Any]:
+    """A session's ends, and whichever of its name and its limits it has."""
     packed = {}
     for key, end in (("source", session.source), ("destination", session.destination)):
         several = isinstance(end, frozenset)
@@ -131,7 +132,8 @@ def _pack_session(session: Session) -> dict[str, Any]:
     return packed | {key: value for key, value in optional.items() if value is not None}
 
 
-def _unpack_session(entry: Section) -> Session:
+def unpack_session(entry: Section) -> Session:
+    """The inverse of `pack_session`."""
     source, destination = (
         entry.get(f"{key}s", list_of(unpack_label))
         if f"{key}s" in entry

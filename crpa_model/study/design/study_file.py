@@ -1,6 +1,5 @@
 """study.toml: the arguments of `sweep`, for random meshes or for draws of a scenario."""
 
-import dataclasses
 import inspect
 import itertools
 import math
@@ -12,13 +11,13 @@ from crpa_model.io import limits
 from crpa_model.io.documents import read_toml
 from crpa_model.io.files import FileName
 from crpa_model.io.scenario.air import read_air
+from crpa_model.io.scenario.exact import read_utility
 from crpa_model.io.scenario.problem import build_problem
 from crpa_model.io.section import Check, Section, boolean, list_of, one_of, string, whole
 from crpa_model.model import checks
 from crpa_model.model.errors import InputError
 from crpa_model.model.generator import random_problem
 from crpa_model.model.problem import ALL_SCHEMES, Problem
-from crpa_model.model.utilities import BUILT_IN, Utility
 from crpa_model.solvers.options import METHODS
 from crpa_model.study.design.cases import Case, Study, checked_study
 from crpa_model.study.design.grid import checked_axis
@@ -65,7 +64,9 @@ class RandomMeshes:
             problem = random_problem(seed=seed, **mesh.values)
         if "air" in document:
             problem = replace(problem, air=read_air(document, {}, None))
-        return replace(problem, utility=_utility(document)) if "utility" in document else problem
+        return (
+            replace(problem, utility=read_utility(document)) if "utility" in document else problem
+        )
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ class ScenarioDraws:
     template: Section
 
     def __call__(self, seed: int, **parameters: Any) -> Problem:
-        fading = {} if "channels" in self.template else {"propagation.seed": seed}
+        fading = {} if _has_fixed_channels(self.template) else {"propagation.seed": seed}
         return build_problem(self.template.with_values(parameters | fading))
 
 
@@ -135,7 +136,16 @@ def _scenario(document: Section, grid: dict[str, Any], draws: int) -> ScenarioDr
             "draws = 1, and put channels.snapshot or channels.batch in the grid",
             "draws",
         )
+    if "exact" in scenario and draws > 1:
+        raise document.error(
+            "the scenario lists its channels, so all draws would be the same; set draws = 1",
+            "draws",
+        )
     return ScenarioDraws(scenario)
+
+
+def _has_fixed_channels(scenario: Section) -> bool:
+    return "channels" in scenario or "exact" in scenario
 
 
 def _try_out(study: Study, draws: int) -> None:
@@ -166,19 +176,3 @@ def _check_size(mesh: dict[str, Any]) -> None:
     limits.LINKS.check(links)
     limits.CHANNEL_ENTRIES.check(links * subcarriers * antennas**2)
     limits.FLOWS.check(links * sessions)
-
-
-def _utility(document: Section) -> Utility:
-    """From `utility = "name"`, or a table of the name and the utility's arguments."""
-    if isinstance(document.values["utility"], str):
-        document = document.with_values({"utility": {"name": document.values["utility"]}})
-    section = document.section("utility")
-    kind: Any = BUILT_IN[section.get("name", one_of(BUILT_IN))]
-    known = [field for field in dataclasses.fields(kind) if field.init]
-    section.allow(["name", *(field.name for field in known)])
-    arguments = {f.name: section.values.get(f.name, f.default) for f in known}
-    for name, value in arguments.items():
-        if value is dataclasses.MISSING:
-            raise section.error(f"{section.name(name)} is missing")
-    with section.blame():
-        return kind(**arguments)
