@@ -7,6 +7,7 @@ from crpa_model.io import limits
 from crpa_model.io.documents import read_toml
 from crpa_model.io.files import FileName, as_path
 from crpa_model.io.scenario.air import read_air
+from crpa_model.io.scenario.exact import exact_problem
 from crpa_model.io.scenario.hearing import heard_above
 from crpa_model.io.scenario.network import build_network
 from crpa_model.io.scenario.nodes import Sites
@@ -38,6 +39,8 @@ def load_scenario(path: FileName) -> Problem:
 
 def build_problem(document: Section) -> Problem:
     """The problem in a parsed scenario. A channel file is looked for beside `document.file`."""
+    if "exact" in document:
+        return exact_problem(document, VERSION)
     if "version" in document:  # a newer format may have other keys
         document.check_version(VERSION)
     document.allow(KEYS + LISTS)
