@@ -29,8 +29,10 @@ def make(seed, snr_db):
     return dataclasses.replace(problem, utility=lambda s: cp.sum(cp.sqrt(s)))
 
 grid = {"snr_db": [0, 10], "scheme": ["dpc", "tdm"]}
-crpa.sweep(make, grid, draws=3, seed=1, out="out", workers=2, plots=False)
-assert multiprocessing.get_start_method(allow_none=True) is None
+try:
+    crpa.sweep(make, grid, draws=3, seed=1, out="out", workers=2, plots=False)
+finally:  # a failure here is a second traceback in the log
+    assert multiprocessing.get_start_method(allow_none=True) is None
 """
 
 
@@ -69,9 +71,8 @@ def test_a_script_that_is_killed_and_interrupted_ends_with_the_serial_table(tmp_
     after_interrupt = stop_after(6, lambda script: os.killpg(script.pid, signal.SIGINT))
     assert (tmp_path / "log").read_text().count("Traceback") == 1  # the script's, and no worker's
     assert 5 <= len(table(out)) < 12
-    hold.unlink()
-    subprocess.run(command, cwd=tmp_path, check=True)
 
+    run(out, with_roots, draws=3)
     run(tmp_path / "serial", with_roots, draws=3)
     assert numbers(out) == numbers(tmp_path / "serial")
     assert len(lines(out)) == 12
