@@ -121,8 +121,15 @@ class Study:
 
     @property
     def judges_methods(self) -> bool:
-        """Whether shares of the optimum tell something: of a heuristic, or of several methods."""
-        return self.has_heuristic or len(self.methods) > 1
+        """Whether the shares of the optimum rank anything.
+
+        They do not where only schemes differ and an exact one other than dpc is among them, since
+        that scores 100 % of its own optimum.
+        """
+        if len(self.methods) > 1 or any(map(is_heuristic, self.methods.values())):
+            return True
+        exact = {name for name, scheme in self.schemes.items() if is_exact(resolve(scheme))}
+        return self.has_heuristic and exact <= {"dpc"}
 
     def identity(self) -> dict[str, Any]:
         """As JSON, what tells this study from another, `make_problem` aside."""

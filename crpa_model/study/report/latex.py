@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from crpa_model.study.report.intervals import Interval
 
-DIGITS = 3  # of a column's largest mean
+DIGITS = 3  # of a column's largest mean, and one more if its means span a decade
 _ESCAPES = {symbol: f"\\{symbol}" for symbol in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -39,10 +39,10 @@ def column(title: str, intervals: Sequence[Interval]) -> list[str]:
     Bounds that are equally far from their mean follow a ±. Very large or small numbers are in units
     of a power of ten, which the title names.
     """
-    largest = max((abs(each.mean) for each in intervals if math.isfinite(each.mean)), default=0)
-    magnitude = math.floor(math.log10(largest or 1))
+    sizes = [abs(each.mean) for each in intervals if 0 < abs(each.mean) < math.inf] or [1.0]
+    magnitude = math.floor(math.log10(max(sizes)))
     power = 0 if -3 < magnitude < 4 else magnitude
-    decimals = max(DIGITS - 1 - magnitude + power, 0)
+    decimals = max(DIGITS - 1 - magnitude + power + (min(sizes) < max(sizes) / 10), 0)
     scaled = [Interval(*(value / 10.0**power for value in each)) for each in intervals]
     even = not any(abs(low + high - 2 * mean) > 0.1**decimals for mean, low, high in scaled)
 

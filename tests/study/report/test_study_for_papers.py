@@ -30,6 +30,12 @@ def test_shares_reach_the_rows_the_summary_the_frames_and_the_figures(tmp_path):
         assert b"/MediaBox [ 0 0 252 " in content and b"/Type3" not in content  # 3.5 inches
 
 
+def test_a_heuristic_scheme_is_not_ranked_below_tdms_own_optimum(tmp_path):
+    for exact, shown in (("dpc", True), ("tdm", False)):
+        results = run(tmp_path / exact, grid=None, draws=1, schemes=[exact, "wmmse"], tol=1e-2)
+        assert ("share" in str(results)) == shown
+
+
 def test_a_mean_share_is_left_out_where_old_cases_have_none(tmp_path):
     run(tmp_path, grid=None, draws=1, method=half)
     (case,) = map(json.loads, lines(tmp_path))
