@@ -15,6 +15,7 @@ from crpa_model.link.radio.schemes import resolve
 from crpa_model.model import checks
 from crpa_model.model.errors import InfeasibleError, InputError, LimitWarning, SolverError
 from crpa_model.model.problem import Problem, check_problem, scheme_name
+from crpa_model.model.share import with_share
 from crpa_model.model.solution import Progress, Solution
 from crpa_model.numerics import clock
 from crpa_model.numerics.threads import serial_blas
@@ -189,7 +190,7 @@ def _run(problem: Problem, method: Any, tol: float, **given: Any) -> Solution:
     with _solving(options := checked_options(method=method, tol=tol, **given)):
         problem, notes = with_assigned_channels(problem, _step)
         try:
-            solution = _solved(problem, options)
+            solution = with_share(problem, _solved(problem, options))
         except InfeasibleError as error:
             found = explained(error, problem, _step)
             found.args = (". Note that ".join([str(found), *notes]),)

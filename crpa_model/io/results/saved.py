@@ -26,9 +26,10 @@ from crpa_model.model.session import Session
 from crpa_model.model.slot import Slot
 from crpa_model.model.solution import Progress, Solution
 
-FORMAT, VERSION = "crpa-solution", 2
+FORMAT, VERSION = "crpa-solution", 3
 TEXTS = ("status", "method", "scheme", "unit")
 NAMED_ARRAYS = ("variables", "tolls")  # since version 2
+SHARE = "share_of_optimum"  # since version 3, and only where there is one
 NUMBERS = ("utility", "upper_bound", "gap", "tol", "seconds")
 
 check_solution = of_type(Solution, "a Solution")
@@ -62,14 +63,16 @@ def load_solution(path: FileName) -> Solution:
 
 
 def _pack(solution: Solution) -> dict[str, Any]:
+    share = solution.share_of_optimum
     return {
         "format": FORMAT,
         "version": VERSION,
         **{key: getattr(solution, key) for key in TEXTS},
         **{key: pack_number(getattr(solution, key)) for key in NUMBERS},
+        **({} if share is None else {SHARE: pack_number(share)}),
         "iterations": int(solution.iterations),
         "notes": solution.notes,
-        "sessions": [_pack_session(session) for session in solution.sessions],
+        "sessions": [pack_session(session) for session in solution.sessions],
         "rates": pack_array(solution.rates),
         "links": [pack_label(tuple(ends)) for ends in solution.links],
         "flows": pack_sparse(solution._flows),
@@ -90,7 +93,7 @@ def _pack(solution: Solution) -> dict[str, Any]:
 
 def _unpack(document: Section) -> Solution:
     array = ArrayUnpacker()
-    sessions = tuple(map(_unpack_session, document.sections("sessions", REQUIRED)))
+    sessions = tuple(map(unpack_session, document.sections("sessions", REQUIRED)))
     links = tuple(document.get("links", list_of(_unpack_link)))
     plain: dict[str, Any] = {key: document.get(key, string) for key in TEXTS}
     plain |= {key: document.get(key, unpack_number) for key in NUMBERS}
@@ -115,10 +118,12 @@ def _unpack(document: Section) -> Solution:
         },
         history=tuple(document.get("history", list_of(_unpack_progress))),
         air=unpack_air(document.section("air")) if "air" in document else None,
+        share_of_optimum=document.get(SHARE, unpack_number, None),
     )
 
 
-def _pack_session(session: Session) -> dict[str, Any]:
+def pack_session(session: Session) -> dict[str, Any]:
+    """A session's ends, and whichever of its name and its limits it has."""
     packed = {}
     for key, end in (("source", session.source), ("destination", session.destination)):
         several = isinstance(end, frozenset)
@@ -127,7 +132,8 @@ def _pack_session(session: Session) -> dict[str, Any]:
     return packed | {key: value for key, value in optional.items() if value is not None}
 
 
-def _unpack_session(entry: Section) -> Session:
+def unpack_session(entry: Section) -> Session:
+    """The inverse of `pack_session`."""
     source, destination = (
         entry.get(f"{key}s", list_of(unpack_label))
         if f"{key}s" in entry
