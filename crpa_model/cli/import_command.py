@@ -26,7 +26,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     parser.add_argument("--radio", metavar="PRESET", help="wifi6, in place of Shannon's rates")
     parser.add_argument(
-        "--xy", metavar="KIND", help="what x and y are: metres, latlon (x is latitude) or lonlat"
+        "--xy",
+        metavar="KIND",
+        help="what x and y are: metres, feet, km, latlon (x is latitude), lonlat, a coordinate "
+        "system such as EPSG:25832, or layout (no positions)",
     )
     parser.add_argument(
         "--column",
@@ -37,7 +40,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
     mesh = parser.add_argument_group("links")
-    mesh.add_argument("--links", metavar="FILE", help="a table with the columns from and to")
+    mesh.add_argument(
+        "--links", metavar="FILE", help="a table with the columns from and to, or a map"
+    )
+    mesh.add_argument(
+        "--two-way",
+        action="store_true",
+        help="even links that the file calls directed run both ways",
+    )
     mesh.add_argument(
         "--range",
         dest="range_m",

@@ -34,12 +34,15 @@ def add_problem(parser: argparse.ArgumentParser, scheme: bool = True) -> None:
     if scheme:
         parser.add_argument("--scheme", metavar="S", help=SCHEME_HELP)
     parser.add_argument("--radio", metavar="PRESET", help="wifi6, in place of Shannon's rates")
+    parser.add_argument(
+        "--min-snr", type=float, metavar="DB", help="leave out the radio links below this SNR"
+    )
     add_air(parser)
 
 
-def problem_from(args: argparse.Namespace) -> Problem:
-    """The problem that the arguments name."""
-    problem = _named(args)
+def problem_from(args: argparse.Namespace, seed: int | None = None) -> Problem:
+    """The problem that the arguments name. A `seed` draws a scenario's fading again."""
+    problem = _named(args, seed)
     changes: dict[str, Any] = {}
     if args.utility is not None:
         changes["utility"] = utility_from(args.utility, getattr(problem.utility, "weights", None))
@@ -52,25 +55,30 @@ def problem_from(args: argparse.Namespace) -> Problem:
     return dataclasses.replace(problem, **changes) if changes else problem
 
 
-def _named(args: argparse.Namespace) -> Problem:
+def _named(args: argparse.Namespace, seed: int | None) -> Problem:
     """The example or the scenario, with the radios and the air that the flags ask for."""
     from crpa_model.examples import EXAMPLES, example
     from crpa_model.io.documents import read_toml
     from crpa_model.io.scenario.air import read_air
-    from crpa_model.io.scenario.problem import build_problem
+    from crpa_model.io.scenario.problem import build_problem, with_seed
     from crpa_model.io.section import Section
     from crpa_model.model import checks
+    from crpa_model.model.real_radio import RealRadio
 
     if args.scenario not in EXAMPLES:
         if args.scenario.replace("-", "_").isidentifier() and not Path(args.scenario).exists():
             checks.choice(args.scenario, EXAMPLES, "example or file")
+        given = {"radio.preset": args.radio, "radio.min_snr_db": args.min_snr}
         document = read_toml(args.scenario).with_values(
-            {"radio.preset": args.radio} if args.radio else {}
+            {k: v for k, v in given.items() if v is not None}
         )
+        document = document if seed is None else with_seed(document, seed)
         return build_problem(with_air(document, args) if asks_for_air(args) else document)
     problem = example(args.scenario)
-    if args.radio:
-        problem = dataclasses.replace(problem, network=problem.network.with_radios(args.radio))
+    if args.radio or args.min_snr is not None:
+        radio = RealRadio.preset(args.radio) if args.radio else RealRadio()
+        network = problem.network.with_radios(dataclasses.replace(radio, min_snr_db=args.min_snr))
+        problem = dataclasses.replace(problem, network=network)
     if not asks_for_air(args):
         return problem
     flags = with_air(Section({}, Path("the flags")), args)

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import copy
+import math
+import warnings
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from crpa_model.model import checks
 from crpa_model.model.checks import Complexes
 from crpa_model.model.errors import InputError
 from crpa_model.model.propagation import from_db
+from crpa_model.model.provenance import Provenance
 from crpa_model.model.real_radio import RealRadio
 
 if TYPE_CHECKING:
@@ -46,6 +50,7 @@ class Link:
     channel: Complexes | None = None
     noise: float = 1.0
     capacity: float | None = None
+    _cut_db: float = field(default=0.0, repr=False)  # what a real radio's ceiling took off the gain
 
 
 class Network:
@@ -54,6 +59,8 @@ class Network:
     A node's antenna counts follow from its channels: all that it sends on have the same number
     of columns, and all that it receives on have the same number of rows.
     """
+
+    _provenance = Provenance()  # a scenario gives its network one of its own
 
     def __init__(self) -> None:
         self._nodes: dict[Hashable, Node] = {}
@@ -149,26 +156,70 @@ class Network:
         """A copy whose links have the rates of real radios.
 
         Each of a sender's links gets more noise and weaker peaks, and its band gets narrower.
+        Links below a radio's `min_snr_db` are left out, and the others keep their order.
 
         Args:
             radios: A `RealRadio` or a preset's name, for all senders; or one for each of some.
         """
+        given = radios if isinstance(radios, Mapping) else dict.fromkeys(self._nodes, radios)
+        chosen = {
+            self._known(label): radio if isinstance(radio, RealRadio) else RealRadio.preset(radio)
+            for label, radio in given.items()
+        }
+        twin, unreal = self.copy(), []
+        twin._links, twin._at = [], {}
+        for link in self._links:
+            radio = None if link.channel is None else chosen.get(link.tx)
+            if radio and (snr := self._snr_db(link)) < radio._floor_db:
+                if radio.min_snr_db is not None:
+                    continue
+                unreal.append((snr, radio._floor_db))
+            twin._append(link)
+        if unreal:
+            warnings.warn(
+                f"{len(unreal)} links are too weak for a real radio, down to {min(unreal)[0]:.0f} "
+                f"dB, but carry traffic here; min_snr_db={min(unreal)[1]:g} (--min-snr) leaves "
+                "them out",
+                stacklevel=2,
+            )
+        return twin._with_rates_of(chosen)
+
+    def _with_rates_of(self, radios: Mapping[Hashable, RealRadio]) -> Network:
+        """`with_radios` for a network from which the links below the floor are gone."""
         twin = self.copy()
-        chosen = radios if isinstance(radios, Mapping) else dict.fromkeys(self._nodes, radios)
-        for label, given in chosen.items():
-            radio = given if isinstance(given, RealRadio) else RealRadio.preset(given)
-            if (node := self._nodes[self._known(label)]).radio is not None:
+        for label, radio in radios.items():
+            if (node := self._nodes[label]).radio is not None:
                 raise InputError(f"node {label!r} has a real radio already")
             bandwidth = node.bandwidth * radio.efficiency
             twin._nodes[label] = replace(node, bandwidth=bandwidth, radio=radio)
             for index in self.links_from(label):
                 if (link := self._links[index]).channel is not None:
                     noise = link.noise * from_db(radio.gap_db)
-                    channel = checks.frozen(
-                        radio.clipped(link.channel, node.power / noise), complex
+                    channel = radio.clipped(link.channel, node.power / noise)
+                    same = channel is link.channel
+                    cut = 0.0 if same else _gain_db(link.channel) - _gain_db(channel)
+                    twin._links[index] = replace(
+                        link, channel=checks.frozen(channel, complex), noise=noise, _cut_db=cut
                     )
-                    twin._links[index] = replace(link, channel=channel, noise=noise)
         return twin
+
+    def _snr_db(self, link: Link) -> float:
+        """A link's mean SNR between two antennas at full power, as it would be measured.
+
+        That is without a real radio's gap and ceiling. It is −inf for a wire or a dead link.
+        """
+        sender = self._nodes[link.tx]
+        if link.channel is None or not sender.power:
+            return -math.inf
+        real = link._cut_db + (sender.radio.gap_db if sender.radio else 0.0)
+        budget = 10 * (math.log10(sender.power) - math.log10(link.noise))
+        return _gain_db(link.channel) + budget + real
+
+    def _length(self, link: Link) -> float | None:
+        """A link's length in metres: as its scenario states it, or between its nodes, or None."""
+        ends = [[*p, 0.0][:3] for n in (link.tx, link.rx) if (p := self._nodes[n].position)]
+        between = math.dist(*ends) if len(ends) == 2 else None
+        return self._provenance.lengths.get((link.tx, link.rx), between)
 
     def _changed(self, nodes: Mapping[Hashable, Node], links: Mapping[int, Link]) -> Network:
         """A copy with other figures at some nodes and links, whose ends and shapes stay."""
@@ -264,6 +315,12 @@ class Network:
         if tx == rx:
             raise InputError(f"{name} joins a node to itself; leave it out")
         return name
+
+
+def _gain_db(channel: Complexes) -> float:
+    """The mean of |entry|², in dB."""
+    gain = float(np.vdot(channel, channel).real) / channel.size
+    return 10 * math.log10(gain) if gain else -math.inf
 
 
 def _coordinates(position: Any, what: str) -> tuple[float, ...] | None:

@@ -25,24 +25,41 @@ class RealRadio:
         gap_db: How much more SNR a rate needs than Shannon's formula says.
         max_snr_db: The SNR of a stream above which its rate stops rising; None for no ceiling.
         efficiency: The share of the band and of the time that carries data.
+        min_snr_db: The floor. A link whose mean SNR between two antennas is below it carries
+            nothing, and is left out. None for no floor.
     """
 
     gap_db: float = 0.0
     max_snr_db: float | None = None
     efficiency: float = 1.0
+    min_snr_db: float | None = None
 
     def __post_init__(self) -> None:
         if checks.nonnegative(self.gap_db, "gap_db") > 200:
             raise InputError(f"gap_db must be at most 200, not {self.gap_db:g}")
-        if self.max_snr_db is not None and abs(checks.finite(self.max_snr_db, "max_snr_db")) > 200:
-            raise InputError(f"max_snr_db must lie between -200 and 200, not {self.max_snr_db:g}")
+        for name, value in (("max_snr_db", self.max_snr_db), ("min_snr_db", self.min_snr_db)):
+            if value is not None and abs(checks.finite(value, name)) > 200:
+                raise InputError(f"{name} must lie between -200 and 200, not {value:g}")
         if checks.positive(self.efficiency, "efficiency") > 1:
             raise InputError(f"efficiency is a share, and at most 1, not {self.efficiency:g}")
 
     @classmethod
     def preset(cls, name: str) -> RealRadio:
-        """A known radio: "wifi6"."""
+        """A known radio: "wifi6". It has no floor; a real one's `min_snr_db` is about −1."""
         return PRESETS[checks.choice(name, PRESETS, "radio preset")]
+
+    @property
+    def _preset(self) -> str | None:
+        """The name of the preset whose modulations these are, whatever the overhead and floor."""
+        own = self.gap_db, self.max_snr_db
+        return next((name for name, p in PRESETS.items() if (p.gap_db, p.max_snr_db) == own), None)
+
+    @property
+    def _floor_db(self) -> float:
+        """The SNR below which a real link carries nothing, whether or not it is left out."""
+        if self.min_snr_db is not None:
+            return self.min_snr_db
+        return FLOORS_DB.get(self._preset or "", -math.inf)
 
     def clipped(self, channel: Complexes, power_over_noise: float) -> Complexes:
         """The channel with its gains cut down, so that no stream of the link passes the ceiling.
@@ -69,3 +86,6 @@ class RealRadio:
 
 # Fitted to the error-rate tables of ns-3 for MCS 0 to 11, with LDPC codes and a loss of 10 %.
 PRESETS = {"wifi6": RealRadio(gap_db=3.3, max_snr_db=29.0, efficiency=0.86)}
+# Just below the −0.5 dB that MCS 0 needs in those tables. It is not a part of the preset, since
+# leaving links out would renumber those of stored results.
+FLOORS_DB = {"wifi6": -1.0}

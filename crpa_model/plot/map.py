@@ -1,6 +1,7 @@
 """The mesh from above, with its routes, loads and bottlenecks."""
 
 from collections.abc import Hashable
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -9,14 +10,16 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
+from crpa_model.analysis.bottlenecks import find_bottlenecks
 from crpa_model.model.checks import Floats
 from crpa_model.model.errors import InputError
 from crpa_model.model.network import Network
 from crpa_model.model.problem import Problem, check_problem
 from crpa_model.model.solution import Solution
 from crpa_model.model.text import format_rate
+from crpa_model.plot.labels import WHOLE, channel_colours, session_labels
 from crpa_model.plot.style import COLOURS, literal, new_axes
-from crpa_model.plot.timetable import channel_colours
+from crpa_model.plot.timetable import channel_legend
 
 MOST_COLOURED = 6  # sessions; more are drawn as one load
 MOST_NAMED = 40  # nodes
@@ -26,7 +29,7 @@ def mesh(problem: Problem, solution: Solution | None = None, ax: Axes | None = N
     """Nodes and links; with a solution, also flows as wide as they are large, and bottlenecks.
 
     If most nodes have a position, the others go near their neighbours; else links lay all out.
-    Under shared air, a sender has the colour of its channel.
+    Under shared air, a sender has the colour of its channel. A gateway has a ring around it.
     """
     check_problem(problem)
     network, ax = problem.network, new_axes(ax)
@@ -42,19 +45,34 @@ def mesh(problem: Problem, solution: Solution | None = None, ax: Axes | None = N
         (28 if small else 3) * (3 if colours else 1),
         [colours.get(n, "0.3") for n in places],
     )
-    ax.scatter(points[:, 0], points[:, 1], s=size, c=filling, linewidths=0, zorder=4)
+    ax.scatter(
+        points[:, 0],
+        points[:, 1],
+        s=size,
+        c=filling,
+        edgecolors="0.2",
+        linewidths=0.5 * small,
+        zorder=4,
+    )
     box = {"boxstyle": "round,pad=0.1", "color": "white", "alpha": 0.75, "linewidth": 0}
     for label, place in places.items() if small else ():
-        name = literal(label, 12)
+        name = literal(label, WHOLE)
         ax.annotate(
             name, tuple(place), (6, 6), textcoords="offset points", size=8, bbox=box, zorder=7
         )
 
-    handles: list[Artist] = [Line2D([], [], color="0.82", label="link"), *channels]
+    handles: list[Artist] = [Line2D([], [], color="0.82", label="link"), *channel_legend(channels)]
+    if gateways := [place for n, place in places.items() if n in network._provenance.gateways]:
+        ring: dict[str, Any] = {"marker": "o", "mfc": "none", "mec": "k", "mew": 1.5, "ls": ""}
+        handles += ax.plot(
+            *np.transpose(gateways), ms=17 if small else 8, label="gateway", zorder=5, **ring
+        )
     if solution is not None:
-        handles += _draw_flows(ax, solution, ends, widest=7.0 if small else 5.0)
+        handles += _draw_flows(
+            ax, solution, session_labels(problem), ends, widest=7.0 if small else 5.0
+        )
         handles += _draw_ends(ax, solution, places, size=110 if small else 22)
-        handles += _draw_bottlenecks(ax, solution, ends)
+        handles += _draw_bottlenecks(ax, problem, solution, places, ends)
     ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
     ax.set_aspect("equal", adjustable="datalim")
     if mapped:
@@ -101,7 +119,9 @@ def _completed(known: dict[Hashable, Floats], network: Network) -> dict[Hashable
     return places
 
 
-def _draw_flows(ax: Axes, solution: Solution, ends: Floats, widest: float) -> list[Line2D]:
+def _draw_flows(
+    ax: Axes, solution: Solution, labels: list[str], ends: Floats, widest: float
+) -> list[Line2D]:
     """Each session's flows side by side, or else the total loads."""
     apart = len(solution.sessions) <= MOST_COLOURED
     layers = solution.flows if apart else solution.loads[:, None]
@@ -121,7 +141,7 @@ def _draw_flows(ax: Axes, solution: Solution, ends: Floats, widest: float) -> li
         drawn += shown
         if apart:
             rate = format_rate(solution.rates[index], solution.unit)
-            label = f"{literal(solution.sessions[index].label, 20)}: {rate}"
+            label = f"{literal(labels[index], WHOLE)}: {rate}"
             handles.append(Line2D([], [], color=COLOURS[index], linewidth=3, label=label))
     for share in (1.0, 0.25):
         label = f"{'flow' if apart else 'load'} of {format_rate(share * top, solution.unit)}"
@@ -143,15 +163,18 @@ def _draw_ends(
     return handles
 
 
-def _draw_bottlenecks(ax: Axes, solution: Solution, ends: Floats) -> list[Line2D]:
+def _draw_bottlenecks(
+    ax: Axes, problem: Problem, solution: Solution, places: dict[Hashable, Floats], ends: Floats
+) -> list[Line2D]:
     handles = []
     box = {"boxstyle": "circle,pad=0.2", "facecolor": "black", "edgecolor": "white"}
-    for rank, link in enumerate(solution.bottlenecks(3), 1):
-        # Each badge stands off in its own direction: the dearest links are often neighbours.
+    for rank, each in enumerate(find_bottlenecks(problem, solution, 3), 1):
+        # Each badge stands off in its own direction: bottlenecks are often neighbours.
+        at = places[each.nodes[0]] if each.kind == "radio" else ends[each.links[0]].mean(axis=0)
         angle = 2 * np.pi * rank / 3
         ax.annotate(
             str(rank),
-            tuple(ends[link].mean(axis=0)),
+            tuple(at),
             (22 * np.cos(angle), 22 * np.sin(angle)),
             textcoords="offset points",
             arrowprops={"arrowstyle": "-", "shrinkB": 0},
@@ -162,7 +185,6 @@ def _draw_bottlenecks(ax: Axes, solution: Solution, ends: Floats) -> list[Line2D
             va="center",
             zorder=8,
         )
-        tx, rx = (literal(end, 10) for end in solution.links[link])
-        label = f"bottleneck {rank}: {tx} → {rx}"
+        label = f"bottleneck {rank}: {literal(each.name, 2 * WHOLE)}"
         handles.append(Line2D([], [], linestyle="", marker="o", color="k", label=label))
     return handles

@@ -61,3 +61,50 @@ def test_a_scenario_gives_the_same_network(tmp_path):
 def test_bad_radios_are_refused(make, message):
     with pytest.raises(crpa.InputError, match=message):
         make(crpa.example("paper").network)
+
+
+WEAK = """nodes = [{ name = "a" }, { name = "b" }, { name = "c" }]
+sessions = [{ from = "a", to = "c" }]
+links = [
+    { from = "a", to = "c", snr_db = -16 },
+    { from = "a", to = "b", snr_db = -1 },
+    { from = "b", to = "c", snr_db = 10 },
+]
+"""
+
+
+@pytest.mark.parametrize(
+    ("version", "radio", "links", "said"),
+    [
+        (1, 'preset = "wifi6"', 6, r"too weak for a real radio.*a → c \(-16.0 dB\)"),
+        (2, 'preset = "wifi6"', 4, "left out links below the floor of -1 dB"),
+        (1, "min_snr_db = -5", 4, "left out links below the floor of -5 dB"),
+    ],
+)
+def test_the_floor_of_a_scenario(tmp_path, version, radio, links, said):
+    (tmp_path / "s.toml").write_text(f"version = {version}\nradio = {{ {radio} }}\n{WEAK}")
+    for seed in range(4):  # the fading does not decide
+        with pytest.warns(UserWarning, match=said):
+            problem = crpa.io.load_scenario(tmp_path / "s.toml", seed=seed)
+        assert len(problem.network.links) == links
+
+
+@pytest.mark.filterwarnings("ignore:left out")
+def test_a_session_that_the_floor_cuts_off_is_told_why(tmp_path):
+    (tmp_path / "s.toml").write_text(f"version = 2\nradio = {{ min_snr_db = 3 }}\n{WEAK}")
+    with pytest.raises(crpa.InputError, match=r"no usable path.*4 links are below"):
+        crpa.io.load_scenario(tmp_path / "s.toml")
+
+
+def test_the_floor_in_python():
+    network = crpa.Network()
+    for label in "abc":
+        network.add_node(label)
+    network.add_link("a", "c", [[10 ** (-16 / 20)]])
+    network.add_wired_link("a", "c", 0.0)
+    network.add_link("a", "b", [[1.0]])
+    with pytest.warns(UserWarning, match="down to -16 dB"):
+        assert len(network.with_radios("wifi6").links) == 3
+    floored = network.with_radios(crpa.RealRadio(3.3, 29, 0.86, min_snr_db=-1))
+    assert [link.channel is None for link in floored.links] == [True, False]
+    assert (floored.links_from("a"), floored.link_between("a", "b")) == ([0, 1], 1)

@@ -34,8 +34,9 @@ def test_the_map_shows_traffic_and_bottlenecks(ax, sessions, legend):
     problem = crpa.random_problem(12, sessions)
     solution = solved(problem)
     assert crpa.plot.mesh(problem, solution, ax) is ax and ax.get_xlabel() == "x (m)"
-    tx, rx = solution.links[solution.bottlenecks()[0]]
-    assert f"bottleneck 1: {tx} → {rx}" in labels(ax)
+    worth = solution.prices * solution.loads
+    busiest = max(problem.network.nodes, key=lambda n: worth[problem.network.links_from(n)].sum())
+    assert f"bottleneck 1: the radio of {busiest}" in labels(ax)
     assert any(label.startswith(legend) for label in labels(ax))
 
 
@@ -98,6 +99,9 @@ def test_the_report_says_what_was_assumed(tmp_path, air):
     assert f"get {solution.rates.sum() / 1e6:.4g} Mbit/s in all" in page.partition("<h2>")[0]
     assert "upper limits" in page and ("--half-duplex" in page) == (air is None)
     assert ("cannot receive while it sends" in page) == ("<h2>Timetable" in page) == bool(air)
+    verdict = str(crpa.verify(problem, solution))
+    assert verdict in page
+    page = page.replace(verdict, "")
     assert not re.search(
         r"\d,\d{3}\b|\de[-+]\d", page.partition("<body>")[2].partition("<script>")[0]
     )

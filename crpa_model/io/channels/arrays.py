@@ -1,4 +1,4 @@
-"""One named array from a .npy, .npz or .mat file. Nothing is unpickled."""
+"""One named array from a .npy, .npz, .mat or HDF5 file. Nothing is unpickled."""
 
 import io
 import math
@@ -18,7 +18,9 @@ from crpa_model.io.files import ZIP_MAGIC, blaming, reading
 from crpa_model.model import checks
 from crpa_model.model.errors import InputError
 
+HDF5_MAGIC = b"\x89HDF"
 MATLAB_SECONDS = 120
+PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))  # the fields of a complex number
 
 
 def read_array(path: Path, variable: str | None) -> tuple[NDArray[Any], bool]:
@@ -33,9 +35,26 @@ def read_array(path: Path, variable: str | None) -> tuple[NDArray[Any], bool]:
                 members = {name.removesuffix(".npy"): name for name in archive.namelist()}
                 with archive.open(members[choose_variable(variable, members)]) as member:
                     return _read_npy(member), False
+        if start.startswith(HDF5_MAGIC):
+            return _read_apart(path, variable, "HDF5"), False
         if start.startswith(b"MATLAB") or path.suffix.lower() == ".mat":
-            return _read_mat(path, variable), True
-        raise InputError("not a .npy, .npz or .mat file")
+            return _read_apart(path, variable, "MATLAB"), True
+        raise InputError("not a .npy, .npz, .mat or HDF5 file")
+
+
+def part_names(dtype: np.dtype[Any]) -> list[str]:
+    """The fields for the real and the imaginary part, if the entries are such pairs of numbers."""
+    names = {name.lower(): name for name in dtype.names or () if dtype[name].kind in "iuf"}
+    pairs = (pair for pair in PARTS if len(dtype.names or ()) == 2 and names.keys() == set(pair))
+    return [names[part] for part in next(pairs, ())]
+
+
+def as_numbers(array: NDArray[Any]) -> NDArray[Any]:
+    """The array, with pairs of a real and an imaginary part as complex numbers."""
+    if names := part_names(array.dtype):
+        with np.errstate(invalid="ignore"):
+            return np.asarray(array[names[0]] + 1j * array[names[1]])
+    return array
 
 
 def choose_variable(variable: str | None, names: Collection[str]) -> str:
@@ -53,14 +72,14 @@ def _read_npy(file: IO[bytes]) -> NDArray[Any]:
         shape, _, dtype = np.lib.format.read_array_header_1_0(file)
     else:
         shape, _, dtype = np.lib.format.read_array_header_2_0(file)
-    if dtype.kind not in "iufc":
+    if dtype.kind not in "iufc" and not part_names(dtype):
         raise InputError(f"the array holds {dtype} entries; save plain numbers, without pickle")
     limits.ARRAY_BYTES.check(math.prod(shape) * dtype.itemsize)
     file.seek(start)
-    return np.lib.format.read_array(file, allow_pickle=False)
+    return as_numbers(np.lib.format.read_array(file, allow_pickle=False))
 
 
-def _read_mat(path: Path, variable: str | None) -> NDArray[Any]:
+def _read_apart(path: Path, variable: str | None, kind: str) -> NDArray[Any]:
     """Run `matlab.py`, as a damaged file can crash or hang the process that parses it."""
     # The child imports from where this process does and, with -P, from nowhere else.
     search = os.pathsep.join(map(os.path.abspath, sys.path))
@@ -73,7 +92,7 @@ def _read_mat(path: Path, variable: str | None) -> NDArray[Any]:
         raise InputError(child.stdout.decode())
     if child.returncode:
         cause = child.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200]
-        raise InputError(f"not a readable MATLAB file; is it cut short? ({cause or 'a crash'})")
+        raise InputError(f"not a readable {kind} file; is it cut short? ({cause or 'a crash'})")
     stream = io.BytesIO(child.stdout)
     cells = np.empty(tuple(_read_npy(stream)), dtype=object)
     for index in np.ndindex(cells.shape):

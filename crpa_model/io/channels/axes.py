@@ -14,6 +14,7 @@ from crpa_model.model.errors import InputError
 PLACES = ("link", "tx", "rx")
 ANTENNAS = ("rx_ant", "tx_ant")
 BAND = "subcarrier"
+PARTS = "re_im"  # the real and the imaginary part
 CHOSEN = ("batch", "snapshot", BAND)
 PRESETS = {
     "sionna": "rx rx_ant tx tx_ant snapshot subcarrier",
@@ -43,7 +44,7 @@ class Axes:
             raise InputError(f"axes must be a preset or the axes' names, not {axes!r}")
         braced, _, rest = text.lower().rpartition("}")
         outer, inner = (re.findall(r"[^\s,{()]+", part) for part in (braced, rest))
-        known = (*PLACES, *ANTENNAS, *CHOSEN, "path")
+        known = (*PLACES, *ANTENNAS, *CHOSEN, "path", PARTS)
         preset = None
         if len(inner) == 1 and inner[0] not in known:
             preset = checks.choice(inner[0], PRESETS, "preset of axes")
@@ -61,8 +62,10 @@ class Axes:
         return name in self.outer + self.inner
 
     def rivals(self, array: NDArray[Any], from_matlab: bool) -> str:
-        """Words on the other presets that the array's number of axes fits, if there are any."""
+        """Words on the other ways to read an array with this number of axes, if there are any."""
         shape = array.flat[0].shape if array.dtype == object and array.size else array.shape
+        if not np.iscomplexobj(array) and 2 in shape and len(shape) == len(self.inner) + 1:
+            return f"if the axis of length 2 holds real and imaginary parts, name it {PARTS}"
         fitting = [
             f"{name} ({axes})"
             for name, axes in PRESETS.items()
@@ -131,6 +134,10 @@ def _arrange(
             if checks.whole(index, name) >= length:
                 raise InputError(f"{name} must be one of 0 to {length - 1}, not {index}")
             array = array.take([index], axis)
+    if PARTS in names:
+        if array.shape[axis := names.index(PARTS)] != 2 or np.iscomplexobj(array):
+            raise InputError(f"the axis {PARTS} must have length 2, in an array of real numbers")
+        array = array.take([0], axis) + 1j * array.take([1], axis)
     if "path" in names:
         array = array.sum(axis=names.index("path"), keepdims=True)
     rest = [name for name in names if name not in order]

@@ -1,7 +1,7 @@
-"""A program that copies one variable of a MATLAB file to standard output, for `arrays.py`.
+"""A program that copies one variable of a MATLAB or HDF5 file to standard output.
 
-The output is a series of .npy arrays: the shape of the cell array (empty for a plain array),
-then each cell. With exit status 2, it is the message of an `InputError`.
+`arrays.py` runs it. The output is a series of .npy arrays: the shape of the cell array (empty for a
+plain array), then each cell. With exit status 2, it is the message of an `InputError`.
 """
 
 import io
@@ -14,10 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crpa_model.io import limits
-from crpa_model.io.channels.arrays import choose_variable
+from crpa_model.io.channels.arrays import HDF5_MAGIC, as_numbers, choose_variable
 from crpa_model.model.errors import InputError
 
-HDF5_MAGIC = b"\x89HDF"  # after the 512 bytes of MATLAB's own header
 NUMBERS = [
     "double",
     "single",
@@ -34,9 +33,27 @@ SPARSE = "the variable is or holds a sparse matrix; save it as full(H)"
 def read_variable(path: str, variable: str | None = None) -> NDArray[Any]:
     """A variable, or a field of a struct if written as "name.field"."""
     with open(path, "rb") as file:
-        is_hdf5 = file.read(516).endswith(HDF5_MAGIC)
+        start = file.read(516)
+    if start.startswith(HDF5_MAGIC):
+        return _read_hdf5(path, variable)
+    is_hdf5 = start.endswith(HDF5_MAGIC)  # after the 512 bytes of MATLAB's own header
     name, *fields = [None] if variable is None else variable.split(".")
     return (_read_v73 if is_hdf5 else _read_v5)(path, name, fields)
+
+
+def _read_hdf5(path: str, name: str | None) -> NDArray[Any]:
+    """A dataset by its path, such as "run/H", with its axes in the order that h5py shows."""
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        names: list[str] = []
+        file.visit(names.append)  # which follows no link to another place or file
+        datasets = [each for each in names if isinstance(file[each], h5py.Dataset)]
+        dataset = file[choose_variable(name and name.lstrip("/"), datasets)]
+        if dataset.external or dataset.is_virtual:
+            raise InputError("the variable is stored in another file; save it whole")
+        limits.ARRAY_BYTES.check(dataset.nbytes)
+        return as_numbers(np.asarray(dataset))
 
 
 def _read_v5(path: str, name: str | None, fields: list[Any]) -> NDArray[Any]:
@@ -117,8 +134,7 @@ def _read_v73(path: str, name: str | None, fields: list[Any]) -> NDArray[Any]:
             return np.zeros((0, 0))
         unpacked += dataset.nbytes
         limits.ARRAY_BYTES.check(unpacked)
-        array = np.asarray(dataset).T  # MATLAB stores columns first
-        return array["real"] + 1j * array["imag"] if array.dtype.names else array
+        return as_numbers(np.asarray(dataset).T)  # MATLAB stores columns first
 
     with h5py.File(path, "r") as file:
         item = child(file, choose_variable(name, [key for key in file if key[0] != "#"]))

@@ -1,5 +1,6 @@
 """Channel matrices from a ray tracer, a simulator or a measurement."""
 
+import math
 import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -9,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crpa_model.io import limits
-from crpa_model.io.channels.arrays import read_array
 from crpa_model.io.channels.axes import Axes
+from crpa_model.io.channels.entries import SCALES, read_amplitudes
 from crpa_model.io.files import FileName, as_path, blaming
+from crpa_model.io.plausibility import check_plausibility
 from crpa_model.io.section import between, string, whole
 from crpa_model.model import checks
 from crpa_model.model.checks import Complexes
@@ -22,6 +24,8 @@ from crpa_model.model.propagation import from_db
 Pair = tuple[Hashable, Hashable]
 
 DEEPMIMO_SUBCARRIERS = 512  # its default
+DIAGONAL = "the diagonal"  # how the note on it begins
+STRONG_DB = 3  # a diagonal that is so much stronger than the rest gets a warning too
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,12 +45,16 @@ class Channels:
     notes: tuple[str, ...] = ()
 
     def network(self, power: float = 1.0, bandwidth: float = 1.0, noise: float = 1.0) -> Network:
-        """The mesh, with the same `power` (W), `bandwidth` (Hz) and `noise` (W) everywhere."""
+        """The mesh, with the same `power` (W), `bandwidth` (Hz) and `noise` (W) everywhere.
+
+        It warns if they give SNRs that no radio has.
+        """
         network = Network()
         for label in self.nodes:
             network.add_node(label, power, bandwidth)
         for tx, rx, channel in self.links:
             network.add_link(tx, rx, channel, noise)
+        check_plausibility(network, from_array=True)
         return network
 
     def __repr__(self) -> str:
@@ -73,19 +81,24 @@ def read_channels(
     batch: int | None = None,
     subcarriers: int | None = None,
     total_subcarriers: int | None = None,
+    scale: str = "amplitude",
+    imaginary: str | None = None,
 ) -> Channels:
-    """Read channel matrices from a .npy, .npz or .mat file.
+    """Read channel matrices from a .npy, .npz, .mat or HDF5 file.
 
-    If the axes `tx` and `rx` are equally long, they count the same nodes, labelled from 0.
+    If the axes `tx` and `rx` are equally long, they count the same nodes, labelled from 0, and
+    the diagonal is left out, with a warning if it is stronger than the rest.
     Otherwise the senders are "tx0", "tx1", … and the receivers "rx0", "rx1", ….
 
     Args:
         path: The file.
         axes: The axes in order, from `tx`, `rx` (nodes), `tx_ant`, `rx_ant`, `subcarrier`,
-            `snapshot`, `batch`, `path` (summed over) and `link`; or the preset "sionna",
+            `snapshot`, `batch`, `path` (summed over), `re_im` (the real and the imaginary part)
+            and `link`; or the preset "sionna",
             "sionna-cir", "sionna-ofdm", "deepmimo", "quadriga", "quadriga-coeff", "matlab" or
             "matlab-csi". A cell array's own axes go first, in braces.
-        variable: Which array to read, if there are several; "name.field" for a struct.
+        variable: Which array to read, if there are several; "name.field" for a struct, and
+            "group/name" in HDF5.
         subcarrier: Take only this one, from 0, as a flat channel. By default all are kept.
         snapshot: Which time step or packet to take, from 0, if there are several.
         floor_db: A pair whose mean |entry|² is below this is no link.
@@ -95,6 +108,8 @@ def read_channels(
         subcarriers: Keep at most so many, evenly spread. They stand for the whole band.
         total_subcarriers: The number by which the file's powers were divided, as DeepMIMO's are.
             Its preset takes 512 by default, with a warning.
+        scale: What an entry is: an "amplitude", a "power" gain, that in "db", or a "loss-db".
+        imaginary: The variable that holds the imaginary part, if `variable` has only the real one.
     """
     file = as_path(path)
     layout = Axes.parse(axes)
@@ -105,8 +120,11 @@ def read_channels(
         raise InputError("give subcarrier to pick one, or subcarriers to thin them, but not both")
     most = None if subcarriers is None else checks.whole(subcarriers, "subcarriers", 1)
     divisor, notes = _divisor(layout, total_subcarriers)
-    array, from_matlab = read_array(
-        file, None if variable is None else string(variable, "variable")
+    array, from_matlab, doubts = read_amplitudes(
+        file,
+        None if variable is None else string(variable, "variable"),
+        None if imaginary is None else string(imaginary, "imaginary"),
+        checks.choice(scale, SCALES, "scale"),
     )
     with blaming(file), np.errstate(all="ignore"):
         chosen = {"subcarrier": subcarrier, "snapshot": snapshot, "batch": batch}
@@ -118,6 +136,16 @@ def read_channels(
         links, senders, receivers = counts.tolist()
         limits.NODES.check(max(senders, receivers))
         shared = senders == receivers > 1 and not separate
+        if shared and (excess := _diagonal_excess(blocks, scale)) is not None:
+            size = f"{abs(excess):.0f} dB " * math.isfinite(excess)
+            note = (
+                f"{DIAGONAL} is {size}{'weaker' if excess < 0 else 'stronger'} than the rest, and "
+                "was left out as leading from each node to itself; say whether senders and "
+                "receivers are different nodes, with separate = true or false"
+            )
+            notes, doubts = (*notes, note), doubts + [note] * (excess > STRONG_DB)
+        for doubt in doubts:
+            warnings.warn(doubt, stacklevel=2)
         found, left_out = _usable_matrices(blocks, floor, shared, divisor)
         if ends is not None:
             if len(ends) != links or any(len(pair) != 2 for pair in ends):
@@ -151,6 +179,24 @@ def _thinned(block: NDArray[Any], most: int | None) -> NDArray[Any]:
     if most is None or most >= (count := block.shape[3]):
         return block
     return block[:, :, :, (2 * np.arange(most) + 1) * count // (2 * most)]
+
+
+def _diagonal_excess(
+    blocks: Sequence[tuple[tuple[int, ...], NDArray[Any]]], scale: str
+) -> float | None:
+    """By how many dB the diagonal is stronger than the rest; None if it is empty."""
+    own: list[float] = []
+    others: list[float] = []
+    for (_, tx, rx), block in blocks:
+        limits.ARRAY_BYTES.check(8 * block.size)
+        gain = np.square(np.abs(block), dtype=float).mean(axis=(0, 3, 4, 5))
+        same = np.equal.outer(tx + np.arange(len(gain)), rx + np.arange(gain.shape[1]))
+        filler = scale.endswith("db") & (gain == 1)  # a table in dB has 0 on its diagonal
+        own += [np.median(part)] if (part := gain[same & (gain > 0) & ~filler]).size else []
+        others += [np.median(part)] if (part := gain[~same & (gain > 0)]).size else []
+    if not own:
+        return None
+    return float(10 * np.log10(np.median(own) / np.median(others))) if others else math.inf
 
 
 def _usable_matrices(

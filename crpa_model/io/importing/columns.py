@@ -14,11 +14,48 @@ PLACE = "(pos|position|coord|coordinate|loc|location|gps|geo)?"
 METRES = "(in)?(m|meters?|metres?)"
 DEGREES = "(in)?(decimal)?(deg|degrees|dd|wgs84)?"
 LENGTH = "(link)?(length|distance|dist|len|länge|entfernung)(in)?"
-UNITS = {"km": "km|kilomet(er|re)s?", "ft": "ft|feet|foot", "mi": "mi|miles?"}
+# For each quantity, its units: their words, and their size in the unit of a scenario.
+UNITS = {
+    "length": {
+        "m": ("m|met(?:er|re)s?", 1.0),
+        "km": ("km|kilomet(?:er|re)s?", 1000.0),
+        "ft": ("ft|feet|foot", 0.3048),
+        "mi": ("mi|miles?", 1609.344),
+    },
+    "frequency": {"ghz": ("ghz", 1.0), "mhz": ("mhz", 1e-3), "hz": ("hz", 1e-9)},
+}
+SIDES = {
+    "from": ("(from|source|src|tx|sender|origin|von)", "(a|1|start)"),
+    "to": ("(to|target|destination|dest|dst|rx|receiver|sink|nach)", "(b|2|end)"),
+}
 ENDS = {
-    "from": f"(from|source|src|tx|sender|origin|von){THING}?(id|name)?|{THING}[a1]|[au]",
-    "to": f"(to|target|destination|dest|dst|rx|receiver|sink|nach){THING}?(id|name)?"
-    f"|{THING}[b2]|[bv]",
+    side: f"{word}{THING}?(id|name)?|{THING}{tag}(id|name)?|{tag}{THING}|name{tag}|{letters}"
+    for (side, (word, tag)), letters in zip(SIDES.items(), ("[au]", "[bv]"), strict=True)
+}
+EITHER = {side: f"({word}|{tag})" for side, (word, tag) in SIDES.items()}
+AXES = {
+    "x": f"{PLACE}(x|east|easting){PLACE}({METRES})?",
+    "y": f"{PLACE}(y|north|northing){PLACE}({METRES})?",
+    "z": f"{PLACE}(z|height|alt|altitude|elevation){PLACE}({METRES})?",
+    "latitude": f"{PLACE}(lat|latitude|breite|breitengrad){DEGREES}n?",
+    "longitude": f"{PLACE}(lon|lng|long|longitude|länge|längengrad){DEGREES}e?",
+    "pair": "pos|position|coords?|coordinates?|location|xy|wkt(geom)?|(the)?geom|geometry",
+    "latlon": "lat(itude)?(lon|lng|long|longitude)",
+    "lonlat": "(lon|lng|long|longitude)lat(itude)?",
+}
+PLACE_KEYS = [key for key in AXES if key != "z"]
+
+
+def _with_units(key: str, title: str) -> dict[str, str]:
+    """A quantity's roles: one for each unit that a title may name, and one for none."""
+    return {f"{key}_{unit}": f"{title}({words})" for unit, (words, _) in UNITS[key].items()} | {
+        key: title
+    }
+
+
+BAND = {
+    "channel": "(wifi|radio|rf)?(channel|chan|kanal)(no|number)?",
+    **_with_units("frequency", "(cent(er|re)|radio|rf)?(frequency|freq|frequenz)(in)?"),
 }
 
 
@@ -91,24 +128,17 @@ NODES = Columns(
     {
         "id": f"{THING}?id",
         "name": f"{THING}?(name|label)|{THING}",
-        "x": f"{PLACE}(x|east|easting){PLACE}({METRES})?",
-        "y": f"{PLACE}(y|north|northing){PLACE}({METRES})?",
-        "z": f"{PLACE}(z|height|alt|altitude|elevation){PLACE}({METRES})?",
-        "latitude": f"{PLACE}(lat|latitude|breite|breitengrad){DEGREES}n?",
-        "longitude": f"{PLACE}(lon|lng|long|longitude|länge|längengrad){DEGREES}e?",
-        "pair": "pos|position|coords?|coordinates?|location|xy|wkt|geom|geometry",
-        "latlon": "lat(itude)?(lon|lng|long|longitude)",
-        "lonlat": "(lon|lng|long|longitude)lat(itude)?",
+        **AXES,
+        **BAND,
         "aliases": "localaddresses|alias(es)?",
         "gateway": "(is)?(gateway|gw)",
         "power_dbm": "(tx|transmit)?powerdbm",
         "bandwidth_mhz": "bandwidthmhz",
-        "frequency_ghz": "frequencyghz",
         "noise_figure_db": "noisefigure(db)?",
         "antenna_gain_dbi": "(antenna)?gaindbi?",
         "antennas": "(num|n)?antennas",
     },
-    ({"id"}, {"name"}, {"x", "y"}, {"latitude", "longitude"}),
+    ({"id"}, {"name"}, {"x", "y"}, {"latitude", "longitude"}, {"pair"}),
     {"x": r"(x|easting)[\W_]*(km|ft|feet|mi|cm|mm|deg)", "latitude": r"lat(itude)?[\W_]"},
 )
 LINKS = Columns(
@@ -121,15 +151,21 @@ LINKS = Columns(
         "technology": "(link|connection|edge)?(technology|tech|media|kind|category)"
         "|(connection|edge)type",
         "status": "(link)?(status|state)",
-        "label": "(link)?label",
+        "label": "(link)?(label|name)",
+        "wired": "(is)?(vpn|tunnel|wired|cable|fib(er|re))",
+        "wireless": "(is)?(wireless|radio|wifi)",
         "one_way": "oneway|directed",
         "snr_db": "snr(db)?",
-        "length_m": f"{LENGTH}(m|meters?|metres?)",
-        **{f"length_{unit}": f"{LENGTH}({words})" for unit, words in UNITS.items()},
-        "length": LENGTH,
+        **_with_units("length", LENGTH),
+        **BAND,
+        **{
+            f"{side}_{key}": f"{THING}?{end}{THING}?({axis})|({axis}){THING}?{end}"
+            for side, end in EITHER.items()
+            for key, axis in AXES.items()
+        },
         "capacity_mbps": "capacitymbps",
     },
-    ({"from", "to"},),
+    ({"from", "to"}, *({f"from_{key}", f"to_{key}"} for key in PLACE_KEYS)),
 )
 SESSIONS = Columns(
     "session|flow|traffic|demand",

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from crpa_model.io import limits
-from crpa_model.io.files import FileName, as_path, blaming, reading, write_atomically
+from crpa_model.io.coordinates import coordinate_system
+from crpa_model.io.files import FileName, as_path, blaming, write_atomically
 from crpa_model.io.importing import traffic
-from crpa_model.io.importing.columns import ROLES, SESSIONS
+from crpa_model.io.importing.columns import ROLES
 from crpa_model.io.importing.links import LinkRules
 from crpa_model.io.importing.mesh import Mesh
 from crpa_model.io.importing.notes import Notes
@@ -16,8 +17,9 @@ from crpa_model.io.importing.positions import XY
 from crpa_model.io.importing.records import Survey
 from crpa_model.io.importing.sources import Reader
 from crpa_model.io.importing.summary import Imported
-from crpa_model.io.importing.writer import holds_own_work, scenario_text
+from crpa_model.io.importing.writer import check_target, scenario_text
 from crpa_model.io.scenario import problem as scenario
+from crpa_model.io.scenario.network import FLOOR_REMEDY, listed_below_floor
 from crpa_model.io.scenario.settings import CHECKS, Propagation, RadioSettings
 from crpa_model.io.section import Section, string, table, whole
 from crpa_model.model import checks
@@ -44,6 +46,7 @@ def import_scenario(
     columns: Mapping[str, str] | None = None,
     xy: str | None = None,
     radio: str | None = None,
+    two_way: bool = False,
 ) -> Imported:
     """Write a scenario file for a site list or a map, as `crpa import` does. Print the result.
 
@@ -51,7 +54,7 @@ def import_scenario(
         file: A table of nodes or links (CSV, TSV, space-separated, xlsx), or a map in KML, KMZ,
             GeoJSON, NetJSON, meshviewer.json, GraphML or GML.
         out: The scenario file to write.
-        links: A table of links, to add to any in `file`.
+        links: A table or a map of links, to add to any in `file`.
         sessions: A table of sessions.
         random_sessions: Or so many between random nodes; 3 if no sessions are asked for.
         to_gateways: Or one from each node to any gateway.
@@ -65,15 +68,14 @@ def import_scenario(
         force: Overwrite `out` even if it is not an earlier, unedited import.
         from_gateways: A session to each node from any gateway, also beside `to_gateways`.
         columns: For a role, such as "name" or "length_km", the title of its column; "" for none.
-        xy: What x and y are: "metres", "latlon" (x is the latitude) or "lonlat".
+        xy: What x and y are: "metres", "feet", "km", "latlon" (x is the latitude), "lonlat", a
+            coordinate system such as "EPSG:25832", or "layout" for no positions at all.
         radio: A preset of real radios for the scenario: "wifi6".
+        two_way: Every link runs both ways, even if the file calls it directed.
     """
-    if (sessions is not None) + (random_sessions is not None) + bool(
-        to_gateways or from_gateways
-    ) > 1:
-        raise InputError(
-            "give only one of sessions, random_sessions and to_gateways or from_gateways"
-        )
+    ways = ["to"] * bool(to_gateways) + ["from"] * bool(from_gateways)
+    if (sessions is not None) + (random_sessions is not None) + bool(ways) > 1:
+        raise InputError("give only one of sessions, random_sessions and to_/from_gateways")
     if random_sessions is not None:
         random_sessions = whole(1, limits.SESSIONS.most)(random_sessions, "the number of sessions")
     seed = CHECKS["seed"](seed, "the seed")
@@ -81,67 +83,74 @@ def import_scenario(
         _optional(range_m, "range_m", "the range"),
         _optional(link_snr_db, "snr_db", "the link SNR"),
         _optional(wired_mbps, "capacity_mbps", "the wired capacity"),
+        bool(two_way),
     )
     source, target, notes = as_path(file), as_path(out), Notes()
-    _check_target(target, [as_path(f) for f in (file, links, sessions) if f is not None], force)
+    check_target(target, [as_path(f) for f in (file, links, sessions) if f is not None], force)
 
     titles = {
         checks.choice(k, ROLES, "role"): string(v, k)
         for k, v in table(columns or {}, "columns").items()
     }
-    xy = None if xy is None else checks.choice(xy, XY, "meaning of x and y")
+    if xy is not None:
+        is_code = ":" in str(xy)
+        xy = coordinate_system(xy, "xy") if is_code else checks.choice(xy, XY, "meaning of x and y")
     settings = RadioSettings(
         preset=None if radio is None else CHECKS["preset"](radio, "radio preset")
     )
-    reader = Reader(notes, None if encoding is None else string(encoding, "encoding"), titles)
+    reader = Reader(notes, None if encoding is None else string(encoding, "encoding"), titles, xy)
     survey = reader.survey(source)
     if links is not None and (as_path(links) != source or not survey.links):
-        survey.links.extend(reader.table(as_path(links), reader.kinds[1]))
+        survey = reader.with_links(survey, as_path(links))
     _check_titles(titles, survey, source)
-    mesh = Mesh(
-        survey._replace(by_name=survey.by_name or bool(titles.get("name"))),
-        rules,
-        source,
-        xy,
-        notes,
-    )
-    mesh.mark_gateways([gateways] if isinstance(gateways, str) else gateways)
-    if largest_component:
-        mesh.keep_largest_component(with_gateway=to_gateways or from_gateways)
-    mesh.note_the_rest()
-
-    if sessions is not None:
-        records = reader.table(as_path(sessions), SESSIONS)
-        streams = traffic.listed_sessions(mesh, records, notes)
-    else:
-        with blaming(source):
-            if ways := ["to"] * bool(to_gateways) + ["from"] * bool(from_gateways):
-                streams = [
-                    each for way in ways for each in traffic.gateway_sessions(mesh, way, notes)
-                ]
-            else:
-                streams = traffic.random_sessions(mesh, random_sessions, seed, notes)
-
-    model = Propagation(seed, link_snr_db=mesh.link_snr_db)
-    values = {
+    survey = survey._replace(by_name=survey.by_name or bool(titles.get("name")))
+    mesh = Mesh(survey, rules, source, xy, notes)
+    values: dict[str, Any] = {
         "version": scenario.VERSION,
         "scheme": "dpc",
         "utility": "proportional-fair",
         "radio": _given(settings),
-        "propagation": _given(model),
-        "sessions": streams,
-        "nodes": list(mesh.nodes.values()),
-        "links": mesh.links,
+        "propagation": _given(Propagation(seed, link_snr_db=mesh.link_snr_db)),
+        **({"map": mesh.frame._asdict()} if mesh.frame else {}),
     }
+    if any("channel" in node for node in mesh.nodes.values()):
+        values["air"] = {"half_duplex": True, "interference": "neighbours"}
+        notes.add("assumed half duplex, and that neighbours on a channel interfere ([air])")
+    if radio is not None:
+        mesh.too_weak = listed_below_floor(Section(values | _lists(mesh), source))
+        if not mesh.graph().number_of_edges():
+            raise InputError(
+                f"{source}: all links are too weak for {radio}; import without --radio, and then "
+                f"set the preset in the scenario and {FLOOR_REMEDY}"
+            )
+    for name in [gateways] if isinstance(gateways, str) else gateways:
+        mesh.nodes[mesh.find(str(name), "the gateway")]["gateway"] = True
+    if largest_component:
+        mesh.keep_largest_component(with_gateway=bool(ways))
+
+    if sessions is not None:
+        streams = traffic.listed_sessions(mesh, reader.sessions(as_path(sessions)), notes)
+    else:
+        with blaming(source):
+            if ways:
+                streams = [s for way in ways for s in traffic.gateway_sessions(mesh, way, notes)]
+            else:
+                streams = traffic.random_sessions(mesh, random_sessions, seed, notes)
+
+    values |= {"sessions": streams, **_lists(mesh)}
+    problem = scenario.build_problem(Section(values, source), notes.add)
     text = scenario_text(values, notes.lines(in_full=True))
     limits.TEXT_BYTES.check(len(text.encode()), target)
-    problem = scenario.build_problem(Section(values, source))
     write_atomically(target, text)
     return Imported(problem, target, tuple(notes.lines()))
 
 
+def _lists(mesh: Mesh) -> dict[str, Any]:
+    return {"nodes": list(mesh.nodes.values()), "links": mesh.links}
+
+
 def _check_titles(titles: Mapping[str, str], survey: Survey, source: Path) -> None:
-    found = {key for record in [*(survey.nodes or ()), *survey.links] for key in record.fields}
+    found = {key for record in survey.nodes + survey.links for key in record.fields}
     for role, title in titles.items():
         if title and role not in found:
             raise InputError(f"{source}: there is no column or field {title!r}, to take as {role}")
@@ -149,17 +158,6 @@ def _check_titles(titles: Mapping[str, str], survey: Survey, source: Path) -> No
 
 def _optional(value: Any, key: str, what: str) -> float | None:
     return None if value is None else CHECKS[key](value, what)
-
-
-def _check_target(target: Path, inputs: list[Path], force: bool) -> None:
-    with reading(target, "file"):
-        if target.exists() and any(path.exists() and path.samefile(target) for path in inputs):
-            raise InputError(f"{target} is one of the files to read; write to another")
-        if not force and holds_own_work(target):
-            raise InputError(
-                f"{target} exists and was written or edited by hand; choose another name, or "
-                "overwrite it with --force"
-            )
 
 
 def _given(settings: RadioSettings | Propagation) -> dict[str, object]:

@@ -1,20 +1,15 @@
 """GeoJSON, as GIS programs export it."""
 
-import math
-import re
 from collections.abc import Iterator
 from typing import Any
 
 from crpa_model.io import limits
-from crpa_model.io.importing.features import Feature, read_features
+from crpa_model.io.coordinates import LOCAL, coordinate_system
+from crpa_model.io.importing.features import Feature, flat, read_features
 from crpa_model.io.importing.json_maps import BARE, flattened
-from crpa_model.io.importing.notes import Notes
-from crpa_model.io.importing.records import Sorters, Survey
-from crpa_model.io.scenario.geometry import EQUATOR_RADIUS_M
+from crpa_model.io.importing.records import Sorter, Survey
 from crpa_model.io.section import Section
-
-GEOGRAPHIC = re.compile(r"CRS:?84|\D(4326|4258|4269|4283|4979)$")
-MERCATOR = re.compile(r"\D(3857|900913)$")  # whose metres are too long, away from the equator
+from crpa_model.model.errors import InputError
 
 
 def is_geojson(document: Section) -> bool:
@@ -24,30 +19,29 @@ def is_geojson(document: Section) -> bool:
     return "features" in document or (isinstance(first, dict) and first.get("type") == "Feature")
 
 
-def read_geojson(document: Section, sorters: Sorters, notes: Notes) -> Survey:
-    """The points as nodes, and the lines as links."""
-    system = (
-        str(document.section("crs").section("properties").values.get("name", "CRS84"))
-        if document.values.get("crs")
-        else "CRS84"
-    )
-    mercator = bool(MERCATOR.search(system))
-    if not (in_degrees := mercator or bool(GEOGRAPHIC.search(system))):
-        notes.add(f"assumed that the coordinates of {system[:60]!r} are metres")
-    features = []
-    for entry in document.sections(
-        "features" if "features" in document else BARE, limit=limits.ENTRIES
-    ):
-        where, given = f"{entry.file}, {entry.name()}", entry.values.get("properties")
-        fields = list(flattened(given if isinstance(given, dict) else {}))
-        fields += [("id", entry.values["id"])] if "id" in entry else []
-        shapes = list(_shapes(entry.values.get("geometry")))
-        if not shapes:
-            notes.add("dropped features that are neither points nor lines", entry.name())
-        features += [
-            Feature(where, list(map(_unprojected, s)) if mercator else s, fields) for s in shapes
+def read_geojson(document: Section, xy: str | None, sort: Sorter) -> Survey:
+    """The points as nodes, and the lines as links. `xy` stands in for a system that is unknown."""
+    features, key = [], "features" if "features" in document else BARE
+    for entry in document.sections(key, limit=limits.ENTRIES):
+        given, geometry = entry.values.get("properties"), entry.values.get("geometry")
+        fields = [
+            *flattened(given if isinstance(given, dict) else {}),
+            ("id", entry.values.get("id")),
         ]
-    return read_features(features, in_degrees, sorters, notes)
+        shapes = list(_shapes(geometry)) or (None if geometry else [])
+        features.append(Feature(f"{entry.file}, {entry.name()}", shapes, fields))
+    crs = document.section("crs").section("properties").values if document.values.get("crs") else {}
+    name = crs.get("name") or crs.get("href") or (crs and f"EPSG:{crs.get('code')}")
+    try:
+        system = "metres" if name == LOCAL else name and coordinate_system(name, "the crs")
+    except InputError as error:
+        if xy is None:
+            raise document.error(f"{error}; say with --xy what the coordinates are") from None
+        system = xy
+    if not system:  # then they are degrees, unless they cannot be
+        firsts = [flat(feature.shapes[0][0]) for feature in features if feature.shapes]
+        system = xy if xy and any(abs(x) > 360 or abs(y) > 360 for x, y in firsts) else "lonlat"
+    return read_features(features, system, sort)
 
 
 def _shapes(geometry: Any) -> Iterator[list[Any]]:
@@ -64,11 +58,3 @@ def _shapes(geometry: Any) -> Iterator[list[Any]]:
             yield [part]
         elif kind in ("LineString", "MultiLineString") and isinstance(part, list) and len(part) > 1:
             yield part
-
-
-def _unprojected(place: Any) -> Any:
-    try:
-        east, north = (each / EQUATOR_RADIUS_M for each in place[:2])
-        return [math.degrees(east), math.degrees(math.atan(math.sinh(north))), *place[2:]]
-    except (TypeError, ValueError, OverflowError, KeyError):
-        return None

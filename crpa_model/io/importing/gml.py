@@ -9,7 +9,7 @@ import networkx as nx
 from crpa_model.io import limits
 from crpa_model.io.files import reading
 from crpa_model.io.importing.json_maps import flattened
-from crpa_model.io.importing.records import Sorters, Survey
+from crpa_model.io.importing.records import Sorter, Survey, have_unique_names
 
 GRAPH = re.compile(r"(?:^|\s)graph\s*\[")
 
@@ -19,7 +19,7 @@ def is_gml(text: str) -> bool:
     return GRAPH.search(text[:2000]) is not None
 
 
-def read_gml(text: str, path: Path, sorters: Sorters) -> Survey:
+def read_gml(text: str, path: Path, sort: Sorter) -> Survey:
     """The nodes, by their labels where those differ, and the edges."""
     bare = re.sub(r'"[^"]*"', "", text)
     limits.VALUES.check(len(bare.split()), path)
@@ -30,17 +30,13 @@ def read_gml(text: str, path: Path, sorters: Sorters) -> Survey:
         text = GRAPH.sub(r"\g<0> multigraph 1 ", text, count=1)
     with reading(path, "GML file"):
         graph = nx.parse_gml(text, label=None)
-    limits.NODES.check(len(graph), path)
-    limits.LINKS.check(graph.number_of_edges(), path)
     nodes = [
-        sorters.nodes.record(f"{path}, node {node}", sorters.nodes(flattened({"id": node, **data})))
+        sort.node(f"{path}, node {node}", flattened({"id": node, **data}))
         for node, data in graph.nodes(data=True)
     ]
+    usual = ("directed", graph.is_directed())
     links = [
-        sorters.links.record(
-            f"{path}, edge {u} – {v}",
-            {"one_way": graph.is_directed(), **sorters.links(flattened(data)), "from": u, "to": v},
-        )
+        sort.link(f"{path}, edge {u} – {v}", [("from", u), ("to", v), *flattened(data), usual])
         for u, v, data in graph.edges(data=True)
     ]
-    return Survey(nodes, links, by_name=len({node.text("name") for node in nodes}) == len(nodes))
+    return Survey(nodes, links, have_unique_names(nodes))

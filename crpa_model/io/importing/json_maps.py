@@ -1,73 +1,69 @@
 """Maps in JSON that are lists of nodes and of links, such as NetJSON and meshviewer.json."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 from crpa_model.io import limits
-from crpa_model.io.importing.records import FieldSorter, Record, Sorters, Survey
+from crpa_model.io.importing.columns import PLACE_KEYS
+from crpa_model.io.importing.records import Sorter, Survey
 from crpa_model.io.section import Section
 
-NESTED = ("properties", "location", "position", "pos", "coordinates", "geo", "nodeinfo", "data")
+NESTED = re.compile("properties|location|position|pos|coordinates|geo|data|nodeinfo|flags")
+LISTS = (("nodes", "sites"), ("links", "edges"))
 # These outrank fields that look alike: meshviewer's "gateway" is the one that a node uses.
 STANDARD = ("id", "node_id", "is_gateway", "source", "target")
 BARE = "entries"  # the key that a file's own list is given
 
 
-def read_json_map(document: Section, sorters: Sorters) -> Survey:
+def read_json_map(document: Section, sort: Sorter) -> Survey:
     """The nodes and links of a parsed map, which may have only one of the two."""
-    if document.values.get("type") == "NetworkCollection":
-        graphs = [
-            s for s in document.sections("collection") if s.values.get("type") == "NetworkGraph"
-        ]
-        if len(graphs) != 1:
-            raise document.error(f"the collection has {len(graphs)} NetworkGraphs; keep one")
-        document = graphs[0]
     if bare := document.values.get(BARE):
         first = bare[0] if isinstance(bare, list) else None
-        joins = isinstance(first, list) or (
-            isinstance(first, dict) and sorters.links.are_ends(first)
-        )
+        joins = isinstance(first, list) or (isinstance(first, dict) and sort.are_ends(first))
         document = replace(document, values={"links" if joins else "nodes": bare})
-    nodes_key, links_key = (
-        next((key for key in keys if key in document), None)
-        for keys in (("nodes", "sites"), ("links", "edges"))
-    )
-    if not (nodes_key or links_key):
+    if len(graphs := list(_graphs(document))) != 1:
         raise document.error(
-            "not a NetJSON NetworkGraph, a meshviewer.json or GeoJSON: it has no nodes and no links"
+            f"the file has {len(graphs)} graphs; keep one"
+            if graphs
+            else "not a NetJSON graph, a meshviewer.json or GeoJSON: it has no nodes or links"
         )
-    nodes = _records(document, nodes_key, sorters.nodes, limits.NODES)
-    links = _records(document, links_key, sorters.links, limits.LINKS)
-    identified = [node for node in nodes if node.text("id") or node.text("name")]
-    placed = any(
-        {"x", "latitude", "pair", "latlon", "lonlat"} & node.fields.keys() for node in nodes
-    )
-    for node in nodes if identified or not placed else ():
-        if not (node.text("id") or node.text("name")):
-            raise node.error("the node has no id; is this NetJSON or meshviewer.json?")
+    usual = ("directed", graphs[0].values.get("directed") is True)
+    nodes = [sort.node(*entry) for entry in _entries(graphs[0], LISTS[0], limits.NODES)]
+    links = [
+        sort.link(where, [*fields, usual])
+        for where, fields in _entries(graphs[0], LISTS[1], limits.LINKS)
+    ]
+    unnamed = [node for node in nodes if not (node.text("id") or node.text("name"))]
+    if unnamed and not any(node.has_digits(*PLACE_KEYS) for node in unnamed):
+        raise unnamed[0].error("the node has no id; is this NetJSON or meshviewer.json?")
     ends = [link.fields.get(key) for link in links for key in ("from", "to")]
-    if (
-        ends
-        and all(type(end) is int for end in ends)
-        and not any("id" in node.fields for node in nodes)
-    ):
-        # As in D3, links give their nodes' places in the list.
-        nodes = [replace(node, fields={**node.fields, "id": at}) for at, node in enumerate(nodes)]
-        by_name = bool(identified)
-    else:
-        by_name = False
-    usual = {"one_way": document.values.get("directed") is True}
-    links = [replace(link, fields={**usual, **link.fields}) for link in links]
-    return Survey(nodes if nodes_key and (nodes or not links) else None, links, by_name)
+    known = {node.text("id") for node in nodes}
+    # As in D3, ends that are numbers, but no IDs, are places in the list of nodes.
+    if ends and all(type(end) is int and str(end) not in known for end in ends):
+        nodes = [node.changed(id=node.text("id") or at, index=at) for at, node in enumerate(nodes)]
+        return Survey(nodes, links, by_name=known == {""} and not unnamed)
+    return Survey(nodes, links)
 
 
-def _records(
-    document: Section, key: str | None, sorter: FieldSorter, limit: limits.Limit
-) -> list[Record]:
-    if key is None:
-        return []
-    entries: Any = document.values[key]
+def _graphs(section: Section) -> Iterator[Section]:
+    """The outermost objects that have nodes or links, however they are wrapped."""
+    if any(isinstance(section.values.get(key), list | dict) for keys in LISTS for key in keys):
+        yield section
+        return
+    for key, value in section.values.items():
+        for each in value if isinstance(value, list) else [value]:
+            if isinstance(each, dict):
+                yield from _graphs(replace(section, values=each, keys=(*section.keys, key)))
+
+
+def _entries(
+    document: Section, keys: tuple[str, ...], limit: limits.Limit
+) -> Iterator[tuple[str, Iterator[tuple[str, Any]]]]:
+    """Each entry's place in its list, which says more than a line would, and its fields."""
+    key = next((key for key in keys if key in document), keys[0])
+    entries: Any = document.values.get(key, [])
     if isinstance(entries, dict) and limit is limits.NODES:  # by ID
         entries = [
             {"id": name} | own if isinstance(own, dict) else {"id": name, "pos": own}
@@ -75,11 +71,8 @@ def _records(
         ]
     elif isinstance(entries, list):
         entries = [_as_table(entry, limit is limits.NODES) for entry in entries]
-    # Maps are written on one line, so the place in the list says more than a line would.
-    return [
-        sorter.record(f"{entry.file}, {entry.name()}", sorter(flattened(entry.values)))
-        for entry in replace(document, values={key: entries}).sections(key, limit=limit)
-    ]
+    for entry in replace(document, values={key: entries}).sections(key, limit=limit):
+        yield f"{entry.file}, {entry.name()}", flattened(entry.values)
 
 
 def _as_table(entry: Any, is_node: bool) -> Any:
@@ -93,7 +86,7 @@ def _as_table(entry: Any, is_node: bool) -> Any:
 
 def flattened(values: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     """An entry's own fields, then those under its properties, its location and the like."""
-    nested = [key for key in NESTED if isinstance(values.get(key), dict)]
+    nested = [k for k, v in values.items() if isinstance(v, dict) and NESTED.fullmatch(k)]
     for key in sorted(values, key=lambda key: key not in STANDARD):
         if isinstance(point := values[key], dict) and point.get("type") == "Point":
             yield "lonlat", point.get("coordinates")

@@ -7,14 +7,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from defusedxml import ElementTree
-
 from crpa_model.io import limits
 from crpa_model.io.files import reading
 from crpa_model.io.importing.features import Feature, read_features
-from crpa_model.io.importing.notes import Notes
-from crpa_model.io.importing.records import Sorters, Survey
-from crpa_model.io.importing.xml_text import parsing
+from crpa_model.io.importing.records import Sorter, Survey
+from crpa_model.io.importing.xml_tree import WHERE
+
+RAISED = ("absolute", "relativeToGround")  # in any other mode, a shape's heights mean nothing
 
 
 def kml_inside(data: bytes, path: Path) -> bytes | None:
@@ -31,49 +30,32 @@ def kml_inside(data: bytes, path: Path) -> bytes | None:
         return archive.read(main)
 
 
-def read_kml(text: str, path: Path, sorters: Sorters, notes: Notes) -> Survey:
+def read_kml(root: Element, sort: Sorter) -> Survey:
     """The placemarks that are points as nodes, and those that are lines as links."""
-    depth, events = 0, ElementTree.iterparse(io.StringIO(text.lstrip()), ("start", "end"))
-    with parsing(path):
-        for event, _ in events:
-            depth += 1 if event == "start" else -1
-            limits.DEPTH.check(depth, path)
-    features = []
-    for number, (mark, folder) in enumerate(_placemarks(events.root, ""), 1):
-        name = mark.findtext("{*}name", "").strip()
-        where = f"{path}, placemark {number}" + (f" ({name[:40]!r})" if name else "")
-        fields: list[tuple[str, str | None]] = [("name", " ".join(name.split()))] * bool(name)
-        fields += [
-            (each.get("name", ""), each.findtext("{*}value"))
-            for each in mark.iterfind(".//{*}Data")
-        ]
-        fields += [(each.get("name", ""), each.text) for each in mark.iterfind(".//{*}SimpleData")]
-        lines = [own for own in map(_places, mark.iterfind(".//{*}LineString")) if len(own) > 1]
-        # A point beside a line is only where its label stands.
-        shapes = lines or [_places(point)[:1] or [None] for point in mark.iterfind(".//{*}Point")]
-        if not shapes:
-            notes.add("dropped placemarks that are neither points nor lines", name or str(number))
-        features += [Feature(where, places, fields, folder) for places in shapes]
-    if events.root.find(".//{*}NetworkLink") is not None:
-        notes.add(
-            "warning: the files that this one links to are not read; save their contents into it"
-        )
-    return read_features(features, True, sorters, notes)
+    if root.find(".//NetworkLink") is not None:
+        sort.notes.add("warning: files that this one links to are not read; save them into it")
+    return read_features(_features(root, ""), "lonlat", sort)
 
 
-def _placemarks(element: Element, folder: str) -> Iterator[tuple[Element, str]]:
+def _features(element: Element, folder: str) -> Iterator[Feature]:
     """Each placemark, with the name of the folder that it stands in."""
     for child in element:
-        if (tag := child.tag.rpartition("}")[2]) == "Placemark":
-            yield child, folder
-        elif tag in ("Folder", "Document"):
-            yield from _placemarks(
-                child, child.findtext("{*}name", "") if tag == "Folder" else folder
-            )
+        name = " ".join(child.findtext("name", "").split())
+        if child.tag in ("Folder", "Document"):
+            yield from _features(child, name if child.tag == "Folder" else folder)
+        elif child.tag == "Placemark":
+            fields: list[tuple[str, str | None]] = [("name", name or None)]
+            fields += [
+                (each.get("name", ""), each.findtext("value")) for each in child.iter("Data")
+            ]
+            fields += [(each.get("name", ""), each.text) for each in child.iter("SimpleData")]
+            mode = child.findtext(".//altitudeMode", "").strip()
+            shapes = [_places(s, mode) for tag in ("Point", "LineString") for s in child.iter(tag)]
+            is_other = not shapes and child.find(".//coordinates") is not None
+            where = child.attrib[WHERE] + f" ({name[:40]!r})" * bool(name)
+            yield Feature(where, None if is_other else shapes, fields, folder, mode)
 
 
-def _places(shape: Element) -> list:
-    """A height counts only if the shape says that it does not lie on the ground."""
-    raised = shape.findtext("{*}altitudeMode", "").strip() in ("absolute", "relativeToGround")
-    text = re.sub(r" ?, ?", ",", " ".join(shape.findtext("{*}coordinates", "").split()))
-    return [place.split(",")[: 2 + raised] for place in text.split()]
+def _places(shape: Element, mode: str) -> list[list[str]]:
+    text = re.sub(r" ?, ?", ",", " ".join(shape.findtext("coordinates", "").split()))
+    return [place.split(",")[: 2 + (mode in RAISED)] for place in text.split()] or [[]]

@@ -2,64 +2,55 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from crpa_model.io import limits
 from crpa_model.io.files import blaming
-from crpa_model.io.importing.kinds import is_radio, length_m
-from crpa_model.io.importing.nodes import Entry
+from crpa_model.io.importing.kinds import is_one_way, is_radio
+from crpa_model.io.importing.nodes import Entry, band_of
 from crpa_model.io.importing.notes import Notes
 from crpa_model.io.importing.records import Record
 from crpa_model.io.scenario.geometry import connecting_range, in_space, pairs_within
 
-NOT_RADIO = "that are not radio; --wired-mbps keeps them"
 
-
-@dataclass(frozen=True)
-class LinkRules:
-    """Which links to keep.
-
-    Attributes:
-        range_m: Longer radio links are dropped.
-        snr_db: The SNR of radio links of unknown length, which are dropped without it.
-        wired_mbps: The capacity of links that are not radio and state none.
-    """
+class LinkRules(NamedTuple):
+    """Which links to keep, and what to assume of them, as `import_scenario` was told."""
 
     range_m: float | None
     snr_db: float | None
     wired_mbps: float | None
+    two_way: bool
 
 
 def clean_links(
-    records: list[Record],
+    listed: Iterable[tuple[Record, list[str], str]],
     nodes: Mapping[str, Entry],
-    names: Mapping[str, str],
     rules: LinkRules,
     notes: Notes,
-) -> tuple[list[Entry], dict[str, list[tuple[str, str]]]]:
+) -> tuple[list[Entry], dict[str, list[list[str]]]]:
     """The usable links, each once, and the ends of the others by why they were dropped."""
-    dropped: dict[str, list[tuple[str, str]]] = defaultdict(list)
+    dropped: dict[str, list[list[str]]] = defaultdict(list)
     links: dict[tuple[str, str, bool], Entry] = {}  # by sender, receiver, and whether wired
-    for record in records:
-        ends = record.ends()
-        label = " – ".join(names.get(end, end) for end in ends)
-        if unknown := [end for end in ends if end not in names]:
-            notes.add(
-                "dropped links to unknown nodes", f"{label} (no {unknown[0]}; {record.where})"
-            )
-            dropped["to unknown nodes"].append(ends)
-            continue
-        tx, rx = (names[end] for end in ends)
-        link = {"from": tx, "to": rx, **_medium(record, label, rules, notes)}
-        if reason := _reason_to_drop(link, nodes, rules):
+    for record, ends, reason in listed:
+        label = " – ".join(ends)
+        if reason:
+            label = f"{label} ({record.where})" if ends else record.where
+        else:
+            link = {"from": ends[0], "to": ends[1], **_medium(record, label, rules, notes)}
+            reason = _reason_to_drop(link, nodes, rules)
+        if reason:
             notes.add(f"dropped links {reason}", label)
-            dropped[reason].append((tx, rx))
+            dropped[reason].append(ends)
             continue
-        wired = "capacity_mbps" in link
-        directions = [(tx, rx, wired)] + ([] if record.flag("one_way") else [(rx, tx, wired)])
+        (tx, rx), wired = ends, "capacity_mbps" in link
+        one_way = is_one_way(record) and not rules.two_way
+        directions = [(tx, rx, wired)] + ([] if one_way else [(rx, tx, wired)])
+        if _is_modelled(link) and _length(link, nodes) is None:
+            remark = f"assumed an SNR of {rules.snr_db:g} dB (--link-snr) for links"
+            notes.add(f"{remark} to nodes with no position", label)
         new = [direction for direction in directions if direction not in links]
         if len(new) < len(directions):
             notes.add("merged repeated links, keeping the first one's values", label)
@@ -82,24 +73,18 @@ def links_in_range(nodes: Mapping[str, Entry], range_m: float | None, notes: Not
     return [{"from": placed[first], "to": placed[second]} for first, second in pairs]
 
 
-def label_of(link: Entry) -> str:
-    """What notes call a link."""
-    return f"{link['from']} – {link['to']}"
-
-
-def is_modelled(link: Entry) -> bool:
+def _is_modelled(link: Entry) -> bool:
     """Whether the link's strength has to follow from its length."""
     return "snr_db" not in link and "capacity_mbps" not in link
 
 
-def length_of(link: Entry, nodes: Mapping[str, Entry]) -> float | None:
-    """In metres, if known."""
+def _length(link: Entry, nodes: Mapping[str, Entry]) -> float | None:
     start, end = (nodes[link[key]].get("position") for key in ("from", "to"))
     return link.get("length_m", math.dist(start, end) if start and end else None)
 
 
 def _medium(record: Record, label: str, rules: LinkRules, notes: Notes) -> Entry:
-    """The one key that sets the link's strength, if any."""
+    """The one key that sets the link's strength, if any, and its channel and frequency."""
     numbers, radio = record.numbers("snr_db", "capacity_mbps"), is_radio(record, label, notes)
     capacity = numbers.pop("capacity_mbps", None)
     if radio is None and capacity is not None:
@@ -108,27 +93,30 @@ def _medium(record: Record, label: str, rules: LinkRules, notes: Notes) -> Entry
         if capacity is None and rules.wired_mbps is not None:
             notes.add(f"assumed {rules.wired_mbps:g} Mbit/s for links that are not radio", label)
         return {"capacity_mbps": rules.wired_mbps if capacity is None else capacity}
-    if (length := length_m(record, label, notes)) is not None:
+    if (length := record.quantity("length")) is not None:
         numbers["length_m"] = length
+    elif record.has_digits("length"):
+        remark = f"ignored {record.titles['length']!r}, which names no unit"
+        notes.add(f"{remark} (--column length_m, length_km, …)", label)
     if capacity is not None:
         notes.add("ignored the capacity of radio links", label)
     if len(numbers) > 1:
         notes.add("ignored the length of links that state an SNR", label)
         del numbers["length_m"]
-    return numbers
+    return numbers | band_of(record, label, notes)
 
 
-def _reason_to_drop(link: Entry, nodes: Mapping[str, Entry], rules: LinkRules) -> str | None:
+def _reason_to_drop(link: Entry, nodes: Mapping[str, Entry], rules: LinkRules) -> str:
     if link["from"] == link["to"]:
         return "from a node to itself"
     if "capacity_mbps" in link:
         if link["capacity_mbps"] is None:
-            return NOT_RADIO
-        return None if link["capacity_mbps"] else "of zero capacity"
-    length = length_of(link, nodes)
+            return "that are not radio; --wired-mbps keeps them"
+        return "" if link["capacity_mbps"] else "of zero capacity"
+    length = _length(link, nodes)
     if length is None:
-        known = rules.snr_db is not None or not is_modelled(link)
-        return None if known else "to a node with no position; --link-snr keeps them"
+        known = rules.snr_db is not None or not _is_modelled(link)
+        return "" if known else "to a node with no position; --link-snr keeps them"
     if rules.range_m is not None and length > rules.range_m:
         return f"longer than {rules.range_m:g} m"
-    return None
+    return ""

@@ -1,22 +1,26 @@
 """From records to a scenario's nodes: names settled, and repeats merged."""
 
 from collections import Counter
-from dataclasses import fields
 from typing import Any, TypeAlias
+
+import numpy as np
+from scipy.spatial import KDTree
 
 from crpa_model.io import limits
 from crpa_model.io.importing.notes import Notes
-from crpa_model.io.importing.positions import positions_of
-from crpa_model.io.importing.records import Record, tidy_name
-from crpa_model.io.scenario.settings import RadioSettings
+from crpa_model.io.importing.positions import Position
+from crpa_model.io.importing.records import NO_VALUE, Record, tidy_name
+from crpa_model.io.plausibility import lying_apart
+from crpa_model.model.errors import InputError
 
 Entry: TypeAlias = dict[str, Any]  # one of a scenario's [[nodes]], [[links]] or [[sessions]]
 
-RADIO_KEYS = [field.name for field in fields(RadioSettings) if field.name != "preset"]
+RADIO_KEYS = ("power_dbm", "bandwidth_mhz", "noise_figure_db", "antenna_gain_dbi", "antennas")
+FAR = 300e3  # m; a node that lies apart, and this far from any other, is surely misplaced
 
 
 def clean_nodes(
-    records: list[Record], xy: str | None, by_name: bool, notes: Notes
+    records: list[Record], positions: list[Position], by_name: bool, notes: Notes
 ) -> tuple[dict[str, Entry], dict[str, str]]:
     """The nodes by name, and the node meant by each name that links and sessions may use.
 
@@ -33,9 +37,10 @@ def clean_nodes(
         named.append((name, record))
     nodes: dict[str, Entry] = {}
     first: dict[str, Record] = {}
-    for (name, record), position in zip(named, positions_of(named, xy, notes), strict=True):
+    for (name, record), position in zip(named, positions, strict=True):
         node: Entry = {"name": name, **({"position": position} if position else {})}
         node |= ({"gateway": True} if record.flag("gateway") else {}) | record.numbers(*RADIO_KEYS)
+        node |= band_of(record, name, notes)
         if name not in nodes:
             nodes[name], first[name] = node, record
         elif node == nodes[name]:
@@ -52,7 +57,7 @@ def clean_nodes(
         if label not in ("", name) and not by_name:
             notes.add("named nodes by their ID, and not by their name", f"{name} ({label})")
     others = {
-        (other, name) for name, record in named for other in (labels[name], *_aliases(record))
+        (other, name) for name, record in named for other in (labels[name], *aliases_of(record))
     }
     uses = Counter(other for other, _ in others)
     aliases = {other: name for other, name in sorted(others) if uses[other] == 1}
@@ -62,10 +67,60 @@ def clean_nodes(
     return nodes, aliases | own | ids
 
 
-def _aliases(record: Record) -> list[str]:
+def aliases_of(record: Record) -> list[str]:
     """Further names by which links may know a node, such as its other addresses."""
     given = record.fields.get("aliases", [])
     listed = given if isinstance(given, list) else str(given).replace(";", ",").split(",")
-    return [
-        name for each in listed if isinstance(each, str | int) and (name := tidy_name(str(each)))
-    ]
+    names = [*listed, record.fields.get("other_id"), record.fields.get("index")]
+    return [name for n in names if isinstance(n, str | int) and (name := tidy_name(str(n)))]
+
+
+def band_of(record: Record, label: str, notes: Notes) -> Entry:
+    """The channel and the frequency that a node or a link states."""
+    band: Entry = {}
+    try:
+        if record.word("channel") not in NO_VALUE:
+            name = record.text("channel").removesuffix(".0")
+            band["channel"] = int(name) if name.isdecimal() and len(name) < 10 else name
+        if (ghz := record.quantity("frequency")) is None and record.has_digits("frequency"):
+            size = record.numbers("frequency")["frequency"]
+            unit = "GHz" if size < 100 else "MHz" if size < 1e6 else "Hz"
+            notes.add(f"assumed that frequencies are in {unit}", label)
+            ghz = record.changed(frequency=f"{size:f} {unit}").quantity("frequency")
+        band |= {"frequency_ghz": round(ghz, 9)} if ghz else {}
+    except InputError as error:
+        notes.add("warning: ignored channels or frequencies that cannot be read", str(error))
+    return band
+
+
+def settle_channels(nodes: dict[str, Entry], links: list[Entry], notes: Notes) -> None:
+    """Move the links' channels and frequencies to their senders, which have one radio each."""
+    senders = set[str]()
+    for link in links:
+        band = {key: link.pop(key) for key in ("channel", "frequency_ghz") if key in link}
+        ends = (link["from"], link["to"])[: 1 if "one_way" in link else 2]
+        senders.update(own := () if "capacity_mbps" in link else ends)
+        for name in own:
+            for key, value in band.items():
+                if (first := nodes[name].setdefault(key, value)) != value:
+                    remark = f"warning: a node has one radio, so it kept its first {key}"
+                    notes.add(remark, f"{name} ({first}, not {value})")
+    if any("channel" in node for node in nodes.values()):
+        if lacking := sorted(name for name in senders if "channel" not in nodes[name]):
+            notes.add("warning: ignored the channels, as these senders have none", *lacking)
+        for node in nodes.values() if lacking else ():
+            node.pop("channel", None)
+
+
+def unplace_strays(nodes: dict[str, Entry], sets_range: bool, notes: Notes) -> None:
+    """Take the position from nodes that lie apart, if they are very far or would set the range."""
+    placed = [node for node in nodes.values() if "position" in node]
+    points = np.reshape([node["position"][:2] for node in placed], (-1, 2))
+    tree = KDTree(np.unique(points, axis=0))
+    for row in lying_apart(points):
+        if sets_range or tree.query(points[row], k=2)[0][1] > FAR:
+            remark = "warning: took as misplaced, and so without a position, nodes far from most"
+            notes.add(
+                f"{remark} others" + " (--range keeps them)" * sets_range, placed[row]["name"]
+            )
+            del placed[row]["position"]

@@ -17,15 +17,13 @@ class Notes:
     def lines(self, in_full: bool = False) -> list[str]:
         """One line for each remark, with its count and a few items, or all of them."""
         lines = []
-        for remark, items in sorted(self._items.items(), key=lambda each: _rank(each[0])):
+        for remark, items in sorted(self._items.items(), key=_rank):
             shown = items if in_full or len(items) <= EXAMPLES else [*items[:EXAMPLES], "…"]
             line = f"{remark} ({len(items)}): {', '.join(shown)}" if items else remark
             lines.append("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line))
         return lines
 
 
-def _rank(remark: str) -> int:
-    rest = len(FIRST) + remark.startswith(
-        ("ignored fields", "ignored attributes", "ignored columns")
-    )
-    return next((rank for rank, word in enumerate(FIRST) if remark.startswith(word)), rest)
+def _rank(entry: tuple[str, list[str]]) -> int:
+    rest = len(FIRST) + entry[0].startswith(("ignored fields", "ignored columns"))
+    return next((rank for rank, word in enumerate(FIRST) if entry[0].startswith(word)), rest)

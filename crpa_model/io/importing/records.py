@@ -4,18 +4,19 @@ import re
 import reprlib
 import unicodedata
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from crpa_model.io.files import blaming
-from crpa_model.io.importing.columns import Columns
+from crpa_model.io.importing.columns import UNITS, Columns
 from crpa_model.io.importing.notes import Notes
 from crpa_model.io.importing.spelling import parse_degrees, parse_number
 from crpa_model.io.scenario.settings import CHECKS, coordinate
 from crpa_model.io.section import between
+from crpa_model.model.checks import finite
 from crpa_model.model.errors import InputError
 
-NO_VALUE = {"", "-", "–", "na", "n/a", "#n/a", "null", "none"}
+NO_VALUE = {"", "-", "–", "na", "n/a", "#n/a", "null", "none", "unknown", "unassigned", "auto"}
 YES = {"1", "1.0", "true", "yes", "y", "x", "wahr", "ja", "vrai", "oui"}
 NO = {"0", "0.0", "false", "no", "n", "falsch", "nein", "faux", "non", *NO_VALUE}
 ANGLES = {"latitude": ("ns", between(-90, 90)), "longitude": ("ew", between(-180, 360))}
@@ -28,7 +29,8 @@ class Record:
     """Raw `fields` by key. `where` is the file and line; `mark` is the table's decimal mark.
 
     `titles` has the file's own word for each key. A record that a program wrote, and not a person,
-    is `lenient`: a position that cannot be read then counts as none.
+    is `lenient`: a position that cannot be read then counts as none. `system` is what its format
+    says that x and y are.
     """
 
     where: str
@@ -36,6 +38,24 @@ class Record:
     mark: str | None = "."
     titles: Mapping[str, str] = field(default_factory=dict)
     lenient: bool = False
+    system: str | None = None
+
+    @property
+    def label(self) -> str:
+        """What notes call a node."""
+        return self.text("id") or self.text("name") or self.where
+
+    def changed(self, **fields: Any) -> "Record":
+        """A copy with these fields."""
+        return replace(self, fields={**self.fields, **fields})
+
+    def word(self, key: str) -> str:
+        """The beginning of any value, in lower case."""
+        return str(self.fields.get(key, ""))[:200].strip().lower()
+
+    def has_digits(self, *keys: str) -> bool:
+        """Whether any of the fields is meant as a number."""
+        return any(re.search(r"\d", str(self.fields.get(key))) for key in keys)
 
     def error(self, message: str) -> InputError:
         """An error at this record."""
@@ -71,6 +91,22 @@ class Record:
         with blaming(self.where):
             return {key: self._number(key, self.fields[key]) for key in given}
 
+    def quantity(self, name: str) -> float | None:
+        """A length in m or a frequency in GHz, if the value or its title names the unit."""
+        for key in (key for key in self.fields if key.startswith(name) and self.has_digits(key)):
+            value, unit = self.fields[key], key.partition("_")[2]
+            for own, (words, _) in UNITS[name].items():
+                if match := re.fullmatch(rf"([\d.,' ]+?) ?(?:{words})", self.word(key)):
+                    value, unit = match[1], own
+            if unit:
+                usual = f"{name}_{next(iter(UNITS[name]))}"
+                with blaming(self.where):
+                    number = (
+                        parse_number(value, self.mark, key) if isinstance(value, str) else value
+                    )
+                    return CHECKS[usual](UNITS[name][unit][1] * finite(number, key), usual)
+        return None
+
     def _number(self, key: str, value: Any) -> float:
         if key in ANGLES:
             hemispheres, check = ANGLES[key]
@@ -85,51 +121,51 @@ class Record:
 
 
 class Survey(NamedTuple):
-    """What one file says. `nodes` is None for a bare list of links.
+    """What a file says. Nodes go `by_name` where their IDs are only the format's own numbering."""
 
-    Nodes go `by_name` where their IDs are only the format's own numbering.
-    """
-
-    nodes: list[Record] | None
+    nodes: list[Record]
     links: list[Record]
     by_name: bool = False
 
 
-class Sorters(NamedTuple):
-    """What gives the fields of a map's `nodes` and of its `links` their keys."""
+class Sorter:
+    """Makes records of a map's entries, given as (title, value), and notes the unknown titles."""
 
-    nodes: "FieldSorter"
-    links: "FieldSorter"
+    def __init__(self, nodes: Columns, links: Columns, notes: Notes) -> None:
+        self._columns, self.notes = {"nodes": nodes, "links": links}, notes
+        self._keys: dict[tuple[str, str], str | None] = {}
 
+    def node(self, where: str, fields: Iterable[tuple[str, Any]]) -> Record:
+        """The record of a node."""
+        return self._record("nodes", where, fields)
 
-class FieldSorter:
-    """Gives the fields of a map's entries their keys, and notes the others once."""
-
-    def __init__(self, columns: Columns, remark: str, notes: Notes) -> None:
-        self._columns, self._remark, self._notes = columns, remark, notes
-        self._keys: dict[str, str | None] = {}
-        self._titles: dict[str, str] = {}
-
-    def record(self, where: str, fields: dict[str, Any]) -> Record:
-        """The record of some fields that this has sorted."""
-        return Record(where, fields, titles=self._titles, lenient=True)
+    def link(self, where: str, fields: Iterable[tuple[str, Any]]) -> Record:
+        """The record of a link."""
+        return self._record("links", where, fields)
 
     def are_ends(self, titles: Iterable[str]) -> bool:
-        """Whether these titles name both ends of a link."""
-        return {"from", "to"} <= {self._columns.key(title) for title in titles}
+        """Whether these titles give both ends of a link."""
+        return self._columns["links"].score(titles) > 0
 
-    def __call__(self, fields: Iterable[tuple[str, Any]]) -> dict[str, Any]:
-        """The known fields by key. Of two with the same meaning, the first counts."""
-        known: dict[str, Any] = {}
-        for title, value in fields:
-            if title not in self._keys:
-                self._keys[title] = self._columns.key(title)
-                if self._keys[title] is None:
-                    self._notes.add(self._remark, title)
-            if (key := self._keys[title]) and value is not None:
-                self._titles.setdefault(key, title)
-                known.setdefault(key, value)
-        return known
+    def _record(self, kind: str, where: str, given: Iterable[tuple[str, Any]]) -> Record:
+        """Of two fields with the same meaning, the first counts. A second ID is an alias."""
+        fields: dict[str, Any] = {}
+        titles: dict[str, str] = {}
+        for title, value in given:
+            if (kind, title) not in self._keys and value is not None:
+                self._keys[kind, title] = self._columns[kind].key(title)
+                if self._keys[kind, title] is None:
+                    self.notes.add(f"ignored fields of {kind}", title)
+            if (key := self._keys.get((kind, title))) and value is not None:
+                key = "other_id" if key == "id" and key in fields else key
+                titles.setdefault(key, title)
+                fields.setdefault(key, value)
+        return Record(where, fields, titles=titles, lenient=True)
+
+
+def have_unique_names(nodes: list[Record]) -> bool:
+    """Whether the nodes can go by their names."""
+    return len({node.text("name") or node.text("id") for node in nodes}) == len(nodes)
 
 
 def tidy_name(text: str) -> str:

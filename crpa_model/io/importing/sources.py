@@ -13,13 +13,14 @@ from crpa_model.io.importing import columns
 from crpa_model.io.importing.geojson import is_geojson, read_geojson
 from crpa_model.io.importing.gml import is_gml, read_gml
 from crpa_model.io.importing.graphml import read_graphml
-from crpa_model.io.importing.grids import Grid, find_header, text_grid, workbook_grids
+from crpa_model.io.importing.grids import Grid, text_grid, workbook_grids
 from crpa_model.io.importing.json_maps import BARE, read_json_map
 from crpa_model.io.importing.kml import kml_inside, read_kml
+from crpa_model.io.importing.nodes import aliases_of
 from crpa_model.io.importing.notes import Notes
-from crpa_model.io.importing.records import FieldSorter, Record, Sorters, Survey
-from crpa_model.io.importing.tables import best_grid, is_titled, read_records
-from crpa_model.io.importing.xml_text import checked_xml
+from crpa_model.io.importing.records import Record, Sorter, Survey, have_unique_names
+from crpa_model.io.importing.tables import choose_grids, read_records, read_shapes
+from crpa_model.io.importing.xml_tree import parse_xml
 from crpa_model.model.errors import InputError
 
 NOT_FOR_IMPORT = {
@@ -28,7 +29,11 @@ NOT_FOR_IMPORT = {
     (".shp", ".gpkg", ".gpx"): "export it as GeoJSON or KML first",
     (".toml",): "a scenario needs no import; give it to `crpa solve`",
 }
-MAPS = (".geojson", ".json", ".kml", ".kmz", ".graphml", ".gml")
+OTHER_FORMATS = {
+    r"\?SNDlib|<network\b[^>]*sndlib": "SNDlib's format; save its nodes and links as CSV or GML",
+    r"<(\w+:)?FeatureCollection": "the Geography Markup Language, and not the GML of graphs; "
+    "export it as GeoJSON or KML",
+}
 XML_ENCODING = re.compile(rb"""<\?xml[^>]{0,100}encoding=["']([\w-]+)""")
 NOT_LATIN = re.compile(rb"[\x80-\xff]{4}")
 ENCODING_REMEDY = "save it as UTF-8, or name its code page with --encoding"
@@ -39,88 +44,83 @@ class Reader:
     """Reads the files of one import. `encoding` is for text that is not Unicode.
 
     `titles` has the column that the user chose for a role, in the tables of nodes and of links.
+    `xy` is what the user says that x and y are.
     """
 
     notes: Notes
     encoding: str | None
     titles: Mapping[str, str]
+    xy: str | None
 
-    def survey(self, path: Path) -> Survey:
+    def survey(self, path: Path, only_links: bool = False) -> Survey:
         """A map, a table of nodes, a table of links, or a workbook with both."""
         suffix = path.suffix.lower()
         for suffixes, remedy in NOT_FOR_IMPORT.items():
             if suffix in suffixes:
                 raise InputError(f"{path}: not a table or a map; {remedy}")
         content = self._content(path)
-        if isinstance(content, str) and (survey := self._map(content, path)) is not None:
+        kinds = columns.NODES.with_titles(self.titles), columns.LINKS.with_titles(self.titles)
+        sort = Sorter(*kinds, self.notes)
+        if isinstance(content, str) and (survey := self._map(content, path, sort)):
             return survey
-        for_nodes, for_links = self.kinds
-        grids = _grids(content, path, for_nodes, for_links)
-        # A table of links may have an id too, which alone would pass for a table of nodes.
-        scores = [
-            (find_header(g.rows, for_nodes)[0], find_header(g.rows, for_links)[0]) for g in grids
-        ]
-        nodes = best_grid(
-            [g for g, (own, other) in zip(grids, scores, strict=True) if own > other], for_nodes
-        )
-        # Beside nodes, only its title tells a sheet of links from a sheet of sessions.
-        others = [g for g in grids if nodes is None or is_titled(g, for_links)]
-        links = best_grid(others, for_links)
-        if nodes is None and links is None:
-            raise _no_header(path, for_nodes)
-        self._note_unread(path, grids, nodes, links)
-        return Survey(
-            read_records(nodes, for_nodes, self.notes) if nodes else None,
-            read_records(links, for_links, self.notes) if links else [],
-        )
+        grids = _grids(content, path, *kinds)
+        if len(grids) == 1 and (survey := read_shapes(grids[0], kinds[0], sort)):
+            return survey
+        if only_links:
+            return Survey([], self._tables(path, grids, kinds[1])[0])
+        nodes, links = self._tables(path, grids, *kinds)
+        return Survey(nodes, links)
 
-    @property
-    def kinds(self) -> tuple[columns.Columns, columns.Columns]:
-        """The columns of nodes and of links."""
-        return columns.NODES.with_titles(self.titles), columns.LINKS.with_titles(self.titles)
+    def with_links(self, survey: Survey, path: Path) -> Survey:
+        """The survey with the links of a second file, whose nodes are merged into its own."""
+        more, nodes = self.survey(path, only_links=True), list(survey.nodes)
+        known = {name: at for at, node in enumerate(nodes) for name in _identifiers(node)}
+        for node in more.nodes:
+            if same := [known[name] for name in _identifiers(node) if name in known]:
+                aliases = [*aliases_of(nodes[same[0]]), *_identifiers(node), *aliases_of(node)]
+                nodes[same[0]] = nodes[same[0]].changed(aliases=aliases)
+            else:
+                nodes.append(node)
+        # IDs that only tie two files together give way to names.
+        by_name = survey.by_name or (bool(more.nodes) and have_unique_names(nodes))
+        return Survey(nodes, survey.links + more.links, by_name)
 
-    def table(self, path: Path, kind: columns.Columns) -> list[Record]:
-        """A table of links or of sessions."""
-        if path.suffix.lower() in MAPS:
+    def sessions(self, path: Path) -> list[Record]:
+        """A table of sessions."""
+        kind = columns.SESSIONS
+        return self._tables(path, _grids(self._content(path), path, kind), kind)[0]
+
+    def _tables(self, path: Path, grids: list[Grid], *kinds: columns.Columns) -> list[list[Record]]:
+        """The records of each kind of table. At least one must be there."""
+        chosen = choose_grids(grids, kinds)
+        if not any(chosen):
             raise InputError(
-                f"{path}: a map is not read as a table of {kind.example}; "
-                "export the sites and the lines into one file, and import that"
+                f"{path}, line 1: found no header; begin the table with the titles "
+                f"{kinds[0].example}, or name yours with --column"
             )
-        grids = _grids(self._content(path), path, kind)
-        grid = best_grid(grids, kind)
-        if grid is None:
-            raise _no_header(path, kind)
-        self._note_unread(path, grids, grid)
-        return read_records(grid, kind, self.notes)
+        if len(grids) > 1:
+            titles = ", ".join(repr(grid.title) for grid in chosen if grid)
+            self.notes.add(f"of the {len(grids)} sheets of {path}, read {titles}")
+        pairs = zip(chosen, kinds, strict=True)
+        return [read_records(grid, kind, self.notes) if grid else [] for grid, kind in pairs]
 
-    def _map(self, text: str, path: Path) -> Survey | None:
+    def _map(self, text: str, path: Path, sort: Sorter) -> Survey | None:
         """What the text says, if it is in one of the formats of maps."""
-        suffix, start, notes = path.suffix.lower(), text.lstrip()[:200], self.notes
-
-        def sorters(fields: str, links: str) -> Sorters:
-            remarks = f"ignored {fields} of nodes", f"ignored {fields} of {links}"
-            return Sorters(
-                *(FieldSorter(k, r, notes) for k, r in zip(self.kinds, remarks, strict=True))
-            )
-
+        suffix, start = path.suffix.lower(), text.lstrip()[:5000]
+        for pattern, remedy in OTHER_FORMATS.items():
+            if re.search(pattern, start):
+                raise InputError(f"{path}: this is {remedy}")
         if re.match(r'\{|\[\s*[{\["]', start) or suffix in (".json", ".geojson"):
             document = parse_json(text, path, list_as=BARE)
             if is_geojson(document):
-                return read_geojson(document, sorters("fields", "links"), notes)
-            return read_json_map(document, sorters("fields", "links"))
+                return read_geojson(document, self.xy, sort)
+            return read_json_map(document, sort)
         if start.startswith("<") or suffix in (".graphml", ".kml"):
-            text, root = checked_xml(text, path)
-            if root in ("kml", "Document", "Folder"):
-                return read_kml(text, path, sorters("fields", "links"), notes)
-            if root == "FeatureCollection":
-                raise InputError(
-                    f"{path}: this is the Geography Markup Language, and not the GML of graphs; "
-                    "export it as GeoJSON or KML"
-                )
-            return read_graphml(text, path, sorters("attributes", "edges"), notes)
-        if suffix == ".gml" or is_gml(text):
-            return read_gml(text, path, sorters("attributes", "edges"))
-        return None
+            root = parse_xml(text, path)
+            if root.tag not in ("graphml", "kml", "Document", "Folder"):
+                raise InputError(f"{path}: not GraphML or KML, as it begins with <{root.tag}>")
+            return read_graphml(root, sort) if root.tag == "graphml" else read_kml(root, sort)
+        return read_gml(text, path, sort) if suffix == ".gml" or is_gml(text) else None
 
     def _content(self, path: Path) -> str | bytes:
         """The text, or the bytes of a workbook."""
@@ -147,11 +147,6 @@ class Reader:
         )
         return text
 
-    def _note_unread(self, path: Path, grids: list[Grid], *read: Grid | None) -> None:
-        if len(grids) > 1:
-            titles = ", ".join(repr(grid.title) for grid in read if grid)
-            self.notes.add(f"of the {len(grids)} sheets of {path}, read {titles}")
-
 
 def _grids(content: str | bytes, path: Path, *kinds: columns.Columns) -> list[Grid]:
     if isinstance(content, bytes):
@@ -159,8 +154,5 @@ def _grids(content: str | bytes, path: Path, *kinds: columns.Columns) -> list[Gr
     return [text_grid(content, path, *kinds)]
 
 
-def _no_header(path: Path, kind: columns.Columns) -> InputError:
-    return InputError(
-        f"{path}, line 1: found no header; begin the table with the titles {kind.example}, "
-        "or name yours with --column"
-    )
+def _identifiers(node: Record) -> list[str]:
+    return [name for key in ("id", "other_id", "name") if (name := node.text(key))]

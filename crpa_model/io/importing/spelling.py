@@ -1,4 +1,4 @@
-"""Numbers as people and spreadsheets write them."""
+"""Numbers and coordinates as people and spreadsheets write them."""
 
 import re
 import unicodedata
@@ -17,6 +17,19 @@ SPELLINGS = {
     for mark, other in OTHER_MARK.items()
 }
 DEGREES = re.compile(r"([nsew]?) ?([+-]?[\d.,]+(?:e[+-]?\d+)?) ?[°o]? ?([nsew]?)")
+WKT = re.compile(r"(?:srid=(\d+);)?(multi)?(point|linestring) ?(z?m?) ?\(([-+.,\d\s()e]*)\)")
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
+PAIR = re.compile(rf"[(\[]? ?({NUMBER})[,; ]+({NUMBER})(?:[,; ]+({NUMBER}))? ?[)\]]?")
+
+
+def parse_shapes(text: str) -> list[list[list[str]]]:
+    """The points and lines of well-known text (WKT), or a bare pair of numbers, as their places."""
+    if match := WKT.fullmatch(tidy := _tidy(text)):
+        size = 2 if match[4] == "m" else 3  # a measure is no height
+        parts = re.split(r"\)\s*,\s*\(" if match[3] == "linestring" else ",", match[5])
+        return [[p.strip("() \n").split()[:size] for p in part.split(",")] for part in parts]
+    pair = PAIR.fullmatch(tidy[:200])
+    return [[list(filter(None, pair.groups()))]] if pair else []
 
 
 def decimal_mark(texts: Iterable[str], usual: str | None) -> str | None:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from crpa_model.io.scenario.settings import Propagation, RadioSettings
+from crpa_model.model.network import Network
 from crpa_model.model.problem import Problem
 from crpa_model.model.text import printable
 
@@ -34,25 +35,14 @@ class Imported:
             f"{radio.frequency_ghz:g} GHz, {radio.antennas} antennas of "
             f"{radio.antenna_gain_dbi:g} dBi, noise figure {radio.noise_figure_db:g} dB, "
             f"path loss exponent {model.path_loss_exponent:g}, Rayleigh fading",
-            *self._snr_spread(),
+            *_snr_spread(network),
             *(f"- {note}" for note in self.notes if not note.startswith("warning")),
         ]
         return printable("\n".join(lines))
 
-    def _snr_spread(self) -> list[str]:
-        nodes = self.problem.network.nodes
-        ratios = [
-            nodes[link.tx].power * np.mean(np.abs(link.channel) ** 2) / link.noise
-            for link in self.problem.network.links
-            if link.channel is not None
-        ]
-        if not ratios:
-            return []
-        snr = 10 * np.log10(ratios)
-        least, median, most = np.percentile(snr, [0, 50, 100])
-        line = f"link SNR: least {least:.1f} dB, median {median:.1f} dB, greatest {most:.1f} dB"
-        if weak := np.count_nonzero(snr < 0):
-            advice = "do they have directional antennas? set antenna_gain_dbi"
-            warned = any(note.startswith("warning: radio links") for note in self.notes)
-            line += f"; {weak} below 0 dB ({'see the warning' if warned else advice})"
-        return [line]
+
+def _snr_spread(network: Network) -> list[str]:
+    snrs = [network._snr_db(link) for link in network.links if link.channel is not None]
+    words = "link SNR: least {:.1f} dB, median {:.1f} dB, greatest {:.1f} dB"
+    weak = f"; {count} below 0 dB" if (count := sum(snr < 0 for snr in snrs)) else ""
+    return [words.format(*np.percentile(snrs, [0, 50, 100])) + weak] if snrs else []

@@ -4,15 +4,19 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from crpa_model.io.coordinates import coordinate_system
 from crpa_model.io.files import blaming
 from crpa_model.io.importing.columns import Columns
+from crpa_model.io.importing.features import Feature, read_features
 from crpa_model.io.importing.grids import HEADER_WIDTH, Grid, Row, find_header
 from crpa_model.io.importing.notes import Notes
-from crpa_model.io.importing.records import Record
-from crpa_model.io.importing.spelling import decimal_mark
+from crpa_model.io.importing.records import Record, Sorter, Survey
+from crpa_model.io.importing.spelling import decimal_mark, parse_shapes
 from crpa_model.model.errors import InputError
 
-NAME_KEYS = ("id", "name", "from", "to", "type", "technology", "status", "label", "aliases", "pair")
+WORDS = ("technology", "status", "label", "aliases", "pair", "channel", "wired", "wireless")
+NAME_KEYS = ("id", "name", "from", "to", "type", *WORDS)  # these hold no numbers
+REPEATABLE = ("id", "name", "length", "frequency", *WORDS)  # of two such columns, the first counts
 KIND = re.compile("type|kind|class|role|categor|status|art$", re.IGNORECASE)  # no title of names
 UNIT = re.compile(
     r"[(\[]?(in )?(m|km|cm|mm|ft|feet|mi|miles?|(kilo)?met(er|re)s?|°[ne]?"
@@ -21,21 +25,24 @@ UNIT = re.compile(
     re.IGNORECASE,
 )
 NOT_METRES = re.compile(r"[\W_](km|cm|mm|ft|feet|mi|miles)\W*$", re.IGNORECASE)
+DRAWN = re.compile(r"srid=(\d+);|(multi)?linestring\b.{0,4}\(")
 TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt):?", re.IGNORECASE)
 
 
-def best_grid(grids: Sequence[Grid], columns: Columns) -> Grid | None:
-    """Of the grids with such a header, the one with a fitting title, or else the fullest."""
-    scored = [(grid, find_header(grid.rows, columns)[0]) for grid in grids]
-    ranks = [
-        (is_titled(grid, columns), score, -i) for i, (grid, score) in enumerate(scored) if score
-    ]
-    return grids[-max(ranks)[2]] if ranks else None
-
-
-def is_titled(grid: Grid, columns: Columns) -> bool:
-    """Whether a worksheet's title says that it holds this kind of table."""
-    return re.search(columns.kind, grid.title, re.IGNORECASE) is not None
+def choose_grids(grids: Sequence[Grid], kinds: Sequence[Columns]) -> list[Grid | None]:
+    """For each kind of table, the grid with a fitting title, or else with the fullest header."""
+    chosen: list[Grid | None] = []
+    for at, kind in enumerate(kinds):
+        ranks = []
+        for index, grid in enumerate(grids):
+            # A table of links may have an id too, which alone would pass for a table of nodes.
+            score, *rivals = (find_header(grid.rows, each)[0] for each in kinds[at:])
+            titled = re.search(kind.kind, grid.title, re.IGNORECASE) is not None
+            # Beside nodes, only its title tells a sheet of links from a sheet of sessions.
+            if score > max(rivals, default=0) and (titled or not any(chosen)):
+                ranks.append((titled, score, -index))
+        chosen.append(grids[-max(ranks)[2]] if ranks else None)
+    return chosen
 
 
 def read_records(grid: Grid, columns: Columns, notes: Notes) -> list[Record]:
@@ -72,6 +79,24 @@ def read_records(grid: Grid, columns: Columns, notes: Notes) -> list[Record]:
     return [Record(f"{grid.where} {line}", row, mark, named) for line, row in fields]
 
 
+def read_shapes(grid: Grid, columns: Columns, sort: Sorter) -> Survey | None:
+    """A table as a map, if it has lines, or a coordinate system, in well-known text."""
+    cells = (str(cell).lower() for _, row in grid.rows for cell in row)
+    found = next(filter(None, map(DRAWN.match, cells)), None)
+    score, at = find_header(grid.rows, columns)
+    if not (found and score):
+        return None
+    titles, features = [str(title) for title in grid.rows[at][1]], []
+    for line, row in _data_rows(grid, grid.rows[at + 1 :], titles, sort.notes):
+        fields = [(title, cell) for title, cell in zip(titles, row, strict=False) if cell != ""]
+        texts = (str(cell) for title, cell in fields if columns.key(title) == "pair")
+        features.append(
+            Feature(f"{grid.where} {line}", parse_shapes(next(texts, "")) or None, fields)
+        )
+    system = found[1] and coordinate_system(f"EPSG:{found[1]}", f"{grid.where} {at + 2}: the SRID")
+    return read_features(features, system, sort)
+
+
 def _with_units(titles: list[str], cells: list[Any], columns: Columns) -> list[str] | None:
     """The titles with their units, if the cells are a row of units."""
     units = [str(cell) if UNIT.fullmatch(str(cell)) else "" for cell in cells[: len(titles)]]
@@ -100,19 +125,20 @@ def _keys(titles: list[str], rows: list[Row], columns: Columns, notes: Notes) ->
         key = columns.key(title)
         if key and key in keys:
             first = titles[keys.index(key)]
-            if (
-                key not in (*NAME_KEYS[:2], *NAME_KEYS[5:], "length")
-                or first.lower() == title.lower()
-            ):
+            if key not in REPEATABLE or first.lower() == title.lower():
                 raise InputError(
                     f"the columns {first!r} and {title!r} both mean {key}; "
                     "keep one, or choose with --column"
                 )
             key = None
-        if key in ("x", "y", "z", "length_m") and NOT_METRES.search(title):
+        if re.fullmatch("(.+_)?[xyz]|length_m", key or "") and NOT_METRES.search(title):
             raise InputError(f"the column {title!r} is not in metres, as {key} must be; convert it")
         keys.append(key)
-    if not {"id", "name", "from"} & {*keys, *columns.chosen} and None in keys:
+    if (
+        "name" in columns.patterns
+        and not {"id", "name", "from"} & {*keys, *columns.chosen}
+        and None in keys
+    ):
         at = keys.index(None)
         different = {tuple(map(str, cells)) for _, cells in rows}
         unique = len({cells[at : at + 1] for cells in different}) == len(different)

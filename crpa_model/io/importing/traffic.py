@@ -4,11 +4,11 @@ import networkx as nx
 import numpy as np
 
 from crpa_model.io import limits
+from crpa_model.io.files import blaming
 from crpa_model.io.importing.mesh import Mesh
 from crpa_model.io.importing.nodes import Entry
 from crpa_model.io.importing.notes import Notes
-from crpa_model.io.importing.records import Record, tidy_name
-from crpa_model.io.scenario.nodes import unknown_node
+from crpa_model.io.importing.records import Record
 from crpa_model.io.scenario.problem import SESSION_NUMBERS
 from crpa_model.model.errors import InputError
 
@@ -23,7 +23,9 @@ def random_sessions(mesh: Mesh, count: int | None, seed: int, notes: Notes) -> l
         count = int(np.clip(starts[-1], 1, USUAL_SESSIONS))
         notes.add(f"assumed {count} random sessions (--sessions, --random-sessions, --to-gateways)")
     if count > starts[-1]:
-        one_way = "; the file makes links one-way" * any("one_way" in k for k in mesh.links)
+        one_way = "; the file makes links one-way (--two-way)" * any(
+            "one_way" in k for k in mesh.links
+        )
         raise InputError(
             f"{starts[-1]} pairs of nodes reach each other, too few for {count} random sessions"
             + one_way
@@ -42,13 +44,13 @@ def gateway_sessions(mesh: Mesh, way: str, notes: Notes) -> list[Entry]:
     graph, gateways = mesh.graph(), mesh.gateways()
     if not gateways:
         raise InputError(
-            mesh.why_cut_off([])
+            mesh.why_cut_off()
             or "no node is a gateway; mark some in a column named gateway, or with --gateway NAME"
         )
     _, *layers = nx.bfs_layers(graph.reverse(copy=False) if way == "to" else graph, gateways)
     served = {name for layer in layers for name in layer}
     if not served:
-        cause = mesh.why_cut_off(gateways)
+        cause = mesh.why_cut_off()
         raise InputError(f"{cause}. So " * bool(cause) + f"no node has a path {way} a gateway")
     if stranded := sorted(set(graph) - served - set(gateways)):
         notes.add(f"gave no session to nodes with no path {way} a gateway", *stranded)
@@ -61,23 +63,14 @@ def listed_sessions(mesh: Mesh, records: list[Record], notes: Notes) -> list[Ent
     graph, names = mesh.graph(), mesh.names
     limits.FLOWS.check(len(records) * graph.number_of_edges(), records[-1].where)
 
-    def find(name: str, record: Record) -> str:
-        if name not in names:
-            raise record.error(f"the session names the {unknown_node(name, list(names))}")
-        if names[name] not in graph:
-            raise record.error(
-                f"node {name!r} was dropped: it has no position, or lies outside the largest "
-                "component"
-            )
-        return names[name]
-
     sessions = []
     for record in records:
         start, end = record.ends()
-        sources, targets = (
-            [find(tidy_name(n), record) for n in ([each] if each in names else each.split("|"))]
-            for each in (start, end)
-        )
+        with blaming(record.where):
+            sources, targets = (
+                [mesh.find(n, "an end") for n in ([each] if each in names else each.split("|"))]
+                for each in (start, end)
+            )
         if set(sources) & set(targets):
             raise record.error(f"the session goes from {start!r} to itself")
         if not any(nx.has_path(graph, source, target) for source in sources for target in targets):

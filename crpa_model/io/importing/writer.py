@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from crpa_model.io import limits
-from crpa_model.io.files import read_bytes
+from crpa_model.io.files import reading
+from crpa_model.model.errors import InputError
 
 HEAD = "# Made by `crpa import`, which will not overwrite it once edited. Checksum: "
 
@@ -29,14 +30,20 @@ def scenario_text(values: Mapping[str, Any], remarks: list[str]) -> str:
     return f"{HEAD}{_checksum(body.encode())}\n{body}"
 
 
-def holds_own_work(path: Path) -> bool:
-    """Whether overwriting would lose anything but an earlier import that nobody has edited."""
-    if not path.is_file() or not path.stat().st_size:
-        return False
-    if path.stat().st_size > limits.TEXT_BYTES.most:
-        return True
-    head, _, body = read_bytes(path, limits.TEXT_BYTES).partition(b"\n")
-    return head != f"{HEAD}{_checksum(body)}".encode()
+def check_target(path: Path, inputs: list[Path], force: bool) -> None:
+    """Refuse to overwrite an input; or, without `force`, anything but an unedited import."""
+    with reading(path, "file"):
+        if not path.is_file() or not (size := path.stat().st_size):
+            return
+        if any(each.exists() and each.samefile(path) for each in inputs):
+            raise InputError(f"{path} is one of the files to read; write to another")
+        text = path.read_bytes() if size <= limits.TEXT_BYTES.most else b""
+    head, _, body = text.partition(b"\n")
+    if not force and head != f"{HEAD}{_checksum(body)}".encode():
+        raise InputError(
+            f"{path} exists and was written or edited by hand; choose another name, or "
+            "overwrite it with --force"
+        )
 
 
 def _keys(values: Mapping[str, Any]) -> str:

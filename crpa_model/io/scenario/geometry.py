@@ -1,4 +1,4 @@
-"""Positions in metres: from latitude and longitude, and to pairs within range."""
+"""Positions in metres: the pairs within range, and the range that connects them."""
 
 import math
 
@@ -9,33 +9,6 @@ from scipy.spatial import KDTree
 
 from crpa_model.io import limits
 from crpa_model.model.checks import Floats, Ints
-
-EQUATOR_RADIUS_M = 6_378_137.0  # WGS 84
-ECCENTRICITY_SQUARED = 6.694_379_990_14e-3
-
-
-def east_north(degrees: Floats) -> Floats:
-    """Rows of (latitude, longitude) as metres east and north of their middle.
-
-    Lengths within 100 km of the middle are right to 0.01 %, also at a pole or the date line.
-    """
-    latitude, longitude = np.radians(degrees).T
-    up = np.column_stack(
-        [
-            np.cos(latitude) * np.cos(longitude),
-            np.cos(latitude) * np.sin(longitude),
-            np.sin(latitude),
-        ]
-    )
-    radius = EQUATOR_RADIUS_M / np.sqrt(1 - ECCENTRICITY_SQUARED * up[:, 2] ** 2)
-    points = radius[:, None] * up * [1, 1, 1 - ECCENTRICITY_SQUARED]
-    # The node nearest the median, so that a few misplaced ones cannot drag the middle away.
-    middle = np.argmax(up @ np.median(up, axis=0))
-    east = np.array([-np.sin(longitude[middle]), np.cos(longitude[middle]), 0])
-    flat = (points - points[middle]) @ np.column_stack([east, np.cross(up[middle], east)])
-    # Unroll the globe, or its far side would land on top of the near one.
-    angle = np.arccos(np.clip(up @ up[middle], -1, 1))
-    return flat / np.maximum(np.sinc(angle / np.pi), 0.05)[:, None]
 
 
 def pairs_within(points: Floats, range_m: float) -> Ints:

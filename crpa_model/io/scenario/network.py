@@ -1,15 +1,17 @@
 """A scenario's network: its links, with channels from the propagation model or from a file."""
 
 import math
+import warnings
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from crpa_model.io import limits
 from crpa_model.io.channels.axes import Axes
-from crpa_model.io.channels.matrices import Channels, read_channels
+from crpa_model.io.channels.matrices import DIAGONAL, Channels, read_channels
+from crpa_model.io.plausibility import Remark
 from crpa_model.io.scenario.geometry import in_space, pairs_within
 from crpa_model.io.scenario.nodes import Site, Sites, name_key, node_name
 from crpa_model.io.scenario.settings import Propagation, read_settings, setting
@@ -27,7 +29,10 @@ READING_KEYS = (
     "snapshot",
     "batch",
     "floor_db",
+    "scale",
+    "imaginary",
 )
+FLOOR_REMEDY = "raise power_dbm or antenna_gain_dbi, or lower min_snr_db"
 
 
 class Hop(NamedTuple):
@@ -38,9 +43,17 @@ class Hop(NamedTuple):
     origin: Section
     channel: Complexes | None = None
 
+    @property
+    def ends(self) -> tuple[Hashable, Hashable]:
+        """The names of the sender and the receiver."""
+        return self.tx.name, self.rx.name
 
-def build_network(document: Section) -> tuple[Network, Sites, list[Hop]]:
-    """The network, with the listed links first and in the order written."""
+
+def build_network(document: Section, remark: Remark) -> tuple[Network, Sites, list[Hop]]:
+    """The network, with the listed links first and in the order written.
+
+    Links below their sender's floor are among the hops that are returned, but not in the network.
+    """
     entries = document.sections("links", limit=limits.LINKS)
     for entry in entries:
         entry.allow(["from", "to", "one_way", *GAIN_KEYS])
@@ -55,7 +68,8 @@ def build_network(document: Section) -> tuple[Network, Sites, list[Hop]]:
     network = Network()
     for site in sites:
         network.add_node(site.name, site.radio.power, site.radio.bandwidth, site.position)
-    for tx, rx, origin, channel in hops:
+    kept = _above_floor(document, hops, remark)
+    for tx, rx, origin, channel in kept:
         capacity = setting(origin, "capacity_mbps")
         with origin.blame():
             if channel is None:
@@ -65,8 +79,55 @@ def build_network(document: Section) -> tuple[Network, Sites, list[Hop]]:
     _check_none_left_out(document.section("propagation"), sites, hops)
     if not hops:
         raise document.error("there is no link; add [[links]], or a longer propagation.range_m")
+    if not kept:
+        raise document.error(f"no link is left, as all are below the floor; {FLOOR_REMEDY}")
     real = {site.name: site.radio.real for site in sites if site.radio.real}
-    return network.with_radios(real) if real else network, sites, hops
+    return network._with_rates_of(real), sites, hops
+
+
+def listed_below_floor(document: Section) -> set[tuple[Hashable, Hashable]]:
+    """The ends of the listed links that are too weak, in a scenario without a channel file."""
+    hops = _listed(document.sections("links", limit=limits.LINKS), Sites(document))
+    return {hops[index].ends for index in _too_weak(document, hops)}
+
+
+def _too_weak(document: Section, hops: list[Hop]) -> dict[int, float]:
+    """The SNR in dB of each hop that is below its sender's floor, by its index.
+
+    A modelled link is judged without its fading, so that every draw has the same links.
+    """
+    model, weak = read_settings(document.section("propagation"), Propagation()), {}
+    for index, hop in enumerate(hops):
+        radio = None if _is_wired(hop.origin) else hop.tx.radio.real
+        if radio and radio._floor_db > -math.inf:
+            with np.errstate(all="ignore"):
+                if "channels" in document and hop.channel is not None:
+                    gain = float(np.mean(np.abs(hop.channel) ** 2))
+                else:
+                    gain = mean_gain(hop, model)
+                snr = round(float(10 * np.log10(gain / unit_snr_gain(hop))), 9)
+            if snr < radio._floor_db:
+                weak[index] = snr
+    return weak
+
+
+def _above_floor(document: Section, hops: list[Hop], remark: Remark) -> list[Hop]:
+    """The hops to keep. Version 1 keeps those below a preset's floor, unless it states one."""
+    gone = set()
+    named: dict[str, list[str]] = defaultdict(list)
+    for index, snr in _too_weak(document, hops).items():
+        tx, rx = hops[index][:2]
+        words = (
+            "links are too weak for a real radio, but carry traffic here; version = 2 with a "
+            "preset, or min_snr_db, leaves them out"
+        )
+        if tx.radio.min_snr_db is not None:
+            words = f"left out links below the floor of {tx.radio.min_snr_db:g} dB; {FLOOR_REMEDY}"
+            gone.add(index)
+        named[words].append(f"{tx.name} → {rx.name} ({snr:.1f} dB)")
+    for words, links in named.items():
+        remark(f"warning: {words}", *links)
+    return [hop for index, hop in enumerate(hops) if index not in gone]
 
 
 def _check_none_left_out(propagation: Section, sites: Sites, hops: list[Hop]) -> None:
@@ -153,8 +214,8 @@ def _in_range(section: Section, sites: Sites, range_m: float) -> Iterator[tuple[
 def mean_gain(hop: Hop, model: Propagation) -> float:
     """The power gain between two antennas, without fading."""
     length = setting(hop.origin, "length_m")
-    if length is None and hop.tx.position and hop.rx.position:
-        length = math.dist(in_space(hop.tx.position), in_space(hop.rx.position))
+    if length is None and hop.tx.point and hop.rx.point:
+        length = math.dist(hop.tx.point, hop.rx.point)
     snr_db = setting(hop.origin, "snr_db", model.link_snr_db if length is None else None)
     if snr_db is not None:
         return from_db(snr_db) * unit_snr_gain(hop)
@@ -227,5 +288,11 @@ def _read(section: Section, radio_entries: list[Section]) -> tuple[Channels, boo
             for entry in radio_entries
             for tx, rx in _directions(entry)
         ]
-    with section.blame():
-        return read_channels(file, section.values["axes"], **options), by_link
+    with section.blame(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", DIAGONAL)
+        channels = read_channels(file, section.values["axes"], **options)
+    # A scenario shows no notes, so it warns of any diagonal until its author has decided.
+    for note in channels.notes:
+        if note.startswith(DIAGONAL) and "separate" not in section:
+            warnings.warn(note, stacklevel=1)
+    return channels, by_link

@@ -6,10 +6,12 @@ from typing import Any
 from crpa_model.io import limits
 from crpa_model.io.documents import read_toml
 from crpa_model.io.files import FileName, as_path
+from crpa_model.io.plausibility import Remark, check_plausibility, warn
 from crpa_model.io.scenario.air import read_air
 from crpa_model.io.scenario.hearing import heard_above
 from crpa_model.io.scenario.network import build_network
 from crpa_model.io.scenario.nodes import Sites
+from crpa_model.io.scenario.provenance import read_provenance
 from crpa_model.io.scenario.settings import setting
 from crpa_model.io.section import Section, between, boolean, list_of, one_of, string
 from crpa_model.model.air import check_air
@@ -18,33 +20,52 @@ from crpa_model.model.problem import ALL_SCHEMES, Problem
 from crpa_model.model.session import Session
 from crpa_model.model.utilities import BUILT_IN, OBJECTIVES, Utility
 
-VERSION = 1
+VERSION = 2  # in version 1, a radio preset has no floor
 KEYS = ("version", "scheme", "utility", "objective", "radio", "propagation", "channels", "air")
 LISTS = ("nodes", "links", "sessions")
 SESSION_NUMBERS = ("min_rate_mbps", "max_rate_mbps", "demand_mbps", "weight")
 FOR_IMPORT = (".csv", ".xlsx", ".json", ".geojson", ".kml", ".kmz", ".graphml", ".gml")
 
 
-def load_scenario(path: FileName) -> Problem:
-    """Read a scenario file. The same file always gives the same problem."""
+def load_scenario(path: FileName, *, seed: int | None = None) -> Problem:
+    """Read a scenario file. The same file always gives the same problem.
+
+    Whatever looks like a mistake, such as a wrong unit or a misplaced node, gets a warning.
+
+    Args:
+        path: The file.
+        seed: In place of the file's own, for another draw of the fading.
+    """
     try:
         document = read_toml(path)
     except InputError as error:
         if as_path(path).suffix.lower() in FOR_IMPORT and as_path(path).is_file():
             raise InputError(f"{path}: not a scenario; `crpa import` makes one of it") from error
         raise
-    return build_problem(document)
+    return build_problem(document if seed is None else with_seed(document, seed))
 
 
-def build_problem(document: Section) -> Problem:
-    """The problem in a parsed scenario. A channel file is looked for beside `document.file`."""
+def with_seed(document: Section, seed: int) -> Section:
+    """The scenario with another draw of its fading."""
+    if "channels" in document:
+        raise document.error("the channels come from a file, so there is no fading to draw again")
+    return document.with_values({"propagation.seed": seed})
+
+
+def build_problem(document: Section, remark: Remark = warn) -> Problem:
+    """The problem in a parsed scenario. A channel file is looked for beside `document.file`.
+
+    `remark` is told of the links that are left out, and of all that is implausible.
+    """
     if "version" in document:  # a newer format may have other keys
         document.check_version(VERSION)
-    document.allow(KEYS + LISTS)
+    document.allow([*KEYS, "map", *LISTS])
     document.check_version(VERSION)
     scheme = document.get("scheme", one_of(ALL_SCHEMES), "dpc")
     entries = document.sections("sessions", limit=limits.SESSIONS)
-    network, sites, hops = build_network(document)
+    network, sites, hops = build_network(document, remark)
+    network._provenance = read_provenance(document, sites, hops)
+    check_plausibility(network, remark, from_array="channels" in document)
     limits.FLOWS.check(len(network.links) * len(entries), document.file)
     sessions = _sessions(document, entries, sites)
     objective = _objective(document, entries)
@@ -57,7 +78,9 @@ def build_problem(document: Section) -> Problem:
         return Problem(network, sessions, utility, scheme=scheme, objective=objective, air=air)
     except InputError as error:
         blamed = (e for i, e in enumerate(entries) if str(error).startswith(f"session {i} "))
-        raise next(blamed, document).error(str(error)) from None
+        floor = f". {len(hops) - len(network.links)} links are below the radios' floor"
+        cause = str(error) + floor * (len(hops) > len(network.links) and "path" in str(error))
+        raise next(blamed, document).error(cause) from None
 
 
 def _sessions(document: Section, entries: list[Section], sites: Sites) -> list[Session]:

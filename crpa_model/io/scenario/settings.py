@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from crpa_model.io.plausibility import NEAREST_M
 from crpa_model.io.section import Check, Section, between, list_of, one_of, whole
 from crpa_model.model import checks
 from crpa_model.model.checks import Complexes
@@ -15,7 +16,6 @@ from crpa_model.model.propagation import Band, fading, noise_power, watts
 from crpa_model.model.real_radio import PRESETS, RealRadio
 
 LIGHT_SPEED = 299_792_458.0
-NEAREST_M = 1.0  # the path loss model holds from here outward
 
 coordinate = between(-1e9, 1e9)
 decibels = between(-200, 200)
@@ -32,6 +32,7 @@ CHECKS: dict[str, Check[Any]] = {
     "preset": one_of(PRESETS),
     "gap_db": between(0, 200),
     "max_snr_db": decibels,
+    "min_snr_db": decibels,
     "efficiency": between(1e-6, 1),
     "subcarriers": whole(1, checks.MAX_SUBCARRIERS),
     "delay_spread_ns": between(0, 1e9),
@@ -65,6 +66,7 @@ class RadioSettings:
     gap_db: float | None = None
     max_snr_db: float | None = None
     efficiency: float | None = None
+    min_snr_db: float | None = None
 
     @property
     def real(self) -> RealRadio | None:

@@ -4,63 +4,70 @@ from html import escape
 
 import numpy as np
 
+from crpa_model.analysis.bottlenecks import Bottleneck
 from crpa_model.model.problem import Problem
 from crpa_model.model.solution import Solution
+from crpa_model.plot.labels import CHANNEL_COLOURS, channel_colours
 from crpa_model.plot.map import MOST_NAMED, places_of
 from crpa_model.plot.report.figures import Table
 from crpa_model.plot.report.markup import number
-from crpa_model.plot.style import COLOURS
-from crpa_model.plot.timetable import channel_colours
 
-WIDTH, HEIGHT, MARGIN = 1000, 640, 50
+WIDTH, HEIGHT, MARGIN = 1000, 640, 70
 ASIDE = 2.5  # each direction keeps this far to its right, at the first zoom
 LOADED, BOTTLENECK, IDLE = "#4a5568", "#C1121F", "#d5d9e0"
+OUTLINE = "#1a1a1a"
 
 
-def drawing(problem: Problem, solution: Solution, nodes: Table, links: Table) -> str:
-    """The map with its legend. The tables have a row for each node and for each link."""
+def drawing(
+    problem: Problem, solution: Solution, nodes: Table, links: Table, main: Bottleneck | None
+) -> str:
+    """The map with its legend. The tables have a row for each node and for each link.
+
+    The links of the `main` bottleneck are red.
+    """
     places, mapped = places_of(problem.network)
     points = np.array(list(places.values())) * [1, -1]
     extent = np.ptp(points, axis=0).clip(1e-9)
     scale = ((np.array([WIDTH, HEIGHT]) - 2 * MARGIN) / extent).min()
     points = (points - points.min(axis=0) - extent / 2) * scale + [WIDTH / 2, HEIGHT / 2]
     at, small = dict(zip(places, points, strict=True)), len(places) <= MOST_NAMED
-    loads, dearest, shapes = solution.loads, solution.bottlenecks(3), []
+    loads, limiting, shapes = solution.loads, main.links if main else (), []
     for link in np.argsort(loads, kind="stable").tolist():
         start, end = (at[node] for node in solution.links[link])
         along = (end - start) / (np.linalg.norm(end - start) or 1.0)
         aside = along[::-1] * [-1, 1] * ASIDE * (1 if small else 0.25)
         (x1, y1), (x2, y2) = start + aside, end + aside
-        colour = BOTTLENECK if link in dearest else LOADED if loads[link] else IDLE
+        colour = BOTTLENECK if link in limiting else LOADED if loads[link] else IDLE
         width = 1.2 + (4 if small else 3) * loads[link] / (loads.max() or 1.0)
         dashes = ' stroke-dasharray="6 4"' * (links.rows[link][3] == "wire")
         ends = f'x1="{x1:.2f}" y1="{y1:.2f}" x2="{x2:.2f}" y2="{y2:.2f}"'
         stroke = f'stroke="{colour}" stroke-width="{width:.1f}"{dashes}'
         shapes.append(f"<line {ends} {stroke}>{_title(links, link)}</line>")
-    colours, legend = channel_colours(solution.air)
+    (colours, channels), gateways = (
+        channel_colours(solution.air),
+        problem.network._provenance.gateways,
+    )
     for index, (node, (x, y)) in enumerate(at.items()):
-        # A line of no length is a dot that keeps its size under zoom.
-        dot = f'x1="{x:.2f}" y1="{y:.2f}" x2="{x:.2f}" y2="{y:.2f}"'
-        stroke = f'stroke="{colours.get(node, COLOURS[0])}" stroke-width="{16 if small else 7}"'
-        shapes.append(f'<line class="node" {dot} {stroke}>{_title(nodes, index)}</line>')
-        shapes.append(f'<text x="{x:.2f}" y="{y:.2f}" dy="-1em">{escape(str(node)[:24])}</text>')
+        # A line of no length is a dot, or a square, that keeps its size under zoom.
+        dot, width = f'x1="{x:.2f}" y1="{y:.2f}" x2="{x:.2f}" y2="{y:.2f}"', 14 if small else 6
+        kind, rim = (" gateway", 7) if node in gateways else ("", 3 if small else 1.5)
+        filling = f'stroke="{colours.get(node, CHANNEL_COLOURS[1])}" stroke-width="{width}"'
+        shapes += [
+            f'<line class="rim{kind}" {dot} stroke="{OUTLINE}" stroke-width="{width + rim}"/>',
+            f'<line class="node{kind}" {dot} {filling}>{_title(nodes, index)}</line>',
+        ]
+    shapes += [_name(str(node), x, y) for node, (x, y) in at.items()]
     keys = [
-        (LOADED, "a link, as wide as its load"),
-        (BOTTLENECK, "a bottleneck"),
-        (IDLE, "an idle link"),
+        (f"background:{LOADED}", "a link, as wide as its load"),
+        (f"background:{IDLE}", "an idle link"),
     ]
-    names = (
-        dict(zip(solution.air.channels.values(), colours.values(), strict=True))
-        if solution.air and legend
-        else {}
-    )
+    keys += [(f"background:{BOTTLENECK}", "the main bottleneck")] * bool(main)
+    keys += [(f"border:3px solid {OUTLINE};border-radius:0", "a gateway")] * bool(gateways)
     keys += [
-        (colour, f"channel {name}")
-        for name, colour in sorted(names.items(), key=lambda each: str(each[0]))
+        (f"background:{colour};border:1px solid {OUTLINE}", f"sends on channel {name}")
+        for name, colour in channels.items()
     ]
-    key = " ".join(
-        f'<span><i style="background:{colour}"></i>{escape(text)}</span>' for colour, text in keys
-    )
+    key = " ".join(f'<span><i style="{look}"></i>{escape(text)}</span>' for look, text in keys)
     size = (
         f"The map is {number(WIDTH / scale)} m wide."
         if mapped
@@ -70,8 +77,16 @@ def drawing(problem: Problem, solution: Solution, nodes: Table, links: Table) ->
         f'<svg id="map" class="{"named" * small}" viewBox="0 0 {WIDTH} {HEIGHT}" role="img" '
         f'aria-label="The mesh">\n' + "\n".join(shapes) + f'</svg>\n<p class="key">{key}</p>'
         f'<p id="hint">{size} Traffic keeps to the right, and wires are dashed. '
-        "Point at a node or a link for its figures.</p>"
+        "Point at or tap a node or a link for its figures.</p>"
     )
+
+
+def _name(name: str, x: float, y: float) -> str:
+    """A node's name. Toward an edge of the map it shifts inward, and so is never cut off."""
+    side = "start" if x < WIDTH / 5 else "end" if x > WIDTH * 4 / 5 else "middle"
+    shift = {"start": -1, "end": 1}.get(side, 0)
+    at = f'x="{x:.2f}" y="{y:.2f}" dx="{shift}em" dy="-1.05em"'
+    return f'<text {at} text-anchor="{side}">{escape(name)}</text>'
 
 
 def _title(table: Table, row: int) -> str:

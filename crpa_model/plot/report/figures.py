@@ -6,17 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crpa_model.analysis.bottlenecks import Bottleneck
 from crpa_model.analysis.comparison import Comparison
+from crpa_model.analysis.draws import Draws
 from crpa_model.link.water_filling import bits, water_fill
 from crpa_model.model.problem import Problem
-from crpa_model.model.propagation import from_db
 from crpa_model.model.slot import mean_rates, powers_of
 from crpa_model.model.solution import Solution
 from crpa_model.model.text import format_path
+from crpa_model.plot.labels import session_labels
 from crpa_model.plot.report.markup import Cell
 from crpa_model.verification import slope_of
 
-MOST_ROUTES = 5
+MOST_ROUTES, MOST_LINKS = 5, 8  # in one cell
 
 
 class Table(NamedTuple):
@@ -31,6 +33,7 @@ class Figures:
 
     def __init__(self, problem: Problem, solution: Solution) -> None:
         self._problem, self._solution = problem, solution
+        self.labels = session_labels(problem)
         self.per, self.unit = (1e6, "Mbit/s") if solution.unit == "bit/s" else (1.0, solution.unit)
         if self.per > 1 and solution.rates.max() < 1e4:
             self.per, self.unit = 1.0, solution.unit
@@ -49,11 +52,30 @@ class Figures:
             least, most = (
                 each / self.per if each else None for each in (session.min_rate, session.max_rate)
             )
-            rows.append([session.label, rate / self.per, least, most, tuple(lines)])
+            rows.append([self.labels[index], rate / self.per, least, most, tuple(lines)])
         return Table(
             ["session", *(f"{t} ({self.unit})" for t in ("rate", "at least", "at most")), "routes"],
             rows,
         )
+
+    def draws(self, draws: Draws) -> Table:
+        """The spread of the total, and of each session's rate."""
+        named = zip(
+            ["all sessions", *self.labels], (draws.spread() / self.per).tolist(), strict=True
+        )
+        titles = (
+            f"{title} ({self.unit})" for title in ("this plan", "least", "median", "greatest")
+        )
+        return Table(["session", *titles], [[label, *own] for label, own in named])
+
+    def bottlenecks(self, found: list[Bottleneck]) -> Table:
+        """Each bottleneck, what relieving it would gain, and its links."""
+        rows: list[list[Cell]] = []
+        for each in found:
+            links = [format_path(self._solution.links[link]) for link in each.links[:MOST_LINKS]]
+            links += [f"and {len(each.links) - MOST_LINKS} more"] * (len(each.links) > MOST_LINKS)
+            rows.append([each.name, round(100 * each.busy), each.gain, tuple(links)])
+        return Table(["bottleneck", "in use (%)", "gain if 1 % faster (%)", "links"], rows)
 
     def links(self) -> Table:
         """Each link's length, SNR, capacity, load and share of time, and what more would gain."""
@@ -68,20 +90,18 @@ class Figures:
             zip(network.links, solution.loads.tolist(), strict=True)
         ):
             sender = network.nodes[link.tx]
-            ends = [[*p, 0.0][:3] for p in (sender.position, network.nodes[link.rx].position) if p]
             snr, share, capacity, alone = None, None, link.capacity or 0.0, None
             if link.channel is not None:
-                gap = from_db(sender.radio.gap_db) if sender.radio else 1.0
-                ratio = float(np.mean(np.abs(link.channel) ** 2)) * sender.power / link.noise * gap
-                snr = round(10 * math.log10(ratio), 1) if ratio else None
+                snr = round(db, 1) if math.isfinite(db := network._snr_db(link)) else None
                 share, capacity = round(100 * times.item(index), 1), offered.item(index)
                 alone = (
                     _alone(link.channel, sender.power / link.noise) * sender.bandwidth / self.per
                 )
             rows.append([
                 index, str(link.tx), str(link.rx), "wire" if link.channel is None else "radio",
-                math.dist(*ends) if len(ends) == 2 else None, snr, alone, capacity / self.per,
-                load / self.per, share, round(gains.item(index), 4) if load else None,
+                network._length(link), snr, None if snr is None else self._channel(link.tx), alone,
+                capacity / self.per, load / self.per, share,
+                round(gains.item(index), 4) if load else None,
             ])  # fmt: skip
         rates = [
             f"{title} ({self.unit})"
@@ -95,6 +115,7 @@ class Figures:
             "kind",
             "length (m)",
             "SNR (dB)",
+            "channel",
             *rates,
             "share of time (%)",
             gain,
@@ -114,9 +135,12 @@ class Figures:
                 float(loads[own(label)].sum()) for own in (network.links_from, network.links_into)
             )
             time = round(100.0 * sum(slot.share for slot in solution.schedule.get(label, ())), 1)
-            rows.append([str(label), self._channel(label), sent, heard, time, 1e3 * power])
+            role = "gateway" * (label in network._provenance.gateways) or None
+            rows.append([str(label), role, self._channel(label), sent, heard, time, 1e3 * power])
         rates = [f"{title} ({self.unit})" for title in ("sends", "receives")]
-        return Table(["node", "channel", *rates, "share of time (%)", "mean power (mW)"], rows)
+        return Table(
+            ["node", "role", "channel", *rates, "share of time (%)", "mean power (mW)"], rows
+        )
 
     def slots(self) -> Table:
         """A row for each slot."""

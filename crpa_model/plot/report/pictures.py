@@ -9,11 +9,25 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from crpa_model.analysis.comparison import Comparison
 from crpa_model.analysis.region import capacity_region
 from crpa_model.link.radios import radios_of
 from crpa_model.model.problem import SCHEME_NAMES, Problem
 from crpa_model.model.solution import Solution
-from crpa_model.plot.charts import region, spectrum
+from crpa_model.plot.charts import region, schemes, spectrum
+from crpa_model.plot.labels import WHOLE
+from crpa_model.plot.style import literal
+
+
+def schemes_picture(comparison: Comparison, labels: list[str]) -> str:
+    """Each session's rate under each scheme, with the sessions' `labels` in full."""
+
+    def draw(ax: Axes) -> Axes:
+        if schemes(comparison, ax).get_xticks().tolist() == list(range(len(labels))):
+            ax.set_xticks(range(len(labels)), [literal(label, WHOLE) for label in labels])
+        return ax
+
+    return picture("Other ways to send", draw)
 
 
 def region_picture(problem: Problem, solution: Solution) -> str:
@@ -55,4 +69,5 @@ def picture(title: str, draw: Callable[[Axes], Axes], height: float = 4.2) -> st
     draw(figure.add_subplot())
     figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
     source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
-    return f'<h2>{escape(title)}</h2><img alt="{escape(title)}" src="{source}">'
+    inside = f'<img alt="{escape(title)}" src="{source}">'
+    return f'<h2>{escape(title)}</h2><div class="wide">{inside}</div>'

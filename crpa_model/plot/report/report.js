@@ -30,7 +30,8 @@ function zoom(factor, x = view.x + view.width / 2, y = view.y + view.height / 2)
   view.y = share < 1 ? y - (y - view.y) * change : 0;
   view.width = share * width;
   view.height = share * height;
-  map.style.fontSize = 14 * share + "px";
+  map.style.setProperty("--shown", share);
+  map.style.touchAction = share < 1 ? "none" : "";  // a finger moves a zoomed map, and else the page
   map.classList.toggle("named", alwaysNamed || nodes * share * share < MOST_NAMED);
 }
 
@@ -58,15 +59,21 @@ for (const title of map.querySelectorAll("title")) {
   figures.set(title.parentNode, title.textContent);
   title.remove();
 }
-map.addEventListener("pointerleave", () => { tip.hidden = true; });
+map.addEventListener("pointerleave", event => { tip.hidden ||= event.pointerType !== "touch"; });
+addEventListener("scroll", () => { tip.hidden = true; });
+map.addEventListener("pointerdown", showFigures);
 map.addEventListener("pointermove", event => {
   if (event.buttons === 1) {
     view.x -= event.movementX * view.width / map.clientWidth;
     view.y -= event.movementY * view.width / map.clientWidth;
   }
+  showFigures(event);
+});
+
+function showFigures(event) {
   tip.hidden = !figures.has(event.target);
   if (tip.hidden) return;
   tip.textContent = figures.get(event.target);
-  tip.style.left = Math.min(event.clientX + 14, innerWidth - tip.offsetWidth - 20) + "px";
+  tip.style.left = Math.max(Math.min(event.clientX + 14, innerWidth - tip.offsetWidth - 20), 0) + "px";
   tip.style.top = Math.min(event.clientY + 14, innerHeight - tip.offsetHeight - 4) + "px";
-});
+}

@@ -109,7 +109,7 @@ def test_graphml(tmp_path):
     result = imported(tmp_path, GRAPHML, "map.graphml")
     assert positions(result.problem) == {"a": (0, 0), "b": (30, 40), "c": (60, 0)}
     assert ends(result.problem) == [("a", "b"), ("b", "a"), ("b", "c")]
-    assert "a – z (no z;" in str(result)
+    assert "unknown nodes (1): a – z (" in str(result) and "graphml, line 10)" in str(result)
 
 
 def test_graphml_from_networkx_and_a_bare_list_of_links(tmp_path):

@@ -89,7 +89,7 @@ def test_any_unicode_with_windows_line_ends(load, encoding):
     [
         ("power_dbm = 20", "power_dmb = 20", "line 24: .*did you mean 'power_dbm'"),
         ("[propagation]", "[propogation]", "line 14: .*did you mean 'propagation'"),
-        ("version = 1\n", "version = 2\nnew = 1\n", "line 2: .*newer .* upgrade"),
+        ("version = 1\n", "version = 3\nnew = 1\n", "line 2: .*newer .* upgrade"),
         ("version = 1\n", "", "version is missing"),
         ("power_dbm = 10", 'power_dbm = "10 dBm"', "line 7: radio.power_dbm must be a number"),
         ("power_dbm = 10", "power_dbm = nan", "line 7: .*finite"),
