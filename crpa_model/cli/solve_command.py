@@ -11,7 +11,7 @@ from typing import Any
 import crpa_model as crpa
 from crpa_model.cli import running
 from crpa_model.cli.problem_arguments import add_problem, method_from, problem_from
-from crpa_model.model.errors import InfeasibleError, InputError
+from crpa_model.model.errors import InfeasibleError, InputError, SolverError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -96,6 +96,8 @@ def _other_draws(
             yield solve_quietly(drawn, **options)
         except InfeasibleError:
             yield None
+        except SolverError as error:  # one draw must not cost the plan
+            warnings.warn(f"left out draw {step + 1}: {error}", stacklevel=1)
 
 
 def _findings(

@@ -51,22 +51,25 @@ def check_plausibility(network: Network, remark: Remark = warn, from_array: bool
 def lying_apart(points: ArrayLike) -> list[int]:
     """The rows of (x, y) that are far from the main group, in which most of the sites lie.
 
-    The group's spacing is the least range that connects more than half of the sites, and at
-    least three. The group is all that a range of `APART_SPACINGS` times as much connects to those.
+    The group's spacing is the least range that connects more than half of the sites. The group is
+    all that a range of `APART_SPACINGS` times as much, and at least `APART_M`, connects to those.
     """
     sites, site_of = np.unique(np.reshape(points, (-1, 2)), axis=0, return_inverse=True)
-    if len(sites) < 4:
+    if len(sites) < 3:
         return []
-    # The triangulation holds the minimum spanning tree. Joggling lets sites lie on one line.
-    triangles = Delaunay(sites - sites.mean(axis=0), qhull_options="QJ").simplices.tolist()
+    triangles, least = [[0, 1, 2]], LONGEST_M  # one pair says little about a mesh's spacing
+    if len(sites) > 3:
+        # The triangulation holds the minimum spanning tree. Joggling lets sites lie on one line.
+        triangles = Delaunay(sites - sites.mean(axis=0), qhull_options="QJ").simplices.tolist()
+        least = APART_M
     pairs = {pair for corners in triangles for pair in combinations(sorted(corners), 2)}
     groups, reach, member = nx.utils.UnionFind(), math.inf, 0
     for length, first, second in sorted((math.dist(sites[a], sites[b]), a, b) for a, b in pairs):
         if length > reach:
             break
         groups.union(first, second)
-        if reach == math.inf and groups.weights[groups[first]] > max(len(sites) / 2, 2):
-            reach, member = max(APART_M, APART_SPACINGS * length), first
+        if reach == math.inf and groups.weights[groups[first]] > len(sites) / 2:
+            reach, member = max(least, APART_SPACINGS * length), first
     return [row for row, at in enumerate(site_of.ravel().tolist()) if groups[at] != groups[member]]
 
 

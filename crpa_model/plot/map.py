@@ -64,9 +64,8 @@ def mesh(problem: Problem, solution: Solution | None = None, ax: Axes | None = N
     handles: list[Artist] = [Line2D([], [], color="0.82", label="link"), *channel_legend(channels)]
     if gateways := [place for n, place in places.items() if n in network._provenance.gateways]:
         ring: dict[str, Any] = {"marker": "o", "mfc": "none", "mec": "k", "mew": 1.5, "ls": ""}
-        handles += ax.plot(
-            *np.transpose(gateways), ms=17 if small else 8, label="gateway", zorder=5, **ring
-        )
+        ax.plot(*np.transpose(gateways), ms=17 if small else 8, zorder=5, **ring)
+        handles.append(Line2D([], [], ms=9, label="gateway", **ring))
     if solution is not None:
         handles += _draw_flows(
             ax, solution, session_labels(problem), ends, widest=7.0 if small else 5.0

@@ -102,6 +102,14 @@ READERS = {
     "gml": ((MAPS / "gml_a.gml").read_bytes(), imported),
     "listed positions": ((MAPS / "position_list_a.json").read_bytes(), imported),
     "lengths": ((MAPS / "length_km_a.csv").read_bytes(), imported),
+    "sites with lines": ((MAPS / "site_with_lines.kml").read_bytes(), imported),
+    "projected": ((MAPS / "crs_feet.geojson").read_bytes(), imported),
+    "yed": ((MAPS / "yed_plain_lines.graphml").read_bytes(), imported),
+    "wkt": (
+        'name,wkt,channel\na,POINT(7 5),1\nb,POINT(7 5.001),6\n,"LINESTRING(7 5,7 5.001)",\n',
+        imported,
+    ),
+    "both ends": ("from,x1,y1,to,x2,y2,freq\na,0,0,b,30,40,2412\nb,30,40,c,9,90,2412\n", imported),
     "npy": (saved(np.save, H), channels),
     "npz": (saved(np.savez, H=H), channels),
 }

@@ -86,9 +86,9 @@ def read_channels(
 ) -> Channels:
     """Read channel matrices from a .npy, .npz, .mat or HDF5 file.
 
-    If the axes `tx` and `rx` are equally long, they count the same nodes, labelled from 0, and
-    the diagonal is left out, with a warning if it is stronger than the rest.
-    Otherwise the senders are "tx0", "tx1", … and the receivers "rx0", "rx1", ….
+    If the axes `tx` and `rx` are equally long, they count the same nodes, labelled from 0. The
+    diagonal is then left out, with a warning if it is much stronger than the rest. Otherwise the
+    senders are "tx0", "tx1", … and the receivers "rx0", "rx1", ….
 
     Args:
         path: The file.

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from scipy.spatial import KDTree
 
-from crpa_model.io.importing.columns import PLACE_KEYS
+from crpa_model.io.importing.columns import AXES
 from crpa_model.io.importing.nodes import Entry
 from crpa_model.io.importing.notes import Notes
 from crpa_model.io.importing.positions import Position
@@ -21,8 +21,10 @@ ASTRAY = f"that are drawn, but do not end within {NEAR:g} m of a site"
 def ends_of(links: list[Record]) -> Iterator[Record]:
     """Both ends of each link, as records of nodes."""
     for link in links:
+        # One such title alone, as "by" or "az", means something else.
+        keys = [key for key in AXES if f"from_{key}" in link.fields and f"to_{key}" in link.fields]
         for side in ("from", "to"):
-            fields = {key: link.fields.get(f"{side}_{key}") for key in (*PLACE_KEYS, "z")}
+            fields = {key: link.fields[f"{side}_{key}"] for key in keys}
             yield replace(link, fields={**fields, "id": link.text(side)})
 
 
@@ -75,4 +77,4 @@ def joined(
         elif "from_pair" in link.fields or drawn:
             yield link, [], ASTRAY
         else:
-            yield link, list(link.ends()), "to unknown nodes"
+            yield link, link.ends(), "to unknown nodes"

@@ -31,7 +31,7 @@ def read_geojson(document: Section, xy: str | None, sort: Sorter) -> Survey:
         shapes = list(_shapes(geometry)) or (None if geometry else [])
         features.append(Feature(f"{entry.file}, {entry.name()}", shapes, fields))
     crs = document.section("crs").section("properties").values if document.values.get("crs") else {}
-    name = crs.get("name") or crs.get("href") or (crs and f"EPSG:{crs.get('code')}")
+    name = f"EPSG:{crs['code']}" if "code" in crs else crs and str(crs.get("name", crs.get("href")))
     try:
         system = "metres" if name == LOCAL else name and coordinate_system(name, "the crs")
     except InputError as error:

@@ -37,8 +37,10 @@ def find_header(rows: Sequence[Row], columns: Columns) -> tuple[int, int]:
     return best, scores.index(best) if scores else 0
 
 
-def text_grid(text: str, path: Path, *kinds: Columns) -> Grid:
-    """The cells, split by the delimiter under which a header of one of the `kinds` reads best."""
+def grids_of(text: str | bytes, path: Path, *kinds: Columns) -> list[Grid]:
+    """A workbook's sheets; or a text, split so that a header of one of the `kinds` reads best."""
+    if isinstance(text, bytes):
+        return _worksheets(text, path)
     limits.ROWS.check(text.count("\n"), path)
     lines = text.split("\n")
     start = [line[:10_000] for line in islice(filter(str.strip, lines), 10 * HEADER_WITHIN)]
@@ -53,7 +55,7 @@ def text_grid(text: str, path: Path, *kinds: Columns) -> Grid:
         delimiter = max((delimiter, " "), key=score)
     limits.VALUES.check(text.count(delimiter), path)
     rows = list(_split(lines, delimiter, path, strict=True))
-    return Grid(f"{path}, line", rows, delimiter=delimiter)
+    return [Grid(f"{path}, line", rows, delimiter=delimiter)]
 
 
 def _split(lines: list[str], delimiter: str, path: Path, strict: bool) -> Iterator[Row]:
@@ -73,7 +75,7 @@ def _split(lines: list[str], delimiter: str, path: Path, strict: bool) -> Iterat
         raise InputError(f"{path}, line {line}: {error}; look for a stray quote") from None
 
 
-def workbook_grids(data: bytes, path: Path) -> list[Grid]:
+def _worksheets(data: bytes, path: Path) -> list[Grid]:
     """The cells of each worksheet of an .xlsx file. A formula gives the value last saved."""
     import openpyxl
 

@@ -38,10 +38,10 @@ def read_json_map(document: Section, sort: Sorter) -> Survey:
     unnamed = [node for node in nodes if not (node.text("id") or node.text("name"))]
     if unnamed and not any(node.has_digits(*PLACE_KEYS) for node in unnamed):
         raise unnamed[0].error("the node has no id; is this NetJSON or meshviewer.json?")
-    ends = [link.fields.get(key) for link in links for key in ("from", "to")]
+    ends = [link.text(key) for link in links for key in ("from", "to")]
     known = {node.text("id") for node in nodes}
     # As in D3, ends that are numbers, but no IDs, are places in the list of nodes.
-    if ends and all(type(end) is int and str(end) not in known for end in ends):
+    if nodes and ends and all(end.isdecimal() and end not in known for end in ends):
         nodes = [node.changed(id=node.text("id") or at, index=at) for at, node in enumerate(nodes)]
         return Survey(nodes, links, by_name=known == {""} and not unnamed)
     return Survey(nodes, links)
@@ -87,7 +87,7 @@ def _as_table(entry: Any, is_node: bool) -> Any:
 def flattened(values: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     """An entry's own fields, then those under its properties, its location and the like."""
     nested = [k for k, v in values.items() if isinstance(v, dict) and NESTED.fullmatch(k)]
-    for key in sorted(values, key=lambda key: key not in STANDARD):
+    for key in sorted(values, key=lambda key: (key not in STANDARD, key != "id")):
         if isinstance(point := values[key], dict) and point.get("type") == "Point":
             yield "lonlat", point.get("coordinates")
         elif key not in nested:

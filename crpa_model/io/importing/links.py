@@ -48,7 +48,7 @@ def clean_links(
         (tx, rx), wired = ends, "capacity_mbps" in link
         one_way = is_one_way(record) and not rules.two_way
         directions = [(tx, rx, wired)] + ([] if one_way else [(rx, tx, wired)])
-        if _is_modelled(link) and _length(link, nodes) is None:
+        if not wired and "snr_db" not in link and _length(link, nodes) is None:
             remark = f"assumed an SNR of {rules.snr_db:g} dB (--link-snr) for links"
             notes.add(f"{remark} to nodes with no position", label)
         new = [direction for direction in directions if direction not in links]
@@ -71,11 +71,6 @@ def links_in_range(nodes: Mapping[str, Entry], range_m: float | None, notes: Not
         notes.add(f"assumed a range of {range_m:g} m, the least that connects all nodes (--range)")
     pairs = pairs_within(points, range_m).tolist()
     return [{"from": placed[first], "to": placed[second]} for first, second in pairs]
-
-
-def _is_modelled(link: Entry) -> bool:
-    """Whether the link's strength has to follow from its length."""
-    return "snr_db" not in link and "capacity_mbps" not in link
 
 
 def _length(link: Entry, nodes: Mapping[str, Entry]) -> float | None:
@@ -115,7 +110,7 @@ def _reason_to_drop(link: Entry, nodes: Mapping[str, Entry], rules: LinkRules) -
         return "" if link["capacity_mbps"] else "of zero capacity"
     length = _length(link, nodes)
     if length is None:
-        known = rules.snr_db is not None or not _is_modelled(link)
+        known = rules.snr_db is not None or "snr_db" in link
         return "" if known else "to a node with no position; --link-snr keeps them"
     if rules.range_m is not None and length > rules.range_m:
         return f"longer than {rules.range_m:g} m"

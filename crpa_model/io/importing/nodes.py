@@ -1,5 +1,6 @@
 """From records to a scenario's nodes: names settled, and repeats merged."""
 
+import re
 from collections import Counter
 from typing import Any, TypeAlias
 
@@ -10,6 +11,7 @@ from crpa_model.io import limits
 from crpa_model.io.importing.notes import Notes
 from crpa_model.io.importing.positions import Position
 from crpa_model.io.importing.records import NO_VALUE, Record, tidy_name
+from crpa_model.io.importing.spelling import parse_number
 from crpa_model.io.plausibility import lying_apart
 from crpa_model.model.errors import InputError
 
@@ -17,6 +19,7 @@ Entry: TypeAlias = dict[str, Any]  # one of a scenario's [[nodes]], [[links]] or
 
 RADIO_KEYS = ("power_dbm", "bandwidth_mhz", "noise_figure_db", "antenna_gain_dbi", "antennas")
 FAR = 300e3  # m; a node that lies apart, and this far from any other, is surely misplaced
+MISPLACED = "warning: took as misplaced, and so without a position, nodes far from most others"
 
 
 def clean_nodes(
@@ -79,17 +82,20 @@ def band_of(record: Record, label: str, notes: Notes) -> Entry:
     """The channel and the frequency that a node or a link states."""
     band: Entry = {}
     try:
-        if record.word("channel") not in NO_VALUE:
-            name = record.text("channel").removesuffix(".0")
-            band["channel"] = int(name) if name.isdecimal() and len(name) < 10 else name
+        if record.word("channel") not in {*NO_VALUE, "nan"}:
+            is_name = re.fullmatch(r"(?!inf)[^\W\d][\w-]*", text := record.text("channel"))
+            text = text if is_name else f"{record.numbers('channel')['channel']:.10g}"
+            band["channel"] = int(text) if text.isdecimal() else text
         if (ghz := record.quantity("frequency")) is None and record.has_digits("frequency"):
-            size = record.numbers("frequency")["frequency"]
+            # 5,180 is the same frequency whether its comma marks decimals or thousands.
+            text = record.word("frequency")
+            size = parse_number(text, "," if "," in text else ".", "the frequency")
             unit = "GHz" if size < 100 else "MHz" if size < 1e6 else "Hz"
             notes.add(f"assumed that frequencies are in {unit}", label)
             ghz = record.changed(frequency=f"{size:f} {unit}").quantity("frequency")
         band |= {"frequency_ghz": round(ghz, 9)} if ghz else {}
-    except InputError as error:
-        notes.add("warning: ignored channels or frequencies that cannot be read", str(error))
+    except InputError:
+        notes.add("warning: ignored a channel or frequency that cannot be read", label)
     return band
 
 
@@ -119,8 +125,5 @@ def unplace_strays(nodes: dict[str, Entry], sets_range: bool, notes: Notes) -> N
     tree = KDTree(np.unique(points, axis=0))
     for row in lying_apart(points):
         if sets_range or tree.query(points[row], k=2)[0][1] > FAR:
-            remark = "warning: took as misplaced, and so without a position, nodes far from most"
-            notes.add(
-                f"{remark} others" + " (--range keeps them)" * sets_range, placed[row]["name"]
-            )
+            notes.add(MISPLACED + " (--range keeps them)" * sets_range, placed[row]["name"])
             del placed[row]["position"]

@@ -19,7 +19,9 @@ from crpa_model.model.errors import InputError
 NO_VALUE = {"", "-", "–", "na", "n/a", "#n/a", "null", "none", "unknown", "unassigned", "auto"}
 YES = {"1", "1.0", "true", "yes", "y", "x", "wahr", "ja", "vrai", "oui"}
 NO = {"0", "0.0", "false", "no", "n", "falsch", "nein", "faux", "non", *NO_VALUE}
-ANGLES = {"latitude": ("ns", between(-90, 90)), "longitude": ("ew", between(-180, 360))}
+ANGLES = {"latitude": "ns", "longitude": "ew"}
+BOUNDS = CHECKS | {"latitude": between(-90, 90), "longitude": between(-180, 360)}
+BOUNDS |= {"length": CHECKS["length_m"], "frequency": CHECKS["frequency_ghz"]}
 CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff]")
 
@@ -71,10 +73,9 @@ class Record:
             raise self.error(f"{key} must be one line of text, not {reprlib.repr(value)}")
         return text
 
-    def ends(self) -> tuple[str, str]:
+    def ends(self) -> list[str]:
         """The names under "from" and "to"."""
-        ends = self.text("from"), self.text("to")
-        if not all(ends):
+        if not all(ends := [self.text("from"), self.text("to")]):
             raise self.error("one of the two ends is missing")
         return ends
 
@@ -99,25 +100,23 @@ class Record:
                 if match := re.fullmatch(rf"([\d.,' ]+?) ?(?:{words})", self.word(key)):
                     value, unit = match[1], own
             if unit:
-                usual = f"{name}_{next(iter(UNITS[name]))}"
                 with blaming(self.where):
-                    number = (
-                        parse_number(value, self.mark, key) if isinstance(value, str) else value
-                    )
-                    return CHECKS[usual](UNITS[name][unit][1] * finite(number, key), usual)
+                    size = UNITS[name][unit][1] * finite(self._parsed(key, value), key)
+                    return BOUNDS[name](size, f"the {name}")
         return None
 
-    def _number(self, key: str, value: Any) -> float:
+    def _parsed(self, key: str, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
         if key in ANGLES:
-            hemispheres, check = ANGLES[key]
-            return check(
-                parse_degrees(value, hemispheres, key) if isinstance(value, str) else value, key
-            )
-        if isinstance(value, str):
-            value = parse_number(value, self.mark, key)
+            return parse_degrees(value, ANGLES[key], key)
+        return parse_number(value, self.mark, key)
+
+    def _number(self, key: str, value: Any) -> float:
+        value = self._parsed(key, value)
         if key == "antennas" and isinstance(value, float) and value.is_integer():
             value = int(value)
-        return CHECKS.get(key, coordinate)(value, key)
+        return BOUNDS.get(key, coordinate)(value, key)
 
 
 class Survey(NamedTuple):

@@ -13,7 +13,7 @@ from crpa_model.io.importing import columns
 from crpa_model.io.importing.geojson import is_geojson, read_geojson
 from crpa_model.io.importing.gml import is_gml, read_gml
 from crpa_model.io.importing.graphml import read_graphml
-from crpa_model.io.importing.grids import Grid, text_grid, workbook_grids
+from crpa_model.io.importing.grids import Grid, grids_of
 from crpa_model.io.importing.json_maps import BARE, read_json_map
 from crpa_model.io.importing.kml import kml_inside, read_kml
 from crpa_model.io.importing.nodes import aliases_of
@@ -63,7 +63,7 @@ class Reader:
         sort = Sorter(*kinds, self.notes)
         if isinstance(content, str) and (survey := self._map(content, path, sort)):
             return survey
-        grids = _grids(content, path, *kinds)
+        grids = grids_of(content, path, *kinds)
         if len(grids) == 1 and (survey := read_shapes(grids[0], kinds[0], sort)):
             return survey
         if only_links:
@@ -88,7 +88,7 @@ class Reader:
     def sessions(self, path: Path) -> list[Record]:
         """A table of sessions."""
         kind = columns.SESSIONS
-        return self._tables(path, _grids(self._content(path), path, kind), kind)[0]
+        return self._tables(path, grids_of(self._content(path), path, kind), kind)[0]
 
     def _tables(self, path: Path, grids: list[Grid], *kinds: columns.Columns) -> list[list[Record]]:
         """The records of each kind of table. At least one must be there."""
@@ -146,12 +146,6 @@ class Reader:
             *words,
         )
         return text
-
-
-def _grids(content: str | bytes, path: Path, *kinds: columns.Columns) -> list[Grid]:
-    if isinstance(content, bytes):
-        return workbook_grids(content, path)
-    return [text_grid(content, path, *kinds)]
 
 
 def _identifiers(node: Record) -> list[str]:

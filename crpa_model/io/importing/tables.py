@@ -134,11 +134,8 @@ def _keys(titles: list[str], rows: list[Row], columns: Columns, notes: Notes) ->
         if re.fullmatch("(.+_)?[xyz]|length_m", key or "") and NOT_METRES.search(title):
             raise InputError(f"the column {title!r} is not in metres, as {key} must be; convert it")
         keys.append(key)
-    if (
-        "name" in columns.patterns
-        and not {"id", "name", "from"} & {*keys, *columns.chosen}
-        and None in keys
-    ):
+    roles = {key.partition("_")[0] for key in (*keys, *columns.chosen) if key}
+    if not {"id", "name", "from"} & roles and None in keys:
         at = keys.index(None)
         different = {tuple(map(str, cells)) for _, cells in rows}
         unique = len({cells[at : at + 1] for cells in different}) == len(different)

@@ -144,6 +144,11 @@ class TestStrays:
         said = str(imported(tmp_path, table, links="from,to\na,b\nb,far\n"))
         assert "are they misplaced? (1): far" in said and "are they tunnels" in said
 
+    @pytest.mark.parametrize(("x", "nodes"), [(5000, 3), (600_000, 2)])
+    def test_beside_only_two_others_it_takes_more(self, tmp_path, x, nodes):
+        table = f"name,x,y\na,0,0\nb,20,0\nc,{x},0\n"
+        assert len(positions(imported(tmp_path, table).problem)) == nodes
+
     def test_a_long_chain_has_none(self, tmp_path):
         table = "name,x,y\n" + "".join(f"n{i},{3000 * i},0\n" for i in range(12))
         assert len(positions(imported(tmp_path, table).problem)) == 12
