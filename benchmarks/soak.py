@@ -43,57 +43,87 @@ GOALS: dict[str, Goal] = {
 }
 SCHEMES = ["dpc", "dpc", "dpc", "tdm", "tdm", "tdm-equal", "fdm", "zf"]
 AIRS = [None] * 8 + [crpa.SharedAir(), crpa.SharedAir(interference="neighbours")]
+MORE_GOALS: dict[str, Goal] = GOALS | {
+    "power cap": lambda _, s, p: {"constraints": lambda v: [cp.sum(v.powers) <= 2 * p]},
+    "headroom": lambda *_: {"constraints": lambda v: [v.loads <= 0.8 * v.capacities]},
+    "lifetime": lambda *_: {"objective": lambda v: -cp.max(v.powers)},
+}
+MORE_AIRS = [*AIRS, crpa.SharedAir(interference="neighbours", channels=3)]
 
 
 def drawn(seed: int) -> tuple[str, crpa.Problem]:
-    """A goal's name, and a mesh of 4 to 10 nodes with 1 to 3 antennas at −30 to 70 dB."""
+    """Return a goal's name, and a mesh of 4 to 10 nodes with 1 to 3 antennas at −30 to 70 dB."""
     random = np.random.default_rng(seed)
     nodes, sessions, antennas = map(int, random.integers([4, 2, 1], [11, 5, 4]))
     radio = {"snr_db": random.uniform(-30, 70), "bandwidth": random.choice([1.0, 1e3, 20e6])}
     radio["subcarriers"] = random.choice([1, 2, 5], p=[0.8, 0.1, 0.1])
     problem = crpa.random_problem(nodes, sessions, seed=seed, antennas=antennas, **radio)
-    scheme, air = str(random.choice(SCHEMES)), AIRS[random.integers(len(AIRS))]
+    return _with_features(problem, random, AIRS, GOALS)
+
+
+def drawn_larger(seed: int) -> tuple[str, crpa.Problem]:
+    """The same with 20 to 60 nodes at −10 to 40 dB, and perhaps real radios, wires and gateways."""
+    random = np.random.default_rng(seed)
+    nodes, sessions, antennas = map(int, random.integers([20, 3, 1], [61, 9, 4]))
+    radio = {"snr_db": random.uniform(-10, 40), "bandwidth": random.choice([1.0, 20e6])}
+    radio["subcarriers"] = random.choice([1, 2], p=[0.9, 0.1])
+    problem = crpa.random_problem(nodes, sessions, seed=seed, antennas=antennas, **radio)
+    network, ends = problem.network.copy(), list(problem.sessions)
+    if random.random() < 0.2:
+        network = network.with_radios(crpa.RealRadio(3.3, 29.0, 0.86))
+    if random.random() < 0.2:
+        network.add_wired_link(0, 1, 5 * radio["bandwidth"])
+        ends += [(node, {0, 1}) for node in range(2, 5)]
+    return _with_features(crpa.Problem(network, ends), random, MORE_AIRS, MORE_GOALS)
+
+
+def _with_features(
+    problem: crpa.Problem, random: np.random.Generator, airs: list[Any], goals: dict[str, Goal]
+) -> tuple[str, crpa.Problem]:
+    scheme, air = str(random.choice(SCHEMES)), airs[random.integers(len(airs))]
     problem = replace(problem, scheme=scheme, air=None if scheme == "tdm-equal" else air)
-    name, rates = str(random.choice(list(GOALS))), crpa.solve(problem, tol=0.1).rates
-    demands = []
+    name = str(random.choice(list(goals)))
+    rates, demands = crpa.solve(problem, tol=0.1, max_iterations=15).rates, []
     for session, rate in zip(problem.sessions, rates, strict=True):
-        floor = rate * random.uniform(0.05, 0.9) * (name == "least power" or random.random() < 0.15)
+        demanding = name in ("least power", "lifetime")
+        floor = rate * random.uniform(0.05, 0.9) * (demanding or random.random() < 0.15)
         ceiling = floor + rate * 10 ** random.uniform(-3, 0.3) if random.random() < 0.15 else None
         demands.append(replace(session, min_rate=floor, max_rate=ceiling))
-    return name, replace(problem, sessions=demands, **GOALS[name](random, rates, 0.01))
+    return name, replace(problem, sessions=demands, **goals[name](random, rates, 0.01))
 
 
-def outcome(problem: crpa.Problem) -> tuple[str, str]:
-    """How the solve ended, and what there is to say of that."""
+def outcome(problem: crpa.Problem, tol: float, time_limit: float) -> tuple[str, str]:
+    """Return how the solve ended, and what there is to say of that."""
     try:
-        solution = crpa.solve(problem, time_limit=60)
+        solution = crpa.solve(problem, tol=tol, time_limit=time_limit, threads=1)
     except crpa.CrpaError as error:
         return "infeasible" if isinstance(error, crpa.InfeasibleError) else "error", str(error)
-    verdict = crpa.verify(problem, solution)
-    if not verdict.ok:
+    optimal = solution.status == "optimal"
+    verdict = crpa.verify(problem, solution, time_limit=None if optimal else time_limit / 4)
+    if verdict.outcome == "rejected":
         return "false", verdict.violations[0]
-    if solution.status == "limit":
+    if not optimal:
         return "limit", f"gap {solution.gap:.1e}: {solution.notes[0]}"
-    return ("optimal", "") if verdict.bound == "proven" else ("unchecked", verdict.bound)
+    return ("optimal", "") if verdict.outcome == "verified" else ("unproven", verdict.bound)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=10_000, help="the number of problems")
+    parser.add_argument("--larger", action="store_true", help="20 to 60 nodes, to 1e-3 in 8 s")
+    parser.add_argument("--count", type=int, help="the number of problems (10,000; or 500 larger)")
     parser.add_argument("--seed", type=int, default=0, help="of the first of them")
     args, counts, began = parser.parse_args(), Counter[str](), time.perf_counter()
+    draw, limits = (drawn_larger, (1e-3, 8)) if args.larger else (drawn, (1e-4, 60))
+    count = args.count or (500 if args.larger else 10_000)
     warnings.simplefilter("ignore", crpa.LimitWarning)
-    for seed in range(args.seed, args.seed + args.count):
-        name, problem = drawn(seed)
-        ending, remark = outcome(problem)
+    for seed in range(args.seed, args.seed + count):
+        name, problem = draw(seed)
+        ending, remark = outcome(problem, *limits)
         counts[ending] += 1
         if remark:
-            print(
-                f"seed {seed}, {name}, {problem.scheme}, {problem.air}: {ending}, {remark}",
-                flush=True,
-            )
-    endings = ["optimal", "unchecked", "limit", "infeasible", "error", "false"]
-    title = f"{args.count} problems in {time.perf_counter() - began:.0f} s"
+            print(f"seed {seed}, {name}, {problem}, {problem.air}: {ending}, {remark}", flush=True)
+    endings = ["optimal", "unproven", "limit", "infeasible", "error", "false"]
+    title = f"{count} problems in {time.perf_counter() - began:.0f} s"
     show(title, endings, [[str(counts[each]) for each in endings]])
 
 

@@ -49,7 +49,8 @@ def run(args: argparse.Namespace) -> int:
         earlier = crpa.io.load_solution(args.warm_start) if args.warm_start else None
         options |= {"method": method_from(args.method), "callback": progress}
         solution = crpa.solve(problem, **options, warm_start=earlier)
-        verdict = crpa.verify(problem, solution)
+        limit = None if solution.status == "optimal" else args.time_limit  # only a claim needs more
+        verdict = crpa.verify(problem, solution, time_limit=limit)
         interrupted, draws = INTERRUPTED in solution.notes, list[crpa.Solution | None]()
         try:
             for draw in () if interrupted else _other_draws(args, problem, options):
@@ -59,7 +60,9 @@ def run(args: argparse.Namespace) -> int:
     try:
         if args.json:
             rates = [None if each is None else each.rates for each in (solution, *draws)]
-            more = {"verified": verdict.ok} | ({"draws": rates} if args.draws else {})
+            more = {"verified": verdict.ok, "outcome": verdict.outcome} | (
+                {"draws": rates} if args.draws else {}
+            )
             running.print_json(running.summary(solution) | more)
         else:
             print(f"{solution}\n", *_findings(problem, solution, draws), verdict, sep="\n")
