@@ -41,8 +41,7 @@ class ExactPricing:
             if self._falls_short(target, Effort.RELAXATION):
                 self._failures += self._falls_short(target, Effort.EXACT) and search.gap > 0.8 * gap
         elif gap > 2 * target and clock.left() < self._late_at:  # half of the time has gone
-            if self._falls_short(target, Effort.RELAXATION):
-                self._falls_short(target, Effort.EXACT)
+            self.tighten()
             self._late_at = clock.left() / 2
         elif gap > 2 * target and checkpoint:
             short = self._falls_short(target, Effort.RELAXATION)
@@ -50,6 +49,12 @@ class ExactPricing:
             if short and search.gap > gap / 2:
                 with clock.share(0.5):
                     self._falls_short(max(target, gap / 5), Effort.EXACT)
+
+    def tighten(self) -> None:
+        """Bring the proven gap near the estimated one now, if it is far above it."""
+        target = max(self._search.tol, self._search.estimated_gap / RIPE)
+        if self._search.gap > 2 * target and self._falls_short(target, Effort.RELAXATION):
+            self._falls_short(target, Effort.EXACT)
 
     def _falls_short(self, target: float, effort: Effort) -> bool:
         """Price the estimate's prices with this effort, aiming to prove a gap of `target`.

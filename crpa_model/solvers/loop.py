@@ -59,10 +59,8 @@ class Loop:
                 raise Stopped("stopped because the exact search for the best slots cannot finish")
             gaps.append((search.gap, search.estimated_gap))
             if not patient and stalled(gaps):
-                cause = ", which is down to rounding," if search.gap < 1e-6 else ""
-                raise Stopped(
-                    f"stopped because the gap{cause} stood still for {STALLED} iterations"
-                )
+                exact.tighten()
+                raise Stopped(f"stopped because the gap stood still for {STALLED} iterations")
         raise Stopped("stopped by max_iterations")
 
     def note_progress(self) -> Progress:
@@ -84,8 +82,7 @@ class Loop:
 
 
 def stalled(gaps: list[tuple[float, float]]) -> bool:
-    """Return whether the last `STALLED` iterations cut neither the proven gap nor the estimated
-    one.
+    """Return whether the last `STALLED` iterations cut neither the proven nor the estimated gap.
 
     `gaps` has both for each iteration. All of the last ones are looked at, since exact pricing may
     raise the estimated gap for a while.

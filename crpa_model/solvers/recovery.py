@@ -58,6 +58,16 @@ class Recovery:
         """The time that a master may give an owner: 1, or a rounding more if demands need it."""
         return 1.0 if self.demands is None else max(self.demands.time, 1.0)
 
+    def time_with_margin(self, plan: Plan, time: float, most: float) -> float:
+        """Return the time to allow the next master, when this plan came of allowing so much `time`.
+
+        It leaves a margin of at `most` for the overrun that rounding caused. Without one, a rate
+        at its demand is slowed below it, and recovery either fails or loses more than `tol`.
+        """
+        overrun = covered(plan, self.layers.link)[1].max() - time
+        least = 1 - most if self.demands is None else max(1 - most, (1 + self.demands.time) / 2)
+        return min(max(min(1 - 2 * overrun, time), least), self.time_allowed)
+
     def __call__(self, plan: Plan, proposal: Proposal = None) -> Primal | None:
         """Return a feasible point near the plan, with a finite objective; None if none is found."""
         for candidate in self._candidates(plan):

@@ -6,7 +6,7 @@ import cvxpy as cp
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import solved, wired_line
+from helpers import solved, star, wired_line
 from numpy.testing import assert_allclose
 
 import crpa_model as crpa
@@ -81,6 +81,17 @@ def test_no_leximin_rate_can_rise_without_a_slower_one_falling(seed):
         sessions = [replace(s, min_rate=f) for s, f in zip(problem.sessions, floors, strict=True)]
         alone = replace(problem, sessions=sessions, utility=crpa.Throughput(np.eye(4)[index]))
         assert solved(alone, tol=1e-3).rates[index] <= 1.04 * rate
+
+
+@pytest.mark.parametrize("ratio", [300, 1e3, 1e4])
+@pytest.mark.parametrize("scheme", ["tdm", "dpc"])
+def test_leximin_does_not_leak_where_capacities_differ_widely(ratio, scheme):
+    """Both sessions need all of one sender's time, so neither can rise without the other falling."""
+    network = star([[[(2 ** (10 / ratio) - 1) ** 0.5]], [[(2**10 - 1) ** 0.5]]])
+    problem = crpa.Problem(network, [(0, 1), (0, 2)], crpa.Leximin(), scheme=scheme)
+    slow, fast = solved(problem).rates
+    assert fast == pytest.approx(slow, rel=0.01)
+    assert scheme == "dpc" or slow == pytest.approx(10 / (ratio + 1), rel=1e-4)
 
 
 def test_leximin_is_no_term_of_a_sum():

@@ -21,21 +21,21 @@ def auto(search: Search, guess: Guess) -> Iterator[None]:
     if not arcs:
         pool = yield from augmented_lagrangian(search, guess)
     layers, pricing = search.layers, Pricing.fastest(search, arcs)
+    time = search.recovery.time_allowed
 
     def solve_master(pool: Plan) -> Restricted:
-        nonlocal arcs, pricing
+        nonlocal arcs, pricing, time
         model = Formulation(search.network, search.scale(), arcs)
         problem = Master(layers, model, grown(pool, search.primal.plan, layers.solo_slots()))
-        master = problem.best(search.recovery.time_allowed)
+        master = problem.best(time)
         primal, claimed = search.offer(master.pool, model.proposal()), problem.utility.value
         if primal is None and model.own:  # recovery has moved the plan away from those variables
             primal = search.offer(master.pool, Fit(model, search.conic))
         reached = primal and claimed * model.slope - primal.utility <= search.tol * primal.slope / 2
-        if not reached and search.network.quantities.traffic[model.copied].any():
-            arcs, pricing = (
-                True,
-                Pricing.fastest(search, True),
-            )  # a copy of a load is above the load
+        if not reached:
+            time = search.recovery.time_with_margin(master.pool, time, search.tol / 20)
+            if search.network.quantities.traffic[model.copied].any():  # a copy is above its load
+                arcs, pricing = True, Pricing.fastest(search, True)
         return master
 
     def price(master: Restricted) -> list[Plan]:
