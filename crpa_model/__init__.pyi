@@ -31,6 +31,8 @@ from .model.utilities import Leximin as Leximin
 from .model.utilities import MaxMin as MaxMin
 from .model.utilities import ProportionalFair as ProportionalFair
 from .model.utilities import Throughput as Throughput
+from .solving.parts.cvxpy_model import to_cvxpy as to_cvxpy
+from .solving.parts.decomposition import decompose as decompose
 from .solving.solve import assess as assess
 from .solving.solve import assign_channels as assign_channels
 from .solving.solve import solve as solve

@@ -17,6 +17,7 @@ from crpa_model.model.errors import InfeasibleError, InputError, SolverError
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_problem(parser)
     running.add_method(parser)
+    parser.add_argument("--solver", help="for reference: a CVXPY solver, such as SCS")
     parser.add_argument("--cuts", help="for cutting-plane: nodes (the default) or single")
     parser.add_argument("--step", type=float, metavar="BETA", help="for subgradient: BETA/k")
     parser.add_argument("--warm-start", metavar="RESULT", help="begin from a saved result")
@@ -42,7 +43,11 @@ def run(args: argparse.Namespace) -> int:
     from crpa_model.solvers.optimum import INTERRUPTED
 
     running.check_outputs(args.scenario, args.out, args.tables, args.report, *args.maps or ())
-    options = running.solve_options(args) | {"cuts": args.cuts, "step": args.step}
+    options = running.solve_options(args) | {
+        "cuts": args.cuts,
+        "step": args.step,
+        "solver": args.solver,
+    }
     with running.working() as progress:
         problem = problem_from(args)
         _check_extras(args, problem)

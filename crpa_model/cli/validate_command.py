@@ -13,6 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--method", metavar="M", help="also try shortest-path or file.py:function; commas for more"
     )
+    parser.add_argument("--solver", help="the CVXPY solver of the reference, such as SCS")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -24,7 +25,9 @@ def run(args: argparse.Namespace) -> int:
         problem, asked = problem_from(args), methods_from(args.method) if args.method else []
         unfit = {name: why for name, why in unfit_methods(problem).items() if name not in asked}
         methods = [name for name in METHODS if name not in [*unfit, *asked]] + asked
-        validation = crpa.validate(problem, args.tol, methods=methods, callback=progress)
+        validation = crpa.validate(
+            problem, args.tol, methods=methods, callback=progress, solver=args.solver
+        )
         validation = replace(validation, left_out=unfit)
     if args.json:
         found = {
@@ -34,6 +37,7 @@ def run(args: argparse.Namespace) -> int:
         running.print_json(
             {"ok": validation.ok, "methods": found}
             | {"failures": validation.failures, "left_out": validation.left_out}
+            | {"faults": validation.faults}
         )
     else:
         print(validation)

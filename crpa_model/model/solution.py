@@ -115,6 +115,8 @@ class Solution(PlainData, Shown):
         share_of_optimum: The factor by which the optimum's rates must shrink to be only as good,
             measured against `upper_bound`. Under the default utility it is the ratio of the
             geometric means. None where it has no meaning, as for an objective on power.
+        parameters: The value that each `cp.Parameter` in the declaration had, by the parameter or
+            by its name.
     """
 
     status: str
@@ -140,6 +142,7 @@ class Solution(PlainData, Shown):
     tolls: Mapping[str, Floats] = field(default_factory=dict)
     air: SharedAir | None = None
     share_of_optimum: float | None = None
+    parameters: Mapping[str, Floats] = field(default_factory=dict)
 
     if TYPE_CHECKING:
 
@@ -155,6 +158,7 @@ class Solution(PlainData, Shown):
             duals=tuple(map(frozen, self.duals)),
             variables=_Arrays(self.variables),
             tolls=_Arrays(self.tolls),
+            parameters=_Arrays(self.parameters),
         )
 
     if not TYPE_CHECKING:  # which would then take any attribute for granted

@@ -155,7 +155,7 @@ class Columns:
 
 @functools.cache
 def _arbitrary_prices(bits: int) -> Floats:
-    """Return 2^bits fixed random prices, at which different columns almost never have equal worth."""
+    """Return 2^bits fixed random prices, at which unequal columns almost never earn the same."""
     return np.random.default_rng(0).uniform(1, 2, 2**bits)
 
 

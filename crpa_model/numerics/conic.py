@@ -7,6 +7,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from crpa_model.model.checks import choice
 from crpa_model.model.cvxpy_private import UnsupportedCvxpy, answer_of, fill_in
 from crpa_model.model.errors import SolverError
 from crpa_model.numerics import clock
@@ -77,13 +78,20 @@ class Conic:
         x = np.asarray(raw.x)
         return x if max(raw.r_prim, raw.r_dual) <= FAIR and np.isfinite(x).all() else None
 
-    def solve(self, problem: cp.Problem, what: str, linear: bool = False) -> float:
+    def solve(
+        self, problem: cp.Problem, what: str, linear: bool = False, solver: str | None = None
+    ) -> float:
         """Fill in the problem's values and duals.
 
         Returns a bound on the optimal value, from above for a maximum and from below for a
-        minimum: the solver's value, widened by its duality gap and residuals.
+        minimum: the solver's value, widened by its duality gap and residuals. With a `solver`, no
+        other is tried.
         """
         attempts = LINEAR_ATTEMPTS if linear else CONIC_ATTEMPTS
+        if solver is not None:
+            attempts = tuple(each for each in LINEAR_ATTEMPTS if each[0] == solver) or (
+                (solver, {}),
+            )
         best, failures, proofs = None, [], 0
         for solver, options in attempts:
             if best is not None and solver != best[2] and best[1] <= FAIR:
@@ -119,10 +127,8 @@ class Conic:
     def _attempt(
         self, problem: cp.Problem, solver: str, options: dict[str, Any]
     ) -> tuple[Any, float]:
+        """Compile and solve once. Return CVXPY's answer and its relative error; ∞ on failure."""
         # `problem.solve` would warn of inaccuracy, and silencing it would touch global state.
-        """Compile and solve once. Return CVXPY's answer and its relative error, which is infinite
-        on failure.
-        """
         with clock.enforced():
             data, chain, inverse = problem.get_problem_data(solver, solver_opts=dict(options))
         raw = self._run(problem, chain, data, solver, options)
@@ -138,12 +144,17 @@ class Conic:
         """Return a solver's raw output for the compiled `data`, or raise `OutOfTime`."""
         if not (left := clock.left()):
             raise OutOfTime
-        limit = {_TIME_OPTION[solver]: left} if left < math.inf else {}
+        limit = {_TIME_OPTION[solver]: left} if left < math.inf and solver in _TIME_OPTION else {}
         raw = chain.solve_via_data(problem, data, False, False, options | limit)
         if solver == "SCS" and raw["info"]["status"] == "interrupted":  # SCS catches Ctrl-C
             raise KeyboardInterrupt
         clock.check()
         return raw
+
+
+def installed_solver(name: Any, what: str) -> str:
+    """Return CVXPY's name of an installed solver, or raise an `InputError` that lists them."""
+    return choice(name.upper() if isinstance(name, str) else name, cp.installed_solvers(), what)
 
 
 def _fill_in(problem: cp.Problem, answer: Any) -> None:
@@ -152,7 +163,7 @@ def _fill_in(problem: cp.Problem, answer: Any) -> None:
 
 
 def _accuracy(solver: str, data: dict[str, Any], raw: Any) -> tuple[float, float]:
-    """Return a solver's objective value and its relative error, from its duality gap and residuals."""
+    """Return a solver's objective and its relative error, from its duality gap and residuals."""
     if solver == "CLARABEL":
         x, z, primal, dual, residual = raw.x, raw.z, raw.obj_val, raw.obj_val_dual, raw.r_prim
     elif solver == "SCS":
@@ -165,7 +176,7 @@ def _accuracy(solver: str, data: dict[str, Any], raw: Any) -> tuple[float, float
             info["res_pri"],
         )
     else:
-        return 0.0, 1e-8  # a vertex, from the simplex method
+        return 0.0, 1e-8  # a vertex from the simplex method, or a solver that the user chose
     # A solver's own dual residual is relative, and looks small when some variable is huge. What
     # moves the bound is each residual times its variable, which scaling has made about 1 or less.
     x = np.asarray(x)

@@ -68,3 +68,10 @@ def _helpers(count: int, process: int) -> ThreadPoolExecutor:
     longer than many a task.
     """
     return ThreadPoolExecutor(count, "crpa")
+
+
+def available_cores() -> int:
+    """Return the number of cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

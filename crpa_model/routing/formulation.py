@@ -1,5 +1,7 @@
 """The network layer's variables, objective and constraints in CVXPY, scaled to numbers near 1."""
 
+from collections.abc import Sequence
+
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
@@ -56,7 +58,7 @@ class Formulation:
         self.layer, self.scale, self.span = layer, scale, span
         self.relaxation = relaxation = relaxation or layer.side.full
         declared, quantities = relaxation.declared, layer.quantities
-        self.point, own_sizes = typical_point(layer, scale)
+        self.point, self._own_sizes = typical_point(layer, scale)
         self.typical, self.slope = self.point.rates, layer.declared.slope(self.point)
         self.scaled_rates = cp.Variable(layer.sessions, nonneg=True)
         self.rates = cp.multiply(self.typical, self.scaled_rates)
@@ -73,7 +75,7 @@ class Formulation:
         self.signs = quantities.signs[self.copied]
         self.copies = cp.Variable(len(self.copied), nonneg=True) if len(self.copied) else None
         charged = self._add_quantities()
-        self.own = [self._add_own(*pair) for pair in zip(declared.own, own_sizes, strict=True)]
+        self.own = list(map(self._add_own, declared.own, self._own_sizes))
 
         self._sizes = declared.constraint_sizes(self.point)
         declared.assign(self.point)
@@ -133,6 +135,12 @@ class Formulation:
         for each in ties:
             multipliers[self.copied] = np.maximum(each.dual_value, 0.0) * worth / self.sizes
         return multipliers
+
+    def ties_to(self, originals: Sequence[cp.Variable]) -> list[cp.Constraint]:
+        """Return the constraints that give the user's own variables the values of their twins."""
+        twins = (self._substitutes[each.id] for each in self.relaxation.declared.own)
+        each = zip(originals, twins, self._own_sizes, strict=True)
+        return [original / size == twin / size for original, twin, size in each]
 
     def rate_values(self) -> Floats:
         """Return the last solve's rates, clipped to each session's `min_rate` and `max_rate`."""

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import functools
 from dataclasses import dataclass
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -113,8 +114,15 @@ class SideConstraints:
         """The relaxation that includes every constraint, and so is the problem itself."""
         return self.relaxation(self._all)
 
-    def relaxation(self, included: NDArray[np.bool_]) -> Relaxation:
-        """Return the problem with only the constraints for which `included` is true."""
+    def with_copies_of(self, kinds: frozenset[str]) -> Relaxation:
+        """Return the whole problem, with a copy of every quantity of these kinds."""
+        return self.relaxation(self._all, self._quantities.vector(**dict.fromkeys(kinds, 1)) > 0)
+
+    def relaxation(self, included: NDArray[np.bool_], also: Any = False) -> Relaxation:
+        """Return the problem with only the constraints for which `included` is true.
+
+        `also` marks quantities that get a copy whether or not anything needs one.
+        """
         quantities, count = self._quantities, len(self._quantities)
         if self.declared is self.given and not count and included.all():
             return Relaxation(self.given, np.zeros(0, np.int64), np.zeros(0), 0.0, included)
@@ -125,7 +133,7 @@ class SideConstraints:
             used |= self._used_by(item)
         # A reward for a load, or a charge on a capacity, would be a negative multiplier.
         multipliers = -quantities.signs * self._gains[:count]
-        copied = (used[:count] | (multipliers < 0)) & ~quantities.constant
+        copied = (used[:count] | (multipliers < 0) | also) & ~quantities.constant
         if "capacities" in quantities.at:
             copied[quantities.at["loads"]] |= copied[quantities.at["capacities"]]
         fixed = np.where(copied | quantities.constant, 0.0, np.abs(multipliers))
@@ -257,4 +265,6 @@ class SideConstraints:
         constraints += [self._others[index] for index in np.flatnonzero(others)]
         objective = objective + offset if offset else objective
         given = self.given
-        return Declared(given.variables, given.own, objective, constraints, terms, given.limits)
+        return Declared(
+            given.variables, given.own, objective, constraints, terms, given.limits, given.originals
+        )

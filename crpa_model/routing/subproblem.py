@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
 from crpa_model.model.checks import Floats
 from crpa_model.model.cvxpy_private import hold
@@ -59,16 +60,13 @@ class Subproblem:
         self._costs, self._budget = cp.Parameter(bought.size, nonneg=True), cp.Parameter()
         cost = self._costs @ bought
         if form == "cost":
-            self._worth, gain, limits = 1.0, 0.0, model.domain()
+            self._worth, gain, limits = 1.0, 0.0, [*model.domain(), *model.boxes()]
         else:
             terms = layer.sessions + len(model.copied)  # so that each is near 1
-            self._worth, gain = model.slope / terms, terms * model.utility
-            ceilings = np.maximum(layer.ceilings, model.typical)
-            limits = [model.rates / ceilings <= 1, *([bought <= ROOM] if model.arcs else [])]
+            self._worth, gain, limits = model.slope / terms, terms * model.utility, _ceilings(model)
         if model.copies is not None:
             self._multipliers = cp.Parameter(model.copies.size)
             cost = cost - self._multipliers @ model.copies
-            limits += model.boxes()
         if self._form == "budget":
             self._affordable = cost <= self._budget
             limits.append(self._affordable)
@@ -103,3 +101,29 @@ class Subproblem:
                 paths, bound, duals, proposal, max(float(self._affordable.dual_value), 0.0)
             )
         return Choice(paths, bound + earned, duals, proposal)
+
+
+def in_users_units(model: Formulation) -> cp.Problem:
+    """Return the subproblem of a `model` with arcs, with unscaled prices as named parameters."""
+    assert model.arcs is not None
+    quantities = model.layer.quantities
+
+    def parameter(name: str, size: int) -> cp.Parameter:
+        return cp.Parameter(size, name, np.zeros(size), nonneg=True)
+
+    gain = model.slope * model.utility - parameter("prices", quantities.links) @ model.arcs.loads
+    for kind, name in (("powers", "power_prices"), ("capacities", "capacity_prices")):
+        if (place := quantities.at.get(kind)) and model.copies is not None:
+            spread = sparse.eye_array(len(quantities), format="csc")[place, model.copied]
+            copies = spread @ cp.multiply(model.signs * model.sizes, model.copies)
+            gain += parameter(name, place.stop - place.start) @ copies
+    return cp.Problem(cp.Maximize(gain), model.constraints + _ceilings(model))
+
+
+def _ceilings(model: Formulation) -> list[cp.Constraint]:
+    """Return limits that no feasible point reaches, which keep the answer finite at any prices."""
+    layer = model.layer
+    limits = [model.rates / np.maximum(layer.ceilings, model.typical) <= 1, *model.boxes()]
+    if model.arcs and layer.on_traffic:  # a declaration may reward a load that goes round a cycle
+        limits.append(model.arcs.loads / np.where(layer.graph.usable, layer.capacities, 1) <= ROOM)
+    return limits

@@ -73,7 +73,7 @@ class Loop:
     def _steps(self, search: Search, method: str, guess: Guess) -> Iterator[None]:
         """Return the generator of the method with this name."""
         if method == "reference":
-            return reference(search)
+            return reference(search, self.options.solver)
         if method == "cutting-plane":
             return cutting_plane(search, guess, self.options.cuts)
         if method == "subgradient":

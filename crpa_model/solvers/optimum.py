@@ -16,8 +16,6 @@ from crpa_model.solvers.finish.leximin import settle_leximin
 from crpa_model.solvers.finish.light import settle_light
 from crpa_model.solvers.layers import Layers
 from crpa_model.solvers.loop import Loop, Stopped
-from crpa_model.solvers.methods.reference import check_size
-from crpa_model.solvers.methods.subgradient import check_links_suffice
 from crpa_model.solvers.options import LAYERED, Options
 from crpa_model.solvers.pricing import Pricing
 from crpa_model.solvers.recovery import Primal
@@ -34,12 +32,14 @@ class Outcome(NamedTuple):
     Attributes:
         search: The search for the problem as given, which holds the dual bound.
         primal: The point to return, which a later stage may have chosen.
+        status: As in a `Solution`.
         notes: Why the solve stopped early; empty if it did not.
     """
 
     search: Search
     primal: Primal
     history: tuple[Progress, ...]
+    status: str
     notes: tuple[str, ...]
 
     @property
@@ -52,11 +52,6 @@ class Outcome(NamedTuple):
         """The objective's value."""
         return self.primal.utility
 
-    @property
-    def status(self) -> str:
-        """ "optimal", or "limit" if the solve stopped early."""
-        return "limit" if self.notes else "optimal"
-
 
 def optimum(
     problem: Problem, options: Options, only_bound: bool = False, known: Columns | None = None
@@ -67,12 +62,8 @@ def optimum(
     feasible point.
     """
     method, earlier = options.method, options.warm_start
-    if method == "reference":
-        check_size(problem)
     with clock.overtime():
         layers = Layers.of(problem, options.threads)
-        if method == "subgradient":
-            check_links_suffice(layers)
         if method == LAYERED:
             layers = layers.on_first_paths()
         leximin = isinstance(problem.utility, Leximin) and not only_bound
@@ -85,12 +76,11 @@ def optimum(
         except Stopped:
             if search.gap > options.tol:
                 raise
-        remark, method = (
-            ", before every session's rate was settled",
-            method.replace("subgradient", "auto"),
-        )
+        remark = ", before every session's rate was settled"
         if not only_bound:
-            (settle_leximin if leximin else settle_light)(loop, method)
+            (settle_leximin if leximin else settle_light)(
+                loop, method.replace("subgradient", "auto")
+            )
     except KeyboardInterrupt:
         reason = INTERRUPTED
     except (Stopped, clock.OutOfTime) as stop:
@@ -131,4 +121,5 @@ def _outcome(loop: Loop, reason: str) -> Outcome:
         )
     if not reason and search.dual.bound - primal.utility > loop.options.tol * primal.slope:
         reason = "stopped because settling every session's rate cost more utility than tol allows"
-    return Outcome(search, primal, tuple(loop.history), (reason,) * bool(reason))
+    status, notes = ("limit", (reason,)) if reason else ("optimal", ())
+    return Outcome(search, primal, tuple(loop.history), status, notes)

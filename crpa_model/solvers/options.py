@@ -1,7 +1,6 @@
 """The arguments of `solve`, checked before any work is done."""
 
 import functools
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
@@ -9,11 +8,13 @@ from typing import Any
 from crpa_model.model import checks
 from crpa_model.model.errors import InputError
 from crpa_model.model.solution import Progress, Solution
+from crpa_model.numerics.conic import installed_solver
+from crpa_model.numerics.threads import available_cores
 
 MAX_ITERATIONS = {"auto": 2000, "cutting-plane": 2000, "subgradient": 2000, "reference": 30}
 LAYERED = "shortest-path"
 METHODS = (*MAX_ITERATIONS, LAYERED)
-_ONLY_FOR = {"cuts": "cutting-plane", "step": "subgradient"}
+_ONLY_FOR = {"cuts": "cutting-plane", "step": "subgradient", "solver": "reference"}
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Options:
     threads: int
     cuts: str
     step: float | None
+    solver: str | None
 
 
 def checked_options(**given: Any) -> Options:
@@ -60,6 +62,7 @@ def checked_options(**given: Any) -> Options:
         threads=option("threads", available_cores(), checks.whole, least=1),
         cuts=option("cuts", "nodes", checks.choice, known=("nodes", "single")),
         step=option("step", None, checks.positive),
+        solver=option("solver", None, installed_solver),
     )
 
 
@@ -91,10 +94,3 @@ def named_methods(methods: Any) -> dict[str, Any]:
 def is_heuristic(method: Any) -> bool:
     """Return whether a method proves no bound of its own, and so needs that of another solve."""
     return callable(method) or method == LAYERED
-
-
-def available_cores() -> int:
-    """The number of cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

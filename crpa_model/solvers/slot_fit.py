@@ -50,6 +50,7 @@ def fit_slots(
     times = sparse.eye_array(count, format="csr")[part_of]
     rows = sparse.diags_array(1 / np.where(loaded, sizes, 1.0), format="csr")[loaded]
     late, time_prices = np.zeros(link.owners, bool), np.zeros(link.owners)
+    power_prices = np.zeros(len(link.limits))
 
     def solve_master(pool: Plan) -> Restricted:
         slots = pool.slots
@@ -72,13 +73,13 @@ def fit_slots(
         ends = np.cumsum([rows.shape[0], link.owners])
         on_links, time_prices[:], on_power = np.split(program.duals.clip(0), ends)
         late[:] = needed[part_of[: link.owners]] > enough * (1 + 1e-8)
-        multipliers = quantities.vector(powers=0.0 if powers is None else on_power / budgets)
+        power_prices[:] = 0.0 if powers is None else on_power / budgets
+        multipliers = quantities.vector(powers=power_prices)
         return Restricted(Plan(pool.paths, slots.weighted(weights)), rows.T @ on_links, multipliers)
 
     def price(master: Restricted) -> list[Plan]:
         # A tiny price keeps each loaded link in the slot, where its dual alone would leave it out.
         prices = (master.prices + 1e-12 * layers.network.lengths) * loaded * late[link.owner_of]
-        power_prices = quantities.slot_prices(prices, master.multipliers)[1]
         fresh = best_slots(prices, power_prices)
         gain = fresh.worth(master.prices) - link.spending(fresh).worth(power_prices)
         fresh = fresh.select(late[fresh.owners] & (gain > time_prices[fresh.owners] + 1e-8))

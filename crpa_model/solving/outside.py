@@ -20,8 +20,9 @@ from crpa_model.model.declared.variables import SUPPLY
 from crpa_model.model.errors import CrpaError, InputError
 from crpa_model.model.network import Node
 from crpa_model.model.problem import Problem, scheme_name
-from crpa_model.model.slot import Radio, Slot
+from crpa_model.model.slot import Radio, Slot, mean_rates
 from crpa_model.model.solution import Solution
+from crpa_model.numerics import clock
 from crpa_model.numerics.columns import Columns
 from crpa_model.routing.fit import Fit
 from crpa_model.routing.formulation import Formulation
@@ -31,17 +32,21 @@ from crpa_model.solvers.finish.result import unit_of
 from crpa_model.solvers.layers import Layers
 from crpa_model.solvers.options import method_name
 from crpa_model.solvers.slot_fit import fit_slots
-from crpa_model.verification import point_of, verify
+from crpa_model.verification import point_of, slope_of, verify
 
 LOUD = (
     "the flows were given the shortest schedule, at full power; "
     "give one of your own to have its power and capacities judged"
 )
+FALSE_BOUND = "the method's own bound does not hold for this problem, and is replaced"
+UNPROVEN_BOUND = "the method's own bound could not be proven, and is replaced"
 
 
-def plan_of(method: Callable[[Problem], Any], problem: Problem) -> tuple[Any, ...]:
-    """Call a user's method, and return its flows, its schedule and perhaps its variables. Any fault
-    in it becomes an `InputError`.
+def answer_of(method: Callable[[Problem], Any], problem: Problem) -> Solution | tuple[Any, ...]:
+    """Call a user's method, and return its `Solution`, or its flows, schedule and perhaps
+    variables.
+
+    Any fault in the method becomes an `InputError`.
     """
     what = f"method {method_name(method)}"
     try:
@@ -51,10 +56,72 @@ def plan_of(method: Callable[[Problem], Any], problem: Problem) -> tuple[Any, ..
     except Exception as error:
         raise InputError(f"{what} raised {type(error).__name__}: {error}") from error
     if isinstance(plan, Solution):
-        return plan.flows, plan.schedule, plan.variables
+        return plan
     if not isinstance(plan, tuple | list) or len(plan) not in (2, 3):
-        raise InputError(f"{what} must return (flows, schedule), not {type(plan).__name__}")
+        found = type(plan).__name__
+        raise InputError(f"{what} must return a Solution or (flows, schedule), not {found}")
+    if len(plan) == 3 and not isinstance(plan[2], Mapping | None):
+        raise InputError(
+            f"{what} returned a {type(plan[2]).__name__} after the flows and the schedule, where "
+            "only a dict of your own variables may stand; to give a bound, return a Solution"
+        )
     return tuple(plan)
+
+
+def with_own_bound(problem: Problem, plan: Solution, own: Solution) -> Solution:
+    """Return the checked `plan` with the history of the method's `own` solution, and its bound.
+
+    A bound that `verify` does not prove for this problem is left out, and a note says so.
+    """
+    kept = {name: getattr(own, name) for name in ("history", "iterations")}
+    plan = plan._replace(**kept, notes=(*own.notes, *plan.notes))
+    if not own.upper_bound < math.inf or own.prices.shape != plan.prices.shape:
+        return plan
+    gap = max(own.upper_bound - plan.utility, 0.0) / slope_of(problem, plan)
+    claimed = plan._replace(
+        **{name: getattr(own, name) for name in ("upper_bound", "prices", "duals", "tolls")},
+        status="optimal" if own.status == "optimal" and gap <= plan.tol else "feasible",
+        gap=gap,
+    )
+    limit = clock.left() / 2 if clock.left() < math.inf else None
+    if (verdict := verify(problem, claimed, time_limit=limit)).outcome == "verified":
+        return claimed
+    cause = FALSE_BOUND if verdict.outcome == "rejected" else UNPROVEN_BOUND
+    return plan._replace(notes=(*plan.notes, cause))
+
+
+def scaled_to_fit(
+    problem: Problem, flows: Any, schedule: Any, threads: int
+) -> tuple[Floats, Any, float]:
+    """Return the flows times the largest factor up to 1 at which they fit, a schedule, and that
+    factor.
+
+    Without a schedule, the one that carries the flows in the least time is shrunk with them.
+    """
+    flows = _checked_flows(problem, flows)
+    loads, wires = flows.sum(axis=1), [link.capacity or 0.0 for link in problem.network.links]
+    if schedule is None:
+        schedule = _shortest_schedule(Layers.of(problem, threads), loads)
+        ends = (
+            (slot.start or 0.0) + slot.share if problem.air else sum(each.share for each in slots)
+            for slots in schedule.values()
+            for slot in slots
+        )
+        time = max([1.0, *ends])
+        schedule = {
+            node: [s._timed(s.share / time, s.start and s.start / time) for s in slots]
+            for node, slots in schedule.items()
+        }
+    slots = [slot for own in _completed(problem, schedule).values() for slot in own]
+    capacities = mean_rates((s for s in slots if s.rates.shape == (len(s.links),)), len(loads))
+    room = (capacities + wires)[loads > 0] / loads[loads > 0]
+    if room.min(initial=1.0) <= 0:
+        link = np.flatnonzero(loads > 0)[room.argmin()]
+        raise InputError(
+            f"link {link} carries a flow but has no capacity, so no scaling makes it fit"
+        )
+    factor = float(room.min(initial=1.0))
+    return factor * flows, schedule, factor
 
 
 def checked_plan(
@@ -88,6 +155,7 @@ def checked_plan(
         unit=unit_of(problem),
         notes=notes,
         air=problem.air,
+        parameters=problem._declare().parameters(),
     )
     plan = plan._replace(variables=_own_values(problem, plan, variables))
     with np.errstate(all="ignore"):

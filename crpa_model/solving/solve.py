@@ -18,13 +18,13 @@ from crpa_model.model.problem import Problem, check_problem, scheme_name
 from crpa_model.model.share import with_share
 from crpa_model.model.solution import Progress, Solution
 from crpa_model.numerics import clock
-from crpa_model.numerics.threads import serial_blas
+from crpa_model.numerics.threads import available_cores, serial_blas
 from crpa_model.solvers.finish.result import as_solution
 from crpa_model.solvers.optimum import INTERRUPTED, Outcome, optimum
 from crpa_model.solvers.options import LAYERED, Options, checked_options, is_heuristic, method_name
 from crpa_model.solvers.start.shortfall import explained
 from crpa_model.solving.borrowing import with_bound_of, without_bound
-from crpa_model.solving.outside import checked_plan, plan_of
+from crpa_model.solving.outside import answer_of, checked_plan, scaled_to_fit, with_own_bound
 
 
 def solve(
@@ -39,6 +39,7 @@ def solve(
     threads: int | None = None,
     cuts: str | None = None,
     step: float | None = None,
+    solver: str | None = None,
     **unknown: Any,
 ) -> Solution:
     """Find the best routes and transmit covariances, with a bound that proves them best.
@@ -50,7 +51,8 @@ def solve(
         problem: What to solve.
         method: "auto" (the fastest), "cutting-plane", "subgradient" or "reference". Or a
             heuristic, whose status is "feasible": "shortest-path", or a function of the problem
-            that returns (flows, schedule) for `assess`.
+            that returns (flows, schedule) for `assess`. A function may also return a `Solution`,
+            which keeps its history, and its own bound and status if `verify` proves them.
         tol: The gap at which to stop: the share by which all rates could still rise.
         max_iterations: Stop after this many iterations.
         time_limit: Stop after this many seconds, compiling aside.
@@ -59,6 +61,8 @@ def solve(
         threads: The most threads to run nodes on; by default, one a core. The result is the same.
         cuts: For "cutting-plane": "nodes" (the default), or "single" as in the paper.
         step: For "subgradient": β of the paper's step β/k. The default step needs no tuning.
+        solver: For "reference": the CVXPY solver of the monolithic model, such as "SCS". By default
+            it is Clarabel, and SCS if that fails.
 
     Raises:
         InputError: An argument is wrong.
@@ -76,6 +80,7 @@ def solve(
         threads=threads,
         cuts=cuts,
         step=step,
+        solver=solver,
         **unknown,
     )
     if solution.status == "limit":
@@ -91,6 +96,7 @@ def assess(
     tol: float = 1e-4,
     *,
     variables: Mapping[Any, ArrayLike] | None = None,
+    scale: bool = False,
     **options: Any,
 ) -> Solution:
     """Check a plan made elsewhere, and measure how far it is from the optimum.
@@ -105,16 +111,25 @@ def assess(
             schedule is the one that carries the flows in the least time.
         tol: The gap to which the optimum is bounded.
         variables: Values for CVXPY variables of your own; by default, the best for this plan.
+        scale: Whether to scale all flows down alike until they fit, if they overload a link. A
+            note gives the factor.
         **options: As for `solve`, for finding the bound.
 
     Raises:
         InputError: The plan is not feasible. The message lists its violations.
     """
+    notes = []
 
-    def assessed(_: Problem) -> tuple[Any, ...]:
-        return flows, schedule, variables
+    def assessed(problem: Problem) -> tuple[Any, ...]:
+        if not scale:
+            return flows, schedule, variables
+        *fitting, factor = scaled_to_fit(problem, flows, schedule, available_cores())
+        if factor < 1 - 1e-9:
+            notes.append(f"the flows overloaded a link, and were scaled by {factor:.6g} to fit")
+        return *fitting, variables
 
-    return solve(problem, assessed, tol, **options)
+    solution = solve(problem, assessed, tol, **options)
+    return solution._replace(notes=(*solution.notes, *notes))
 
 
 def assign_channels(problem: Problem, count: int, solution: Solution | None = None) -> ChannelPlan:
@@ -132,7 +147,7 @@ def assign_channels(problem: Problem, count: int, solution: Solution | None = No
     ends = tuple((link.tx, link.rx) for link in problem.network.links)
     if solution is not None and not (isinstance(solution, Solution) and solution.links == ends):
         raise InputError("solution must be a Solution with the problem's links")
-    return assigned(problem, checks.whole(count, "count", 1), solution, _step)
+    return assigned(problem, checks.whole(count, "count", 1), solution, solve_step)
 
 
 def solve_quietly(
@@ -188,17 +203,17 @@ def _run(problem: Problem, method: Any, tol: float, **given: Any) -> Solution:
     """Check the arguments and solve, from assigning channels to explaining an infeasibility."""
     check_problem(problem)
     with _solving(options := checked_options(method=method, tol=tol, **given)):
-        problem, notes = with_assigned_channels(problem, _step)
+        problem, notes = with_assigned_channels(problem, solve_step)
         try:
             solution = with_share(problem, _solved(problem, options))
         except InfeasibleError as error:
-            found = explained(error, problem, _step)
+            found = explained(error, problem, solve_step)
             found.args = (". Note that ".join([str(found), *notes]),)
             raise found from None
         return solution._replace(seconds=clock.elapsed(), notes=(*solution.notes, *notes))
 
 
-def _step(problem: Problem, **given: Any) -> Solution:
+def solve_step(problem: Problem, **given: Any) -> Solution:
     """Solve another problem on the present clock, or raise `OutOfTime`."""
     clock.check()
     solution = _solved(problem, checked_options(**{"method": "auto", "tol": 1e-4} | given))
@@ -211,13 +226,18 @@ def _step(problem: Problem, **given: Any) -> Solution:
 def _solved(problem: Problem, options: Options) -> Solution:
     """Return the optimum; or a heuristic's plan, with the bound of a problem that includes it."""
     name, exact, notes = method_name(options.method), is_exact(resolve(problem.scheme)), []
-    plain = replace(options, method="auto", callback=None, cuts="nodes", step=None)
+    plain = replace(options, method="auto", callback=None, cuts="nodes", step=None, solver=None)
     if callable(options.method):
         with clock.started(math.inf):  # a user's function is never cut short
-            given = plan_of(options.method, problem)
+            own = answer_of(options.method, problem)
+        given = (own.flows, own.schedule, own.variables) if isinstance(own, Solution) else own
         with clock.overtime():
             plan = checked_plan(problem, *given, threads=options.threads)
         plan = plan._replace(method=name, tol=options.tol)
+        if isinstance(own, Solution):
+            plan = with_own_bound(problem, plan, own)
+            if plan.upper_bound < math.inf:
+                return plan
     else:
         proves = exact and not is_heuristic(options.method)
         try:

@@ -11,7 +11,7 @@ from crpa_model.io.files import FileName
 from crpa_model.model import checks
 from crpa_model.model.errors import InputError
 from crpa_model.model.problem import Problem
-from crpa_model.solvers.options import available_cores
+from crpa_model.numerics.threads import available_cores
 from crpa_model.study.design.cases import Study, checked_study
 from crpa_model.study.folder.journal import Journal
 from crpa_model.study.folder.manifest import Folder, locked_folder
@@ -72,7 +72,8 @@ def sweep(
         same_draws: Give a draw the same seed at every point, so that curves are smooth.
         stochastic: Say that a method of your own is random. Otherwise a finished case is solved
             again before the study goes on, and must give the same rates.
-        **options: `tol`, `max_iterations`, `time_limit`, `cuts` and `step`, as for `solve`.
+        **options: `tol`, `max_iterations`, `time_limit`, `cuts`, `step` and `solver`, as for
+            `solve`.
 
     Raises:
         InputError: An argument is wrong, or the folder holds a different study or is in use.

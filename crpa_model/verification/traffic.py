@@ -90,6 +90,14 @@ def check_claims(problem: Problem, solution: Solution, capacities: Floats) -> It
         wanted = ", ".join(f"{each.name()} of shape {each.shape}" for each in declared.own)
         yield Finding("shape", np.inf, f"the variables are {given}, not {wanted or 'none'}")
         return
+    # An unnamed parameter gets another name in each run, so they are matched by their order.
+    for (name, now), then in zip(
+        declared.parameters().items(), solution.parameters.values(), strict=False
+    ):
+        if now.shape != then.shape or not np.allclose(now, then, rtol=1e-12, atol=0.0):
+            was, is_now = (np.array2string(each, threshold=6, edgeitems=2) for each in (then, now))
+            text = f"parameter {name} has changed since the solve, from {was} to {is_now}"
+            yield Finding("parameter", np.inf, text)
     point = point_of(problem, solution, capacities)
     for variable, value in zip(declared.own, point.own, strict=True):
         outside = np.abs(variable.project(value) - value).max() / (np.abs(value).max() or 1.0)

@@ -86,7 +86,7 @@ def test_no_leximin_rate_can_rise_without_a_slower_one_falling(seed):
 @pytest.mark.parametrize("ratio", [300, 1e3, 1e4])
 @pytest.mark.parametrize("scheme", ["tdm", "dpc"])
 def test_leximin_does_not_leak_where_capacities_differ_widely(ratio, scheme):
-    """Both sessions need all of one sender's time, so neither can rise without the other falling."""
+    """Both sessions need one sender's time, so neither can rise without the other falling."""
     network = star([[[(2 ** (10 / ratio) - 1) ** 0.5]], [[(2**10 - 1) ** 0.5]]])
     problem = crpa.Problem(network, [(0, 1), (0, 2)], crpa.Leximin(), scheme=scheme)
     slow, fast = solved(problem).rates

@@ -28,7 +28,7 @@ from crpa_model.model.solution import Progress, Solution
 
 FORMAT, VERSION = "crpa-solution", 3
 TEXTS = ("status", "method", "scheme", "unit")
-NAMED_ARRAYS = ("variables", "tolls")  # since version 2
+NAMED_ARRAYS = ("variables", "tolls", "parameters")  # since versions 2, 2 and 3
 SHARE = "share_of_optimum"  # since version 3, and only where there is one
 NUMBERS = ("utility", "upper_bound", "gap", "tol", "seconds")
 

@@ -80,6 +80,10 @@ class Medium(ABC):
         """
 
     @abstractmethod
+    def model_size(self) -> int:
+        """Return Σ antennas³ over the covariance matrices that the model of `regions` has."""
+
+    @abstractmethod
     def schedule(self, columns: Columns) -> list[list[Slot]]:
         """Return each radio's slots for the weighted columns, with links counted within it."""
 

@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from crpa_model.link.medium.base import Accuracy, Medium, Offer
-from crpa_model.link.radio.senders import Regions, Senders
+from crpa_model.link.radio.senders import Mode, Regions, Senders
 from crpa_model.model.checks import Floats
 from crpa_model.model.slot import Slot
 from crpa_model.numerics.columns import Columns
@@ -28,7 +28,12 @@ class SeparateBands(Medium):
         return Offer(columns.weighted(np.ones(len(columns))), bound, bound)
 
     def regions(self, rates: list[cp.Expression], powers: list[Any]) -> Regions:
-        return self.senders.regions(rates, powers)
+        rows = self.senders.row_ranges()
+        return self.senders.regions(list(map(Mode, range(len(rows)), rows, rates, powers)))
+
+    def model_size(self) -> int:
+        rows = self.senders.row_ranges()
+        return sum(map(self.senders.model_size, range(len(rows)), rows))
 
     def schedule(self, columns: Columns) -> list[list[Slot]]:
         radios = self.senders.radio_of[columns.links[columns.starts[:-1]]]

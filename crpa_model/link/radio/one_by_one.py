@@ -28,7 +28,7 @@ ROUNDING = 1e-12  # in bit/s/Hz; a link whose price just pays for its power gets
 
 
 class OneByOne(Senders):
-    """Each entry of a column keeps, as its details, the column's slots and a part of their power."""
+    """The details of a column's entry are the column's slots, and a part of their power."""
 
     _only_priced = False
 

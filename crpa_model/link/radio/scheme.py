@@ -60,8 +60,9 @@ class Scheme:
     def region(self, radio: Radio, rates: cp.Expression) -> list[cp.Constraint]:
         """CVXPY constraints that hold just if the node can reach these average link `rates`.
 
-        Only `method="reference"` needs this. For declarations on power, add the parameter
-        `power=1.0`, a CVXPY expression for the most that the node may use on average.
+        Only `method="reference"` and `to_cvxpy` need this. For declarations on power, add the
+        parameter `power=1.0`, a CVXPY expression for the most that the node may use on average.
+        For shared air, add `time=1.0`, one for the share of the time in which the node may send.
         """
         raise InputError(
             f'scheme {self.name} must define region(radio, rates) to use method="reference"'
@@ -69,12 +70,12 @@ class Scheme:
 
 
 def is_exact(scheme: Scheme) -> bool:
-    """Return whether a scheme, which need not derive from `Scheme`, claims to give the best slots."""
+    """Return whether a scheme, even one not derived from `Scheme`, claims the best slots."""
     return bool(getattr(scheme, "exact", True))
 
 
 def takes(method: Callable[..., Any], parameter: str) -> bool:
-    """Return whether a method has a parameter of this name, by which a scheme opts in to a feature."""
+    """Return whether a method has this parameter, by which a scheme opts in to a feature."""
     return parameter in inspect.signature(method).parameters
 
 
@@ -115,15 +116,17 @@ def checked_slots(
 
 
 def checked_region(
-    scheme: Scheme, radio: Radio, rates: cp.Expression, power: Any
+    scheme: Scheme, radio: Radio, rates: cp.Expression, power: Any, time: Any
 ) -> list[cp.Constraint]:
     """Call `scheme.region`, and raise an `InputError` that names the scheme if it fails or is not
     convex.
     """
     what = f"the region of scheme {scheme_name(scheme)}"
-    if power is not None and not takes(scheme.region, "power"):
-        raise InputError(f'{what} needs the parameter power to use method="reference" on power')
-    limited = {} if power is None else {"power": power}
+    limited = {name: each for name, each in (("power", power), ("time", time)) if each is not None}
+    for name in limited:
+        if not takes(scheme.region, name):
+            use = "on power" if name == "power" else "under shared air"
+            raise InputError(f'{what} needs the parameter {name} to use method="reference" {use}')
     try:
         constraints = list(scheme.region(radio, rates, **limited))
     except CrpaError:

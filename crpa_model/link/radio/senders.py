@@ -8,7 +8,7 @@ import itertools
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -18,7 +18,7 @@ from crpa_model.link.radio.scheme import Scheme, checked_region
 from crpa_model.link.radio.water_filling import padded
 from crpa_model.model.checks import Complexes, Floats, Ints
 from crpa_model.model.slot import Radio, Slot
-from crpa_model.numerics.columns import Columns
+from crpa_model.numerics.columns import Columns, sum_by
 
 EXACT = 1e-9  # a relative accuracy beyond that of the conic solver
 FINEST = 1e-11  # the least relative error that a radio is ever asked for
@@ -35,10 +35,11 @@ class Senders(ABC):
         trusted: Whether the answers are known to be the best. A user's scheme only claims that.
         caught: Whether an answer has been seen not to be the best.
         modelled_by_matrices: Whether the CVXPY model of a region grows with the number of antennas.
+        linear: Whether, at full power, a radio can only share its time between its `solo` columns.
     """
 
     trusted, caught = True, False
-    modelled_by_matrices, one_at_a_time = True, False
+    modelled_by_matrices, linear = True, False
 
     def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
         self.scheme, self.radios, self.threads = scheme, radios, threads
@@ -63,7 +64,7 @@ class Senders(ABC):
 
     @abstractmethod
     def slots(self, columns: Columns) -> list[Sequence[Slot]]:
-        """Return each column as slots, with covariances, and with links counted within its radio."""
+        """Return each column as slots with covariances, and with links counted within its radio."""
 
     @abstractmethod
     def powers(self, rows: Ints, details: NDArray[Any]) -> Floats:
@@ -81,21 +82,16 @@ class Senders(ABC):
         """
         return
 
-    def each_alone(self, prices: Floats, costs: Floats) -> tuple[Columns, Floats]:
-        """Each row's best column and its worth, if the scheme serves `one_at_a_time`."""
-        raise NotImplementedError
+    def regions(self, modes: Sequence["Mode"]) -> "Regions":
+        """Return the CVXPY model of these modes, of which each radio may have one."""
+        return Regions(self, modes)
 
-    def within_shares(
-        self, rates: list[cp.Expression], shares: cp.Expression, powers: list[Any]
-    ) -> list[cp.Constraint]:
-        """Such a scheme's model, if each row has this share of the time."""
-        raise NotImplementedError
-
-    def regions(self, rates: list[cp.Expression], powers: list[Any]) -> "Regions":
-        """Return the CVXPY model of the `rates` that each radio can reach at a mean power. An entry
-        of `powers` is a share of the radio's limit, or None if power does not matter.
-        """
-        return Regions(self, rates, powers)
+    def model_size(self, radio: int, rows: Ints) -> int:
+        """Return Σ antennas³ over these rows and the subcarriers, if their model has matrices."""
+        own = self.radios[radio]
+        heard = sum(own.channels[k].shape[-2] for k in rows - self.starts[radio])
+        antennas = max(min(own.covariance_shape[-1], heard), 2)
+        return len(rows) * own.subcarriers * antennas**3 * self.modelled_by_matrices
 
     def slots_at(self, prices: Floats, power_price: float) -> list[Slot]:
         """Return the best slots at these prices, as `Scheme.best_slots` does, if there is just one
@@ -124,38 +120,75 @@ class Senders(ABC):
             yield np.array(members), rows, padded(channels)
 
 
-class Regions:
-    """The radios' rate regions as CVXPY constraints, which their scheme's `region` states."""
+class Mode(NamedTuple):
+    """A radio that may serve some of its links, as a part of the monolithic model.
 
-    def __init__(self, senders: Senders, rates: list[cp.Expression], powers: list[Any]) -> None:
-        self._senders = senders
-        self._stated = [
-            constraint
-            for radio, own, power in zip(senders.radios, rates, powers, strict=True)
-            if any(channel.any() for channel in radio.channels)
-            for constraint in checked_region(senders.scheme, radio, own, power)
-        ]
+    Attributes:
+        radio: Its index.
+        rows: The links that it may serve.
+        rates: Their mean rates over the whole of the time.
+        power: Its mean power as a share of its limit; None if power does not matter.
+        time: The share of the time that it has; None for all of it.
+    """
+
+    radio: int
+    rows: Ints
+    rates: cp.Expression
+    power: cp.Expression | None = None
+    time: cp.Expression | None = None
+
+
+class Regions:
+    """The rate regions of some modes as CVXPY constraints, which the scheme's `region` states."""
+
+    def __init__(self, senders: Senders, modes: Sequence[Mode]) -> None:
+        self._senders, self._served = senders, np.zeros(senders.starts[-1], bool)
+        self._stated: list[cp.Constraint] = []
+        for mode in modes:
+            self._served[mode.rows] = True
+            radio = senders.radios[mode.radio]
+            if len(mode.rows) < len(radio.channels):
+                links = mode.rows - senders.starts[mode.radio]
+                radio = Radio(radio.node, tuple(radio.channels[link] for link in links))
+            if any(channel.any() for channel in radio.channels):
+                self._stated += checked_region(senders.scheme, radio, *mode[2:])
 
     @property
     def constraints(self) -> list[cp.Constraint]:
         """The constraints so far. They may allow too much until `tighten` has added more."""
         return self._stated
 
-    def bound(self, prices: Floats, costs: Floats, slope: float) -> tuple[Floats, float]:
-        """Return link prices near the given ones, and a proven bound on what the radios earn at
-        those.
+    def bound(self, prices: Floats, costs: Floats, slope: float) -> tuple[Floats, Floats]:
+        """Return link prices near the given ones, and bounds on what each radio earns at those.
 
-        It is called after a solve whose objective was divided by `slope`, and may read that solve's
-        duals.
+        The bound is for a radio that has all of the time. This is called after a solve whose
+        objective was divided by `slope`, and may read that solve's duals.
         """
-        return prices, self._senders.respond(prices, costs, EXACT, 0.0)[1]
+        senders = self._senders
+        columns, total = senders.respond(prices * self._served, costs, EXACT, 0.0)
+        radios, spent = (
+            senders.radio_of[columns.links],
+            senders.powers(columns.links, columns.details),
+        )
+        worth = prices[columns.links] * columns.amounts - costs[radios] * spent
+        worth = sum_by(radios, worth * self._served[columns.links], len(costs)).clip(0)
+        return prices, worth + max(total - worth.sum(), 0.0)
 
     def best_slots(self, prices: Floats, costs: Floats) -> Columns:
-        """Return each owner's best column at these prices, among those that the last solve allows."""
-        return self._senders.respond(prices, costs, EXACT, 0.0)[0]
+        """Return each owner's best column at these prices, of those that the last solve allows."""
+        columns = self._senders.respond(prices := prices * self._served, costs, EXACT, 0.0)[0]
+        return columns.select(columns.worth(prices) > 0)
 
     def tighten(self, rates: Floats, orders: list[Floats]) -> bool:
         """Add constraints that the last solve's `rates` violate, and return whether there were any.
+
         Each of the `orders` is a vector of prices that suggests where to look.
         """
         return False
+
+    def missing(self) -> int:
+        """Return how many constraints `complete` would add."""
+        return 0
+
+    def complete(self) -> None:
+        """Add every constraint that `tighten` could, so that the regions are exact."""

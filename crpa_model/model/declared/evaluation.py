@@ -1,10 +1,10 @@
-"""A user's objective and constraints at a point: their values, and the sizes to measure those by."""
+"""A user's objective and constraints at a point: their values, and the scales of those."""
 
 from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import cvxpy as cp
@@ -40,7 +40,7 @@ class Declared:
     The placeholders hold values while an expression is evaluated, so each solve has its own.
 
     Attributes:
-        own: The twins of the user's own variables.
+        own, originals: The twins of the user's own variables, and those variables themselves.
         power_terms: Weights by α, if the objective is a sum of α-fair terms.
         uses: The kinds of `Variables` that anything speaks of.
         aims_at: Those that the objective does.
@@ -56,8 +56,9 @@ class Declared:
         constraints: list[cp.Constraint],
         terms: dict[float, Floats] | None = None,
         limits: Floats | None = None,
+        originals: Sequence[cp.Variable] = (),
     ) -> None:
-        self.limits = limits
+        self.limits, self.originals = limits, originals
         self.variables, self.own, self.power_terms = variables, own, terms
         self.objective, self.constraints = objective, constraints
         self.domain = _domain(objective) if terms is None else []
@@ -84,7 +85,7 @@ class Declared:
         own = OwnVariables(given)
         goal, *constraints = map(own.adopt, [goal, *read_constraints(rules, given)])
         terms = power_terms(utility, given.rates.size)
-        return cls(given, list(own.twins.values()), goal, constraints, terms, limits)
+        return cls(given, list(own.twins.values()), goal, constraints, terms, limits, own.originals)
 
     def kinds_in(self, items: Iterable[Any]) -> frozenset[str]:
         """Return which of rates, loads, flows, capacities and powers these expressions or
@@ -92,6 +93,19 @@ class Declared:
         """
         used = {variable.id for item in items for variable in item.variables()}
         return frozenset(kind for kind in KINDS if getattr(self.variables, kind).id in used)
+
+    def parameters(self) -> dict[str, Floats]:
+        """Return the present value of each real `cp.Parameter`, by name and in order of appearance.
+
+        Parameters that share a name get their place in that order after it.
+        """
+        items = self.objective, *self.constraints
+        values: dict[str, Floats] = {}
+        for each in {p.id: p for item in items for p in item.parameters() if p.is_real()}.values():
+            name, value = each.name(), each.value
+            name = f"{name} ({len(values)})" if name in values else name
+            values[name] = np.array(value.toarray() if hasattr(value, "nnz") else value, float)
+        return values
 
     def assign(self, point: Point) -> None:
         """Give the placeholder variables the point's values."""
@@ -173,7 +187,7 @@ class Declared:
         return slope if _STEP * abs(value) < slope < np.inf else 0.0, 1.0
 
     def differences(self, point: Point) -> list[Floats]:
-        """Return each constraint's left side less its right; for a cone, the size of its arguments."""
+        """Return each constraint's left side less its right; for a cone, its arguments' size."""
         self.assign(point)
         with np.errstate(all="ignore"):
             return [_difference(item) for item in self.constraints]
@@ -211,7 +225,7 @@ class Declared:
         return Point(**probe, own=tuple(near(_floored(each)) for each in point.own))
 
     def violations(self, point: Point) -> Floats:
-        """Return each constraint's worst violation at a point, as a share of the constraint's size."""
+        """Return each constraint's worst violation at a point, as a share of its size."""
         self.assign(point)
         with np.errstate(all="ignore"):
             residuals = [violation(item) for item in self.constraints]

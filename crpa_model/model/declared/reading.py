@@ -25,12 +25,14 @@ class OwnVariables:
     def __init__(self, given: Variables) -> None:
         self._given = {variable.id for variable in vars(given).values()}
         self.twins: dict[int, cp.Variable] = {}
+        self.originals: list[cp.Variable] = []
 
     def adopt(self, item: Any) -> Any:
         """The expression or constraint, in the twins."""
         if isinstance(item, cp.Variable) and item.id not in self._given:
             if item.id not in self.twins:
                 self.twins[item.id] = self._twin(item)
+                self.originals.append(item)
             return self.twins[item.id]
         if {variable.id for variable in item.variables()} <= self._given:
             return item
@@ -39,9 +41,12 @@ class OwnVariables:
     def _twin(self, variable: cp.Variable) -> cp.Variable:
         name, given = variable.name(), attributes(variable)
         if refused := [each for each in given if each not in _CONVEX_ATTRIBUTES]:
+            hint = ". Add it to the model of crpa.to_cvxpy(problem), and solve that as a MILP"
             raise InputError(
                 f"your variable {name} is {refused[0]}; a variable of your own must be real and "
                 f"continuous, and may only be {', '.join(_CONVEX_ATTRIBUTES)}"
+                + hint
+                * (refused[0] in ("integer", "boolean"))
             )
         if any(twin.name() == name for twin in self.twins.values()):
             raise InputError(
@@ -52,13 +57,14 @@ class OwnVariables:
 
 
 def read_objective(function: Any, argument: Any, what: str) -> cp.Expression:
-    """The concave scalar that a utility or an objective makes of its argument."""
+    """The concave scalar that a utility or an objective makes of its argument.
+
+    `cp.Minimize(cost)` stands for −cost.
+    """
     expression = _call(function, argument, what)
+    minimised = isinstance(expression, cp.Minimize)
     if isinstance(expression, cp.Maximize | cp.Minimize):
-        raise InputError(
-            f"the {what} must return an expression, not cp.{type(expression).__name__}(…). It is "
-            "always maximised, so put a minus before a cost"
-        )
+        expression = -expression.expr if minimised else expression.expr
     if not isinstance(expression, cp.Expression):
         raise InputError(
             f"the {what} must return a scalar CVXPY expression, not {type(expression).__name__}"
@@ -70,6 +76,10 @@ def read_objective(function: Any, argument: Any, what: str) -> cp.Expression:
     _check_leaves(expression, f"the {what}")
     if expression.is_complex():
         raise InputError(f"the {what} is complex; it must be a real scalar")
+    if minimised and not expression.is_concave():
+        raise InputError(
+            f"the {what} minimises what is not convex by CVXPY's rules: {str(-expression)[:300]}"
+        )
     if not expression.is_concave():
         hint = ". It is maximised, so put a minus before a cost" if expression.is_convex() else ""
         raise InputError(
@@ -110,6 +120,8 @@ def _call(function: Any, argument: Any, what: str) -> Any:
     if not callable(function):
         kind = BUILT_IN.get(function) if isinstance(function, str) else None
         hint = f"; write {kind.__name__}(…)" if kind else ""
+        if isinstance(function, cp.Maximize | cp.Minimize):
+            hint = f"; write lambda v: cp.{type(function).__name__}(…), on the variables in v"
         raise InputError(f"the {what} must be a function, not {function!r}{hint}")
     try:
         return function(argument)

@@ -22,9 +22,9 @@ def as_solution(outcome: Outcome, method: str, tol: float) -> Solution:
     """
     try:
         primal = outcome.primal if outcome.notes else tidied(outcome.search, outcome.primal)
-        return _verified(outcome._replace(primal=primal), method, tol)
+        return checked_solution(outcome._replace(primal=primal), method, tol)
     except KeyboardInterrupt:
-        solution = _verified(outcome, method, tol)
+        solution = checked_solution(outcome, method, tol)
         return solution._replace(notes=(INTERRUPTED, *solution.notes))
 
 
@@ -35,13 +35,18 @@ def unit_of(problem: Problem) -> str:
     return "bit/s/Hz" if bandwidths == {1} else "bit/s"
 
 
-def _verified(outcome: Outcome, method: str, tol: float) -> Solution:
-    """Build the `Solution`, and raise an error if `verify` does not find it feasible."""
+def checked_solution(
+    outcome: Outcome, method: str, tol: float, as_planned: bool = False
+) -> Solution:
+    """Build the `Solution`, and raise an error if `verify` does not find it feasible.
+
+    The schedule has the plan's capacities and powers if those are declared, or if `as_planned`.
+    """
     search, ((paths, slots), point, utility, slope) = outcome.search, outcome.primal
     problem, network, dual = search.layers.problem, search.network, search.dual
     flows = network.flows(paths)
     with clock.overtime():  # without time, the schedule is only longer than it need be
-        if network.declared.uses & SUPPLY:
+        if as_planned or network.declared.uses & SUPPLY:
             schedule = exact_schedule(search.link, slots, point.capacities, point.powers)
         else:
             schedule = schedule_for_loads(search.link, slots, flows @ np.ones(network.sessions))
@@ -70,6 +75,7 @@ def _verified(outcome: Outcome, method: str, tol: float) -> Solution:
         variables={v.name(): x for v, x in zip(network.declared.own, point.own, strict=True)},
         tolls=network.quantities.parts(dual.multipliers),
         air=problem.air,
+        parameters=network.side.given.parameters(),
     )
     if not (report := verify(problem, solution, bound=False)).ok:
         cause = f"the methods of {solution.scheme} disagree"

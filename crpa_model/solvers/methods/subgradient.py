@@ -11,11 +11,8 @@ import numpy as np
 
 from crpa_model.link.medium.base import Accuracy, Effort
 from crpa_model.model.checks import Floats
-from crpa_model.model.declared.variables import SUPPLY
-from crpa_model.model.errors import InputError
 from crpa_model.routing.fit import Fit
 from crpa_model.routing.formulation import Formulation
-from crpa_model.solvers.layers import Layers
 from crpa_model.solvers.plan import Plan, mixture
 from crpa_model.solvers.pricing import Pricing
 from crpa_model.solvers.search import Search
@@ -28,77 +25,81 @@ GAIN, DELAY = 12, 20
 Update = Callable[[int, Floats, Floats], Floats]  # (k, prices, load − capacity) → prices
 
 
-def check_links_suffice(layers: Layers) -> None:
-    """Raise an `InputError` for a declaration that a price for each link cannot steer."""
-    if kinds := sorted(layers.network.declared.uses & SUPPLY):
-        raise InputError(
-            f'method "subgradient" prices only links, so it cannot serve a declaration on '
-            f'v.{kinds[0]}; use "auto", "cutting-plane" or "reference"'
-        )
-
-
 def subgradient(search: Search, guess: Guess, step: float | None) -> Iterator[None]:
     """Raise the price of each overloaded link and lower the others, and yield after each step.
 
-    `step` is β of the paper's β/k, or None for a step that is relative to each price.
+    `step` is β of the paper's β/k, or None for a step that is relative to each price. A power or a
+    capacity that the declaration constrains has a price too, which follows the links' in `prices`.
     """
-    network, prices = search.network, guess.prices
+    link, network, quantities = search.link, search.network, search.network.quantities
     pricing, fit = Pricing.in_cvxpy(search, arcs=network.on_traffic), None
     at_best_multiple = Pricing.in_cvxpy(search, network.on_traffic, "budget")
+    model = Formulation(network, search.scale(), network.on_traffic)
     if network.declared.own:
         fit = Fit(Formulation(network, search.scale()), search.conic)
-    update = _relative_step(search) if step is None else _harmonic_step(search, step)
+    update = (_harmonic_step if step else _relative_step)(search, model.sizes, step or GAIN)
+    prices = np.append(guess.prices, pricing.relaxation.admissible(guess.multipliers)[model.copied])
     plans, weights, mean_prices = [], [], prices
+
+    def split(prices: Floats) -> tuple[Floats, Floats]:
+        multipliers = pricing.relaxation.fixed.copy()
+        multipliers[model.copied] = prices[link.links :]
+        return prices[: link.links], multipliers
+
     for k in itertools.count(1):
-        answer = pricing.evaluate(prices).plan
+        plan, choice = pricing.evaluate(*split(prices))
         # Iteration k has the weight k², which forgets the poor start. Sherali and Choi ask only
         # that weight over step never falls.
-        plans.append(answer)
+        plans.append(plan)
         weights.append(float(k**2))
         mean_prices = mean_prices + _newest_share(k) * (prices - mean_prices)
         if k % BLOCK == 0:
             mean = (part.select(part.weights > 0).merged() for part in mixture(plans, weights))
             plans, weights = [Plan(*mean)], [sum(weights)]
             search.offer(plans[0], fit)
-            at_best_multiple.evaluate(mean_prices)
+            at_best_multiple.evaluate(*split(mean_prices))
         yield
-        loads, offered = (part.per_link(search.link.links) for part in answer)
-        prices = update(k, prices, loads - offered)
+        loads, offered = (part.per_link(link.links) for part in plan)
+        beyond = quantities.of(point := search.layers.point(plan)) - quantities.of(
+            choice.proposal or point
+        )
+        prices = update(k, prices, np.append(loads - offered, model.signs * beyond[model.copied]))
 
 
-def _harmonic_step(search: Search, beta: float) -> Update:
-    """Return the paper's update u ← [u + (β/k)·(load − capacity)]₊, with rates in bit/s/Hz."""
+def _harmonic_step(search: Search, sizes: Floats, beta: float) -> Update:
+    """Return the paper's update u ← [u + (β/k)·(load − capacity)]₊, with rates in bit/s/Hz.
+
+    Each priced power or capacity is counted in units of its typical size, which is in `sizes`.
+    """
     link, network = search.link, search.network
     # A session on a cheap path jumps to its ceiling, and the next step is as large. Unless that
     # is just above what its source can send at once, the paper's mesh does not converge in time.
     for session, sources in enumerate(network.graph.sources):
         leaving = 1.0 * np.isin(network.graph.tails, sources)
-        most = link.answer(
-            leaving, 0 * link.limits, Accuracy(1e-2, np.inf, Effort.RELAXATION)
-        ).bound
-        network.ceilings[session] = min(network.ceilings[session], 1.05 * most)
-    bandwidths = np.full(link.links, link.bandwidths.max(initial=1.0))
-    bandwidths[link.rows] = link.bandwidths
-    return lambda k, prices, excess: np.maximum(prices + beta / k * excess / bandwidths**2, 0.0)
+        most = link.answer(leaving, 0 * link.limits, Accuracy(1e-2, np.inf, Effort.RELAXATION))
+        network.ceilings[session] = min(network.ceilings[session], 1.05 * most.bound)
+    units = np.append(np.full(link.links, link.bandwidths.max(initial=1.0)), sizes)
+    units[link.rows] = link.bandwidths
+    return lambda k, prices, excess: np.maximum(prices + beta / k * excess / units**2, 0.0)
 
 
-def _relative_step(search: Search) -> Update:
+def _relative_step(search: Search, sizes: Floats, gain: float) -> Update:
     """Return an update that changes each price by a share of itself, so that it needs no tuning.
 
-    Each excess of load over capacity is measured against its own root mean square so far.
+    Each excess of load over capacity is measured against its own root mean square so far. `sizes`
+    has the typical size of each priced power or capacity.
     """
-    link = search.link
-    fair_share, lengths = search.primal.slope / link.owners, search.network.lengths
-    least = np.where(link.capacities > 0, 0.15 * link.capacities, 1.0)  # for a link that is quiet
-    mean_square = np.zeros(link.links)
+    link, fair_share = search.link, search.primal.slope / search.link.owners
+    owners = np.append(link.owner_of, link.owners + np.arange(len(sizes)))
+    lengths, sizes = np.append(search.network.lengths, 1 / sizes), np.append(link.capacities, sizes)
+    least, mean_square = np.where(sizes > 0, 0.15 * sizes, 1.0), 0 * sizes  # for a quiet link
 
     def update(k: int, prices: Floats, excess: Floats) -> Floats:
         mean_square[:] += _newest_share(k) * (excess**2 - mean_square)
-        highest = np.zeros(link.owners)
-        np.maximum.at(highest, link.owner_of, prices * link.capacities)
+        np.maximum.at(highest := np.zeros(owners.max() + 1), owners, prices * sizes)
         # An offset, of a third of the owner's highest price, lets a price leave zero.
-        offsets = 0.3 * np.clip(highest, fair_share / k, fair_share)[link.owner_of] * lengths
-        change = GAIN / (k + DELAY) * excess / np.maximum(np.sqrt(mean_square), least)
+        offsets = 0.3 * np.clip(highest, fair_share / k, fair_share)[owners] * lengths
+        change = gain / (k + DELAY) * excess / np.maximum(np.sqrt(mean_square), least)
         return np.maximum((prices + offsets) * np.exp(np.clip(change, -1, 1)) - offsets, 0.0)
 
     return update

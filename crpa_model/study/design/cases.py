@@ -21,7 +21,7 @@ from crpa_model.study.design.grid import Grid, checked_axis
 from crpa_model.study.design.state import state_digest
 
 CASES = Limit(10_000_000, "cases in a study")
-OPTIONS = ("tol", "max_iterations", "time_limit", "cuts", "step")
+OPTIONS = ("tol", "max_iterations", "time_limit", "cuts", "step", "solver")
 
 
 class Variant(NamedTuple):

@@ -45,6 +45,7 @@ ARGUMENTS: dict[str, Check[Any]] = {
     "max_iterations": whole(1),
     "time_limit": checks.nonnegative,
     "cuts": string,
+    "solver": string,
     "step": checks.positive,
 }
 

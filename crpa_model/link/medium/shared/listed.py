@@ -1,69 +1,175 @@
-"""Shared air in the reference model: a share of time for every maximal set of links."""
+"""Shared air in the monolithic model: a share of time for every maximal set of links.
+
+No link of such a set is blocked by the sender of another. The links that one radio has in a set
+are a *mode* of that radio. A mode has the time of all the sets that it is in, and its rates lie in
+the scheme's region for those links, shrunk to that time. This shares nothing with the exact search.
+"""
 
 import itertools
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from crpa_model.link.medium.shared.blocking import Blocking
-from crpa_model.link.radio.senders import Regions, Senders
-from crpa_model.model.checks import Floats
-from crpa_model.model.errors import InputError, SolverError
+from crpa_model.link.medium.shared.blocking import Blocking, Mask
+from crpa_model.link.radio.senders import Mode, Regions, Senders
+from crpa_model.model.checks import Floats, Ints
+from crpa_model.model.errors import SolverError
 from crpa_model.numerics.columns import Columns
 
 MOST_SETS, MOST_LINKS = 20_000, 500  # in one group
 OFFERED = 20  # sets for each group, whenever a schedule is fitted
+IDLE = 1e-6  # a mode with less of a link's rate than this share has only the solver's rounding
 
 
-class ListedRegions(Regions):
-    """For a scheme that serves one link at a time. It shares nothing with the exact search."""
+class Listing(NamedTuple):
+    """The `modes` as (radio, rows), the (sets, modes) matrix of the `sets`, and their `groups`."""
 
-    def __init__(
-        self, alone: Senders, blocking: Blocking, rates: list[cp.Expression], powers: list[Any]
-    ) -> None:
-        if not alone.one_at_a_time:
-            raise InputError('method "reference" takes shared air only under tdm; use "auto"')
-        self._alone = alone
-        self._sets = [_maximal_sets(blocking, group) for group in range(len(blocking.groups))]
-        times = [cp.Variable(sets.shape[0], nonneg=True) for sets in self._sets]
-        shares = cp.Variable(len(blocking.radio_of), nonneg=True)
-        self._stated = [cp.sum(each) <= 1 for each in times]
-        self._stated.append(shares <= sum(s.T @ t for s, t in zip(self._sets, times, strict=True)))
-        self._stated += alone.within_shares(rates, shares, powers)
-
-    def bound(self, prices: Floats, costs: Floats, slope: float) -> tuple[Floats, float]:
-        worth = self._alone.each_alone(prices, costs)[1]
-        return prices, float(sum((sets @ worth).max() for sets in self._sets))
-
-    def best_slots(self, prices: Floats, costs: Floats) -> Columns:
-        (singles, worth), parts = self._alone.each_alone(prices, costs), []
-        for group, sets in enumerate(self._sets):
-            for best in np.argsort(-(sets @ worth), kind="stable")[:OFFERED]:
-                rows = sets.indices[sets.indptr[best] : sets.indptr[best + 1]]
-                if len(own := singles.take(rows[worth[rows] > 0])):
-                    size = np.array([len(own)])
-                    parts.append(
-                        Columns.of(np.array([group]), size, own.links, own.amounts, own.details)
-                    )
-        return Columns.join(singles.select(np.zeros(len(singles), bool)), *parts)
+    modes: list[tuple[int, Ints]]
+    sets: sparse.csr_array
+    groups: Ints
 
 
-def _maximal_sets(blocking: Blocking, group: int) -> sparse.csr_array:
-    """(sets, rows) the links of a group that can be served at once."""
-    radio_of = blocking.radio_of
-    rows = np.flatnonzero(blocking.group_of[radio_of] == group)
-    sets = []
+def listing_of(blocking: Blocking, usable: Mask, singly: bool) -> Listing:
+    """List the maximal sets of `usable` rows, or raise a `SolverError` if there are too many.
+
+    With `singly`, a set has at most one link of each radio.
+    """
+    radio_of, members, groups = blocking.radio_of, [], []
+    numbers: dict[tuple[int, ...], int] = {}
+    for group in range(len(blocking.groups)):
+        for rows in _maximal_sets(
+            blocking, usable & (blocking.group_of[radio_of] == group), singly
+        ):
+            parts = itertools.groupby(rows, radio_of.__getitem__)
+            members.append([numbers.setdefault(tuple(own), len(numbers)) for _, own in parts])
+            groups.append(group)
+    entries, starts = np.concatenate(members), np.cumsum([0, *map(len, members)])
+    sets = sparse.csr_array((np.ones(len(entries)), entries, starts))
+    return Listing(
+        [(radio_of[rows[0]], np.array(rows)) for rows in numbers], sets, np.array(groups)
+    )
+
+
+def _maximal_sets(blocking: Blocking, chosen: Mask, singly: bool) -> list[list[int]]:
+    """Return the maximal sets of the `chosen` rows in which none is blocked, each in order."""
+    rows, sets = np.flatnonzero(chosen), []
     if len(rows) <= MOST_LINKS:
-        blocked = blocking.matrix[rows][:, radio_of[rows]].toarray() > 0
-        together = ~(blocked | blocked.T | np.equal.outer(radio_of[rows], radio_of[rows]))
-        sets = list(itertools.islice(nx.find_cliques(nx.from_numpy_array(together)), MOST_SETS + 1))
-    if not 0 < len(sets) <= MOST_SETS:
+        blocked = blocking.matrix[rows][:, blocking.radio_of[rows]].toarray() > 0
+        units = blocking.radio_of[rows] if singly else rows
+        together = nx.from_numpy_array(~(blocked | blocked.T | np.equal.outer(units, units)))
+        sets = list(itertools.islice(nx.find_cliques(together), MOST_SETS + 1))
+    if len(rows) > MOST_LINKS or len(sets) > MOST_SETS:
         raise SolverError(
             f"the problem is too big for the reference: its shared air has more than {MOST_SETS} "
             f'maximal sets of links, or more than {MOST_LINKS} links in a group; use method="auto"'
         )
-    members, starts = rows[np.concatenate(list(map(sorted, sets)))], np.cumsum([0, *map(len, sets)])
-    return sparse.csr_array((np.ones(len(members)), members, starts), (len(sets), len(radio_of)))
+    return [rows[sorted(each)].tolist() for each in sets]
+
+
+class ListedRegions(Regions):
+    """The constraints on each radio's mean `rates` and `powers` under the listed sets.
+
+    `solo` is each row's rate when it is served alone. The scheme models one mode of each radio at a
+    time, so the modes are dealt into batches: each radio's first, each radio's second, and so on.
+    """
+
+    def __init__(
+        self,
+        senders: Senders,
+        listing: Listing,
+        solo: Floats,
+        rates: list[cp.Expression],
+        powers: list[Any],
+    ) -> None:
+        self._senders, self._listing, self._solo = senders, listing, solo
+        self._radios = radios = np.array([radio for radio, _ in listing.modes])
+        shares, count = cp.Variable(len(listing.groups), nonneg=True), len(radios)
+        times = [cp.Variable(nonneg=True) for _ in radios]
+        spent = [None if powers[radio] is None else cp.Variable(nonneg=True) for radio in radios]
+        scaled = [cp.Variable(len(rows), nonneg=True) for _, rows in listing.modes]
+        self._modes = [
+            Mode(radio, rows, cp.multiply(solo[rows], own), power, time)
+            for (radio, rows), own, power, time in zip(
+                listing.modes, scaled, spent, times, strict=True
+            )
+        ]
+        self._supplied = _summing(
+            np.concatenate([m.rows for m in self._modes]), len(solo)
+        ) @ cp.hstack(scaled)
+        self._stated = [
+            _summing(listing.groups, listing.groups.max() + 1) @ shares <= 1,
+            cp.hstack(times) <= listing.sets.T @ shares,
+            cp.hstack(rates) / np.where(solo > 0, solo, 1.0) <= self._supplied,
+        ]
+        if powers[0] is not None:
+            self._stated.append(
+                _summing(radios, len(powers)) @ cp.hstack(spent) <= cp.hstack(powers)
+            )
+        order, turns = np.argsort(radios, kind="stable"), np.zeros(count, np.int64)
+        turns[order] = np.arange(count) - np.searchsorted(radios[order], radios[order])
+        batches = (order[turns[order] == turn] for turn in range(turns.max() + 1))
+        self._batches = [(own, senders.regions([self._modes[m] for m in own])) for own in batches]
+
+    @property
+    def constraints(self) -> list[cp.Constraint]:
+        return self._stated + [c for _, regions in self._batches for c in regions.constraints]
+
+    def bound(self, prices: Floats, costs: Floats, slope: float) -> tuple[Floats, Floats]:
+        worth, senders = np.zeros(len(self._modes)), self._senders
+        for modes, regions in self._batches:
+            proven, earned = regions.bound(prices, costs, slope)
+            lacking = np.add.reduceat((prices - proven).clip(0) * self._solo, senders.starts[:-1])
+            worth[modes] = (earned + lacking)[self._radios[modes]].clip(0)
+        best = np.zeros(self._listing.groups.max() + 1)
+        np.maximum.at(best, self._listing.groups, self._listing.sets @ worth)
+        return prices, best
+
+    def best_slots(self, prices: Floats, costs: Floats) -> Columns:
+        senders, (_, sets, groups) = self._senders, self._listing
+        found = []
+        for modes, regions in self._batches:
+            own = regions.best_slots(prices, costs)
+            found.append(
+                replace(own, owners=modes[np.searchsorted(self._radios[modes], own.owners)])
+            )
+        slots = Columns.join(*found)  # each mode's best, with the mode as its owner
+        spent = replace(slots, amounts=senders.powers(slots.links, slots.details))
+        gains, places = np.zeros(len(self._modes)), np.zeros(len(self._modes), np.int64)
+        gains[slots.owners] = (slots.worth(prices) - spent.worth(costs[senders.radio_of])).clip(0)
+        places[slots.owners] = np.arange(len(slots))
+        parts, order = [slots.take(places[:0])], np.argsort(-(sets @ gains), kind="stable")
+        for group in np.unique(groups):
+            for best in order[groups[order] == group][:OFFERED]:
+                modes = sets.indices[sets.indptr[best] : sets.indptr[best + 1]]
+                if len(own := slots.take(places[modes[gains[modes] > 0]])):
+                    entries = own.links, own.amounts, own.details
+                    parts.append(
+                        Columns.of(np.array([group]), np.array([len(own.links)]), *entries)
+                    )
+        return Columns.join(*parts)
+
+    def tighten(self, rates: Floats, orders: list[Floats]) -> bool:
+        supplied, grew = self._solo * self._supplied.value, False
+        needed = np.divide(rates, supplied, out=np.zeros(len(rates)), where=supplied > 0).clip(0, 1)
+        for modes, regions in self._batches:
+            own = np.zeros(len(rates))
+            for mode in modes:
+                own[self._modes[mode].rows] = self._modes[mode].rates.value
+            grew |= regions.tighten(own * needed * (own > IDLE * supplied), orders)
+        return grew
+
+    def missing(self) -> int:
+        return sum(regions.missing() for _, regions in self._batches)
+
+    def complete(self) -> None:
+        for _, regions in self._batches:
+            regions.complete()
+
+
+def _summing(groups: Ints, count: int) -> sparse.csc_array:
+    """Return the matrix that adds up a vector's entries in each of `count` groups."""
+    return sparse.eye_array(count, format="csc")[:, groups]

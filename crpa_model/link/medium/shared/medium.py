@@ -1,5 +1,6 @@
 """The medium for any scheme's radios on shared air."""
 
+import functools
 import math
 from dataclasses import replace
 from typing import Any
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from crpa_model.link.medium.base import Accuracy, Effort, Medium, Offer
 from crpa_model.link.medium.shared.blocking import Blocking, Mask
 from crpa_model.link.medium.shared.exact import BestSets
-from crpa_model.link.medium.shared.listed import ListedRegions
+from crpa_model.link.medium.shared.listed import ListedRegions, Listing, listing_of
 from crpa_model.link.medium.shared.local.search import LocalSearch
 from crpa_model.link.medium.shared.timetable import in_sequence, joined
 from crpa_model.link.radio.senders import FINEST, Regions, Senders
@@ -56,7 +57,14 @@ class SharedMedium(Medium):
         return self._with_bound(prices, power_prices, accuracy)
 
     def regions(self, rates: list[cp.Expression], powers: list[Any]) -> Regions:
-        return ListedRegions(self.senders, self._blocking, rates, powers)
+        return ListedRegions(self.senders, self._listing, self._rates, rates, powers)
+
+    def model_size(self) -> int:
+        return sum(self.senders.model_size(*mode) for mode in self._listing.modes)
+
+    @functools.cached_property
+    def _listing(self) -> Listing:
+        return listing_of(self._blocking, self._rates > 0, self.senders.linear)
 
     def without_idle(self, columns: Columns, needed: NDArray[Any]) -> Columns:
         parts, column_of = columns.split(self.senders.radio_of)

@@ -164,7 +164,14 @@ class FrequencyDivision(Scheme):
     def slot_rates(self, radio: Radio, slot: Slot) -> Floats:
         return formulas.split_band_rates(*formulas.arrays_of(radio, slot), slot.bands)
 
-    def region(self, radio: Radio, rates: cp.Expression, power: Any = 1.0) -> list[cp.Constraint]:
+    def region(
+        self, radio: Radio, rates: cp.Expression, power: Any = None, time: Any = 1.0
+    ) -> list[cp.Constraint]:
         modes, bands = modes_of(radio), cp.Variable((rates.size, radio.subcarriers), nonneg=True)
         reached, powers = modes.shared(cp.vec(bands, order="C"))
-        return [cp.sum(bands, axis=0) <= 1, cp.sum(powers) <= power, modes.within(rates, reached)]
+        limits = [
+            cp.sum(bands, axis=0) <= time,
+            cp.sum(powers) <= time,
+            modes.within(rates, reached),
+        ]
+        return limits if power is None else [*limits, cp.sum(powers) <= power]

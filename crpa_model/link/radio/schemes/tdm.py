@@ -76,7 +76,7 @@ class Modes(NamedTuple):
 
 @once_per_radio
 def modes_of(radio: Radio) -> Modes:
-    """Return the eigenmodes of a radio's links, and each link's capacity when it is served alone."""
+    """Return the eigenmodes of a radio's links, and each link's rate when it is served alone."""
     gains, _, directions = eigenmodes(padded(radio.channels))
     powers = water_fill(gains := gains.reshape(len(gains), -1))
     capacities = bits(gains, powers) / radio.subcarriers
@@ -86,7 +86,7 @@ def modes_of(radio: Radio) -> Modes:
 class TimeDivisionSenders(Senders):
     """Each radio gives its time to the link that is worth most. An entry's detail is its power."""
 
-    modelled_by_matrices, one_at_a_time = False, True
+    modelled_by_matrices, linear = False, True
 
     def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
         super().__init__(scheme, radios, threads)
@@ -107,14 +107,15 @@ class TimeDivisionSenders(Senders):
     def respond(
         self, prices: Floats, costs: Floats, rtol: float, atol: float
     ) -> tuple[Columns, float]:
-        columns, worth = self.each_alone(prices, costs)
+        columns, worth = self._each_alone(prices, costs)
         best = np.lexsort((worth, self.owners))[
             np.append(self.owners[1:] != self.owners[:-1], True)
         ]
         entries = best, columns.amounts[best], columns.details[best]
         return Columns.of(self.owners[best], np.ones_like(best), *entries), float(worth[best].sum())
 
-    def each_alone(self, prices: Floats, costs: Floats) -> tuple[Columns, Floats]:
+    def _each_alone(self, prices: Floats, costs: Floats) -> tuple[Columns, Floats]:
+        """Return each row's best column, and what that earns less what it pays for power."""
         rates, powers, own_costs = self._capacities, np.ones(len(prices)), costs[self.radio_of]
         if costs.any():
             filled = priced_fill(self._gains, (prices / self._counts)[:, None], own_costs[:, None])
@@ -122,17 +123,6 @@ class TimeDivisionSenders(Senders):
         rates, rows = rates * self.shares, np.arange(len(prices))
         worth = prices * rates - own_costs * powers * self.shares
         return Columns.of(self.owners, np.ones_like(rows), rows, rates, powers), worth
-
-    def within_shares(
-        self, rates: list[cp.Expression], shares: cp.Expression, powers: list[Any]
-    ) -> list[cp.Constraint]:
-        each = zip(self.radios, rates, self.row_ranges(), powers, strict=True)
-        return [
-            constraint
-            for radio, own, rows, power in each
-            if any(channel.any() for channel in radio.channels)
-            for constraint in _within_shares(modes_of(radio), own, shares[rows], power)
-        ]
 
     def slots(self, columns: Columns) -> list[Sequence[Slot]]:
         rows, totals = columns.links, columns.details[:, None]
@@ -155,8 +145,6 @@ class TimeDivisionSenders(Senders):
 
 class EqualSlotSenders(TimeDivisionSenders):
     """With fixed slots, links do not compete: each is the owner of its own share of time."""
-
-    one_at_a_time = False
 
     def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
         super().__init__(scheme, radios, threads)
@@ -182,9 +170,11 @@ class TimeDivision(Scheme):
             raise ValueError("time division serves one link at a time")
         return formulas.linear_rates(*formulas.arrays_of(radio, slot))
 
-    def region(self, radio: Radio, rates: cp.Expression, power: Any = None) -> list[cp.Constraint]:
+    def region(
+        self, radio: Radio, rates: cp.Expression, power: Any = None, time: Any = 1.0
+    ) -> list[cp.Constraint]:
         shares = cp.Variable(rates.size, nonneg=True)
-        return [cp.sum(shares) <= 1, *_within_shares(modes_of(radio), rates, shares, power)]
+        return [cp.sum(shares) <= time, *_within_shares(modes_of(radio), rates, shares, power)]
 
 
 class EqualSlots(TimeDivision):
@@ -197,8 +187,10 @@ class EqualSlots(TimeDivision):
         count = len(radio.channels)
         return [modes_of(radio).slot(link, 1 / count) for link in range(count)]
 
-    def region(self, radio: Radio, rates: cp.Expression, power: Any = None) -> list[cp.Constraint]:
-        shares = cp.Constant(np.full(rates.size, 1 / rates.size))
+    def region(
+        self, radio: Radio, rates: cp.Expression, power: Any = None, time: Any = 1.0
+    ) -> list[cp.Constraint]:
+        shares = time * cp.Constant(np.full(rates.size, 1 / rates.size))
         return _within_shares(modes_of(radio), rates, shares, power)
 
 

@@ -125,14 +125,16 @@ class ZeroForcing(Scheme):
                     raise ValueError("zero-forcing must send nothing to the slot's other receivers")
         return formulas.linear_rates(*formulas.arrays_of(radio, slot))
 
-    def region(self, radio: Radio, rates: cp.Expression, power: Any = None) -> list[cp.Constraint]:
+    def region(
+        self, radio: Radio, rates: cp.Expression, power: Any = None, time: Any = 1.0
+    ) -> list[cp.Constraint]:
         table, count = _sets_of(radio), radio.subcarriers
         sets, members, _ = places = np.nonzero(table.gains)
         shares, energies = (cp.Variable(n, nonneg=True) for n in (len(table.links), len(sets)))
         each = mode_rates(table.gains[places] / count, shares[sets], energies) / count
         total = sparse.eye_array(rates.size, format="csc")[:, table.links[sets, members]] @ each
         spent = sparse.eye_array(shares.size, format="csc")[:, sets] @ energies / count
-        limits = [cp.sum(shares) <= 1, spent <= shares, modes_of(radio).within(rates, total)]
+        limits = [cp.sum(shares) <= time, spent <= shares, modes_of(radio).within(rates, total)]
         return limits if power is None else [*limits, cp.sum(spent) <= power]
 
 

@@ -3,6 +3,7 @@
     Σ_{l∈S} Rₗ ≤ log₂ det(I + Σ_{l∈S} HₗᴴQₗHₗ),     Σ tr Qₗ ≤ 1,     Qₗ ⪰ 0.
 
 With subcarriers, each has its own Q and its own log-det, and the limit on a set is their mean.
+A radio that sends for a share t of the time has t times that region, which is its perspective.
 
 This file shares nothing with the CGP kernel. Three things keep the model small and well scaled:
 complex matrices are embedded in real ones by constant matrices; each argument X is whitened, as
@@ -10,17 +11,15 @@ log det X = log det W + log det(W^-½·X·W^-½); and only sets found violated a
 """
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
 from crpa_model.link.radio.duality import stacked_root
-from crpa_model.link.radio.schemes.tdm import modes_of
-from crpa_model.link.radio.water_filling import LN2, adjoint, padded
+from crpa_model.link.radio.water_filling import LN2, adjoint, bits, eigenmodes, water_fill
 from crpa_model.model.checks import Complexes, Floats, Ints
-from crpa_model.model.slot import Radio
 
 _ROUNDING = 1e-5  # the share by which a conic solver may miss the price of power
 
@@ -34,6 +33,7 @@ class _LogDet(NamedTuple):
     noise: Floats  # the diagonal of W⁻¹
     value: cp.Expression
     argument: cp.Constraint
+    cones: list[cp.Constraint]  # those that `value` needs
 
 
 class _Set(NamedTuple):
@@ -46,16 +46,20 @@ class _Set(NamedTuple):
 
 
 class DualMacRegion:
-    """The CVXPY constraints on one radio's link `rates`, in bit/s/Hz, at a mean `power` or at any."""
+    """The CVXPY constraints on the link `rates` of one radio with these (K, T, m, n) `channels`.
 
-    def __init__(self, radio: Radio, rates: cp.Expression, power: cp.Expression | None) -> None:
-        self._power = power
-        self._rates, self._channels = rates, padded(radio.channels)
-        count, blocks, m, n = self._channels.shape
+    The radio has a mean `power` and a share of the `time`. None stands for its limit and for 1.
+    """
+
+    def __init__(self, channels: Complexes, rates: cp.Expression, power: Any, time: Any) -> None:
+        self._rates, self._power, self._time = rates, power, time
+        self._channels = self._original = channels
+        count, blocks, m, n = channels.shape
         if m > n:  # a receiver hears at most n dimensions
-            self._channels, m = stacked_root(self._channels), n
-        self._original = padded(radio.channels)
-        self.capacities = modes_of(radio).capacities
+            self._channels, m = stacked_root(channels), n
+        gains = eigenmodes(channels)[0].reshape(count, -1)
+        self.capacities, time = bits(gains, water_fill(gains)) / blocks, 1 if time is None else time
+        self._beams: tuple[Any, Complexes] | None = None
         self._basis = _hermitian_basis(m)
         self._entries = cp.Variable(count * blocks * m * m)  # each Q in that basis, times T
         embedded = sparse.csr_array(_embed(self._basis).reshape(m * m, -1).T)
@@ -64,9 +68,9 @@ class DualMacRegion:
             for at in range(0, self._entries.size, m * m)
         ]
         self._sizes = np.where(self.capacities > 0, self.capacities, 1.0)
-        self._alone = rates / self._sizes <= self.capacities / self._sizes
+        self._alone = rates / self._sizes <= time * (self.capacities / self._sizes)
         traces = np.tile(np.einsum("kii->k", self._basis).real, count * blocks) / blocks
-        self._fixed = [self._alone, traces @ self._entries <= 1, *semidefinite]
+        self._fixed = [self._alone, traces @ self._entries <= time, *semidefinite]
         self._fixed += [] if power is None else [traces @ self._entries <= power]
         self._sets: dict[frozenset[int], _Set] = {}
         self.include(np.flatnonzero(self.capacities).tolist())
@@ -75,7 +79,8 @@ class DualMacRegion:
     def constraints(self) -> list[cp.Constraint]:
         """The constraints so far, which allow too much until all violated sets are included."""
         sets = self._sets.values()
-        return self._fixed + [c for s in sets for c in (s.rate, *(t.argument for t in s.terms))]
+        defining = [c for s in sets for term in s.terms for c in (term.argument, *term.cones)]
+        return [*self._fixed, *(s.rate for s in sets), *defining]
 
     def include(self, links: list[int]) -> bool:
         """Add the constraint on the sum of these links' rates, and return whether it is new."""
@@ -102,9 +107,11 @@ class DualMacRegion:
         linear[links, block] = _embed(images)[..., *upper]
         image = sparse.csr_array(linear.reshape(self._entries.size, -1).T) @ self._entries
         matrix = cp.Variable((2 * len(noise),) * 2, symmetric=True)
-        argument = matrix[upper] == _embed(np.diag(noise))[upper] + image
-        value = (cp.log_det(matrix) / 2 - np.log(noise).sum()) / LN2
-        return _LogDet(whitened, noise, value, argument)
+        time = 1 if self._time is None else self._time
+        argument = matrix[upper] == time * _embed(np.diag(noise))[upper] + image
+        value, cones = _timed_log_det(matrix, self._time)
+        value = (value / 2 - time * np.log(noise).sum()) / LN2
+        return _LogDet(whitened, noise, value, argument, cones)
 
     def certificate(self, least: Floats, cost: float) -> tuple[Floats, float]:
         """After a solve, return link prices near `least`, and a bound on what the radio earns at
@@ -131,12 +138,23 @@ class DualMacRegion:
             return lowered * prices, lowered * bound
         return prices + lacking, bound + top - cost + lacking @ self.capacities
 
+    def time_value(self) -> float:
+        """Return the radio's share of the time in the last solve."""
+        return 1.0 if self._time is None else max(float(self._time.value), 1e-300)
+
     def beams(self) -> Complexes:
         """Return square roots B of the last solve's covariances, Q = BᴴB, made exactly feasible."""
-        entries = self._entries.value.reshape(*self._channels.shape[:2], -1)
+        if self._beams is None or self._beams[0] is not self._entries.value:
+            self._beams = self._entries.value, self._roots(self._entries.value)
+        return self._beams[1]
+
+    def _roots(self, entries: Floats) -> Complexes:
+        entries = entries.reshape(*self._channels.shape[:2], -1)
         powers, vectors = np.linalg.eigh(np.tensordot(entries, self._basis, 1))
         powers = np.maximum(powers, 0.0) / self._channels.shape[1]
-        powers /= (powers.sum() or 1.0) if self._power is None else max(powers.sum(), 1.0)
+        powers /= (
+            (powers.sum() or 1.0) if self._power is None else max(powers.sum(), self.time_value())
+        )
         beams = np.sqrt(powers)[..., None] * adjoint(vectors)
         if self._original.shape != self._channels.shape:
             beams = beams @ adjoint(np.linalg.qr(self._original)[0])
@@ -153,6 +171,20 @@ class DualMacRegion:
             rates.append(np.log1p(np.linalg.svd(heard, compute_uv=False) ** 2).sum() / LN2 / blocks)
             root = stacked_root(root, received)
         return np.array(rates)
+
+
+def _timed_log_det(matrix: cp.Variable, time: Any) -> tuple[cp.Expression, list[cp.Constraint]]:
+    """Return t·ln det(X/t) for a share of `time` t, or ln det X for None, and the cones it needs.
+
+    det X is the largest product of the diagonal D of a triangular Z with [[D, Z], [Zᵀ, X]] ⪰ 0.
+    """
+    if time is None:
+        return cp.log_det(matrix), []
+    size = matrix.shape[0]
+    triangle = cp.vec_to_upper_tri(cp.Variable(size * (size + 1) // 2))
+    diagonal = cp.diag(triangle)
+    block = cp.bmat([[cp.diag(diagonal), triangle], [triangle.T, matrix]])
+    return -cp.sum(cp.rel_entr(time * np.ones(size), diagonal)), [cp.PSD(block)]
 
 
 def _tangent(term: _LogDet, weight: float) -> tuple[float, Complexes]:

@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,7 +12,7 @@ from crpa_model.link.radio.cgp.batch import Batch, batch_for
 from crpa_model.link.radio.reduction import FEW, Reduced, roots_of
 from crpa_model.link.radio.scheme import Scheme
 from crpa_model.link.radio.schemes.dpc.regions import DualMacRegions
-from crpa_model.link.radio.senders import Regions, Senders
+from crpa_model.link.radio.senders import Mode, Regions, Senders
 from crpa_model.link.radio.water_filling import LN2, adjoint, bits, eigenmodes, padded, water_fill
 from crpa_model.model.checks import Complexes, Floats, Ints
 from crpa_model.model.slot import Radio, Slot
@@ -123,8 +122,11 @@ class DirtyPaperSenders(Senders):
         side_by_side(broadcast, tasks, self.threads if self._threaded else 1)
         return slots
 
-    def regions(self, rates: list[cp.Expression], powers: list[Any]) -> Regions:
-        return DualMacRegions(self.reduced, self.row_ranges(), self.columns, rates, powers)
+    def regions(self, modes: Sequence[Mode]) -> Regions:
+        channels = [
+            padded(self.reduced[m.radio].channels)[m.rows - self.starts[m.radio]] for m in modes
+        ]
+        return DualMacRegions(modes, channels, self.columns)
 
     def powers(self, rows: Ints, details: NDArray[Any]) -> Floats:
         return (
