@@ -136,7 +136,7 @@ def _candidates(
     for pair in connections(network):
         if wires := {k: size for k in pair if (size := links[k].capacity)}:
             # A wire with room to spare has no price; one without load may have any. A declaration
-            # that sets a load against the capacity shows what that is worth by the load's toll.
+            # that sets a load against the capacity shows its worth in the load's multiplier.
             both = list(pair)
             estimate = (FACTOR - 1) * float(solution.prices[both] @ solution.loads[both])
             if "capacities" in problem._uses and "loads" in solution.tolls:

@@ -25,7 +25,10 @@ COMMANDS = {
     "bench": "score your methods or schemes on a fixed suite, beside the baselines",
     "paper": "repeat the experiment of Liu and Hou",
 }
-EXIT_STATUS = "Exit status: 0 done, 1 failed, 2 bad input, 3 demands cannot be met, 130 Ctrl-C"
+EXIT_STATUS = (
+    "Exit status: 0 done, 1 failed or rejected, 2 bad input, 3 demands cannot be met, "
+    "4 verify found the plan feasible but its optimality unproven, 130 Ctrl-C"
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -78,7 +78,7 @@ def verify(
 
     Power, time shares, flow conservation, demands and constraints are checked, and each link's
     rate is recomputed from the broadcast covariances by the scheme's own formula. With `bound`,
-    the upper bound is proven again from the solution's prices and tolls, and an "optimal"
+    the upper bound is proven again from the solution's `prices` and `tolls`, and an "optimal"
     solution passes only if that succeeds. `time_limit` is the seconds allowed for that proof. By
     default only shared air has a limit: five times the solve's time, from 20 to 300 seconds.
     """

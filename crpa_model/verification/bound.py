@@ -1,4 +1,4 @@
-"""Proving a solution's upper bound again, from its prices and tolls.
+"""Proving a solution's upper bound again, from its prices and multipliers (`tolls`).
 
 No plan can pay more for its paths than the senders can earn. So the best objective within that
 budget bounds the optimum, whatever the prices are. Good prices only make the bound tight.
@@ -52,7 +52,7 @@ def check_bound(
                 senders = Earnings(problem, formula)
                 capacities = senders.capacities()
                 if _highest_worth(problem, solution, capacities) > ABSURD * claim.slope:
-                    return Finding("bound", np.inf, "a price or a toll is absurdly high"), "false"
+                    return Finding("bound", np.inf, "a price or a multiplier is absurdly high"), "false"
                 budget = Budget(problem, solution, declared, point, senders.alone, capacities)
                 found = claim.excess(
                     budget, *senders.together(solution.prices, budget.power_prices, point)
@@ -138,5 +138,5 @@ def _malformed(problem: Problem, solution: Solution) -> str | None:
     if any(
         each.shape != shape or not np.all((each >= 0) & (each < np.inf)) for each, shape in arrays
     ):
-        return "a price or a toll is missing, negative or not finite"
+        return "a price or a multiplier is missing, negative or not finite"
     return "the upper bound is NaN" if math.isnan(solution.upper_bound) else None

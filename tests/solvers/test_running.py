@@ -48,7 +48,7 @@ def test_a_gap_that_rounding_forbids_ends_in_a_limit():
 
 
 def test_a_solve_that_awaits_its_proof_has_not_stalled():
-    converging = [(0.06, lag) for lag in np.geomspace(6e-4, 6e-5, STALLED)]
+    converging = [(0.06, estimate) for estimate in np.geomspace(6e-4, 6e-5, STALLED)]
     assert not stalled([*converging, (0.06, 3e-3)])
     assert stalled([(0.06, 6e-5), (0.06, 3e-3)] * STALLED)
 
