@@ -83,7 +83,11 @@ def _slots(link: LinkLayer, columns: Columns) -> Schedule:
 
 
 def _timed(link: LinkLayer, schedule: Schedule) -> Schedule:
-    """Under shared air that blocks nobody, give each node's slots starts, one after another."""
+    """Return the schedule with a start for each slot, if the problem has shared air.
+
+    Only air on which nobody is blocked leaves slots without one. A node's slots then simply follow
+    each other.
+    """
     for node, slots in schedule.items() if link.problem.air else ():
         if any(slot.start is None for slot in slots):
             starts = itertools.accumulate((slot.share for slot in slots), initial=0.0)

@@ -12,8 +12,7 @@ AMPLE = 1e6  # times a need: a column that gives more counts as this much, for t
 
 
 def shortened(columns: Columns, supply: sparse.csc_array, needs: Floats | None = None) -> Columns:
-    """Return few of the columns, weighted so that they still meet the needs within each owner's
-    time.
+    """Return few of the slots, with new shares of time that still meet the needs.
 
     An owner is left with at most one column more than it has needs. It keeps all of its columns if
     the LP fails for it, or runs out of time.

@@ -86,8 +86,9 @@ class Columns:
         return Columns(self.owners[order], sizes, self.weights[order], self.counted[order], *parts)
 
     def split(self, kinds: Ints) -> tuple[Columns, Ints]:
-        """Cut each column wherever its links' entry in `kinds` changes. Return the pieces as
-        columns, and the index of the column that each came from.
+        """Cut each column into pieces, wherever its links' entry in `kinds` changes.
+
+        Returns the pieces as columns, and the index of the column that each came from.
         """
         within = np.arange(len(self)).repeat(self.sizes)
         leads = np.flatnonzero(np.diff(within, prepend=-1) | np.diff(kinds[self.links], prepend=-1))
@@ -96,9 +97,7 @@ class Columns:
         return Columns(self.owners[of], sizes, self.weights[of], self.counted[of], *entries), of
 
     def link_keys(self) -> Floats:
-        """Return a positive number for each column, which is equal just for columns with the same
-        links.
-        """
+        """Return a positive number for each column, equal just for columns with the same links."""
         marks = np.rint(2.0**42 * _arbitrary_prices(int(self.links.max(initial=0)).bit_length()))
         return sum_by(np.arange(len(self)).repeat(self.sizes), marks[self.links], len(self))
 
@@ -136,9 +135,7 @@ class Columns:
         return sparse.csc_array(entries, shape=(owners, len(self)))
 
     def merged(self) -> Columns:
-        """Return the columns in order of owners, with equal ones made one that has their total
-        weight.
-        """
+        """Return the columns in order of owners, with equal ones made one of their total weight."""
         # Equal columns have equal worth at any prices; at these, others almost never do.
         keys = self.worth(_arbitrary_prices(int(self.links.max(initial=0)).bit_length()))
         order = keys.argsort()  # two sorts are faster than `lexsort`, the second by radix
@@ -155,7 +152,7 @@ class Columns:
 
 @functools.cache
 def _arbitrary_prices(bits: int) -> Floats:
-    """Return 2^bits fixed random prices, at which different columns almost never have equal worth."""
+    """Return 2^bits fixed random prices, at which different columns almost never cost alike."""
     return np.random.default_rng(0).uniform(1, 2, 2**bits)
 
 

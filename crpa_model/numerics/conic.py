@@ -152,7 +152,7 @@ def _fill_in(problem: cp.Problem, answer: Any) -> None:
 
 
 def _accuracy(solver: str, data: dict[str, Any], raw: Any) -> tuple[float, float]:
-    """Return a solver's objective value and its relative error, from its duality gap and residuals."""
+    """Return a solver's objective value, and its relative error by duality gap and residuals."""
     if solver == "CLARABEL":
         x, z, primal, dual, residual = raw.x, raw.z, raw.obj_val, raw.obj_val_dual, raw.r_prim
     elif solver == "SCS":

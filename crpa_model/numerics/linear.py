@@ -34,7 +34,7 @@ def substituted(expression: cp.Expression, substitutes: Mapping[int, Any]) -> cp
 
 
 def curved_and_linear(expression: cp.Expression) -> tuple[cp.Expression, cp.Expression]:
-    """Return the expression without its linear terms, and with only those. Both keep the constant."""
+    """Return the expression without its linear terms, and those alone. Both keep the constant."""
 
     def keeping(linear: bool) -> cp.Expression:
         def change(term: cp.Expression) -> cp.Expression:

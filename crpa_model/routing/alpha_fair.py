@@ -25,9 +25,7 @@ class AlphaFairSessions:
 
     @classmethod
     def of(cls, layer: NetworkLayer, relaxation: Relaxation) -> AlphaFairSessions | None:
-        """Return the closed form for this relaxation, or None if its objective or constraints have
-        none.
-        """
+        """Return the closed-form subproblem, or None if the problem has no closed form."""
         declared = relaxation.declared
         if declared.power_terms is None or declared.constraints:
             return None
@@ -40,12 +38,14 @@ class AlphaFairSessions:
 
     @property
     def multipliers(self) -> Floats:
-        """The multipliers of the quantities, which are all fixed here."""
+        """What the objective charges linearly for each load, flow and power, which is fixed."""
         return self.relaxation.fixed
 
     def respond(self, prices: Floats, multipliers: Floats, earned: float = 0.0) -> Choice:
-        """Solve as `Subproblem.respond` does: each session takes its cheapest path, at the rate
-        where its marginal utility equals that path's price.
+        """Return the best paths and rates at these prices, and the dual bound Θ_net + `earned`.
+
+        Each session takes its cheapest path, at the rate where its marginal utility equals that
+        path's price. `earned` is Θ_link.
         """
         layer = self.layer
         paths, costs = layer.graph.cheapest(layer.quantities.path_prices(prices, multipliers))

@@ -10,8 +10,7 @@ from crpa_model.routing.formulation import Formulation
 
 
 class Fit:
-    """Maximises the objective over rates no higher than a plan's, and over the user's own
-    variables.
+    """Maximises the objective over the user's own variables, and rates no higher than a plan's.
 
     Lowering a rate can mend a constraint, such as a ratio of rates, that the plan violates.
     """
@@ -26,8 +25,9 @@ class Fit:
         self._problem = cp.Problem(cp.Maximize(model.utility), model.constraints + limits)
 
     def __call__(self, carried: Point) -> Point | None:
-        """Return the best point within the rates and quantities that are `carried`; None if there
-        is none.
+        """Return the best point that needs no more than a plan provides; None if there is none.
+
+        `carried` has the plan's rates, loads, capacities and powers.
         """
         model = self.model
         hold(self._rates, carried.rates / model.typical)

@@ -49,8 +49,7 @@ class Graph:
         return twin
 
     def cheapest(self, prices: Floats, roughly: bool = False) -> tuple[Columns, Floats]:
-        """Return each session's cheapest path to any of its destinations, and (F,) those paths'
-        prices.
+        """Return each session's cheapest path to any of its destinations, and (F,) their prices.
 
         `prices` is (L,), or (F, L) if they differ by session. With `roughly` the search is far
         quicker, and finds nearly the cheapest paths if the prices are near those of the last exact
@@ -77,8 +76,10 @@ class Graph:
         return paths if (order[1:] > order[:-1]).all() else paths.take(order), costs[order]
 
     def decompose(self, flows: Floats | sparse.csc_array, cycles: bool = False) -> Columns:
-        """Split (L, F) flows into weighted paths. With `cycles`, what is left of a session's flow
-        becomes one more column, which does not count toward its rate.
+        """Split (L, F) flows into paths, each weighted by its flow.
+
+        With `cycles`, what is left of a session's flow becomes one more column, which does not
+        count toward its rate.
         """
         flows, owners, columns, weights, cyclic = sparse.csc_array(flows), [], [], [], []
         for index, (sources, targets) in enumerate(zip(self.sources, self.targets, strict=True)):
@@ -128,8 +129,9 @@ class Graph:
             ]
 
     def price_unusable(self, prices: Floats) -> Floats:
-        """Return the prices, with that of each link without capacity set to its marginal value: the
-        most that any session would save on its path's price by using it.
+        """Return the prices, with that of each link without capacity set to its marginal value.
+
+        That is the most that any session would save on its path's price by using the link.
         """
         prices, dead = prices.copy(), np.flatnonzero(~self.usable)
         if not len(dead):
@@ -150,8 +152,9 @@ class Graph:
         return prices
 
     def _forests_for(self, shared: bool) -> list[Forest]:
-        """Return the shortest-path trees, in parts for threads. If prices are `shared` by all
-        sessions, those with a common end share a tree.
+        """Return the sessions' shortest-path trees, in parts for threads.
+
+        If the prices are `shared` by all sessions, those with a common end share a tree.
         """
         if shared not in self._forests:
             links, pairs = (

@@ -73,8 +73,9 @@ class NetworkLayer:
         return paths.per_owner(self.sessions)
 
     def traffic(self, paths: Columns, rest: Point | None = None) -> Point:
-        """Return the rates of the weighted paths, and their loads and flows if the declaration uses
-        those.
+        """Return the point that weighted paths give: its rates, and its loads and flows.
+
+        Loads and flows are None unless the objective or a constraint uses them.
 
         The capacities, powers and own variables are taken from `rest`, if it is given.
         """
@@ -89,8 +90,10 @@ class NetworkLayer:
         )
 
     def routed(self, flows: Floats, proposal: Point) -> Columns:
-        """Split (L, F) flows into paths. Cycles are kept only if, at this `proposal`, the objective
-        or a constraint needs their load.
+        """Split a CVXPY model's (L, F) flows into weighted paths.
+
+        Cycles are kept only if the objective or a constraint needs their load. To tell that, the
+        other variables take their values from `proposal`, which is the same model's solution.
         """
         paths = self.graph.decompose(flows)
         if not self.on_traffic:
@@ -102,16 +105,19 @@ class NetworkLayer:
         return paths if harmless and self.allows(without) else whole
 
     def as_proposal(self, point: Point) -> Point:
-        """Return the point as a CVXPY model would propose it, with NaN for each quantity that has
-        no copy.
+        """Return the point in the form that a CVXPY model's solution has.
+
+        That has NaN for each load, capacity, power or flow for which the model has no variable.
         """
         vector, copied = np.full(len(self.quantities), np.nan), self.side.full.copied
         vector[copied] = self.quantities.of(point)[copied]
         return point._replace(**self.quantities.parts(vector))
 
     def filled(self, proposal: Point) -> Point:
-        """Return the proposal with a number for each NaN: a constant quantity's value, and else
-        zero.
+        """Return a CVXPY model's solution with a number in place of each NaN.
+
+        A NaN marks a load, capacity, power or flow for which the model has no variable. It becomes
+        the known value if that is constant, as a wire's capacity is, and else zero.
         """
         quantities = self.quantities
         vector, settled = quantities.of(proposal), quantities.constant & ~quantities.traffic
@@ -122,8 +128,8 @@ class NetworkLayer:
     def flows(self, paths: Columns) -> sparse.csc_array:
         """Return the (L, F) flows of weighted paths.
 
-        Two paths that cross can make a cycle, which is dropped unless the declaration bears on
-        loads.
+        Two paths that cross can make a cycle, which is dropped unless the objective or a
+        constraint uses loads or flows.
         """
         flows = self.graph.flows(paths)
         if not self.on_traffic:

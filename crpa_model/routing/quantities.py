@@ -17,8 +17,9 @@ from crpa_model.numerics.columns import Columns
 
 
 class Quantities:
-    """The layout of the vector. It holds only the `kinds` that the declaration uses, and may be
-    empty.
+    """The layout of one vector of the loads, capacities, powers and flows.
+
+    It holds only the `kinds` that the user's objective or constraints use, and may be empty.
 
     Attributes:
         at: Each kind's slice of the vector. Flows are listed link by link.
@@ -81,7 +82,10 @@ class Quantities:
         return sparse.vstack(blocks, format="csr")
 
     def of_paths(self, paths: Columns) -> sparse.csr_array:
-        """Return (entries, paths): what a unit of flow on each path adds to each entry."""
+        """Return the matrix that takes the paths' flows to the vector of loads and flows.
+
+        It has a row for each entry of the vector, and a column for each path.
+        """
         parts = {"loads": paths.matrix(self.links)}
         if "flows" in self.at:
             rows = paths.links * self._sessions + paths.owners.repeat(paths.sizes)
@@ -90,8 +94,7 @@ class Quantities:
         return self.matrix(**parts)
 
     def path_prices(self, prices: Floats, multipliers: Floats) -> Floats:
-        """Return what a path pays on each link: its price, plus the multipliers on its load and
-        flow.
+        """Return what a path pays on each link: the price, plus the multipliers on load and flow.
 
         The shape is (L,), or (F, L) if that differs by session.
         """

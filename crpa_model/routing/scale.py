@@ -36,8 +36,9 @@ class Scale(NamedTuple):
 
 
 def typical_point(layer: NetworkLayer, scale: Scale) -> tuple[Point, list[float]]:
-    """Return a point like the best so far but with no zero in it, by which a model's atoms are
-    scaled; and a size for each of the user's own variables.
+    """Return a point by which to scale a CVXPY model, and the sizes of the user's own variables.
+
+    The point is like the best so far, but has no zero in it.
     """
     declared, (rates, best, _) = layer.declared, scale
     point = Point(rates)
@@ -83,8 +84,10 @@ def _own_sizes(declared: Declared, point: Point) -> list[float]:
 
 
 def _ratios(node: Any, variable: cp.Variable, unknown: set[int], varying: bool) -> Iterator[float]:
-    """Yield estimates of a variable's size: at each sum or comparison in `node` that holds it, the
-    size of the known terms over the variable's coefficient.
+    """Yield estimates of a variable's size, from each sum or comparison in `node` that holds it.
+
+    An estimate is the size of the known terms over the variable's coefficient. Terms with an
+    `unknown` variable do not count, and with `varying` nor do constants.
     """
     ids = [{each.id for each in argument.variables()} for argument in node.args]
     own = [argument for argument, used in zip(node.args, ids, strict=True) if variable.id in used]

@@ -26,7 +26,7 @@ SATURATED = 12
 
 @dataclass(frozen=True)
 class Separable:
-    """Σ Uꜰ(sꜰ).
+    """A utility that is a sum of one term for each session, Σ Uꜰ(sꜰ).
 
     Attributes:
         marginals: Each session's marginal utility at some rates; zero where it has saturated.
@@ -38,8 +38,9 @@ class Separable:
 
     @classmethod
     def of(cls, declared: Declared, rates: Floats) -> Separable | None:
-        """Return the objective taken apart, or None if it is no such sum. It must be defined at
-        these positive `rates`.
+        """Return the objective taken apart by session, or None if it is no such sum.
+
+        The objective must be defined at these positive `rates`.
         """
         if declared.power_terms is not None:
             return cls._alpha_fair(declared.power_terms)
@@ -103,8 +104,10 @@ class Separable:
 
 
 def _sessions_of(entries: Callable[[Floats], Floats], rates: Floats) -> Ints:
-    """Return the one session on which each entry of a function of the rates depends, or raise a
-    `ValueError`. Rates are set to NaN, half at a time, to see where that spreads.
+    """Return the one session on which each entry of a function of the rates depends.
+
+    Raises a `ValueError` if an entry depends on several. Rates are set to NaN, half at a time, to
+    see where that spreads.
     """
     numbers, sessions = np.arange(len(rates)), np.zeros(len(entries(rates)), np.int64)
     for bit in range((len(rates) - 1).bit_length()):

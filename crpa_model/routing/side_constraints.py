@@ -45,10 +45,11 @@ class Relaxation:
     included: NDArray[np.bool_]
 
     def admissible(self, multipliers: Floats | None) -> Floats:
-        """Return the nearest multipliers that give a valid dual bound; for None, the fixed ones.
+        """Return the nearest multipliers that give a valid dual bound.
 
-        A copied quantity may have any multiplier from zero up. The others must have their fixed
-        one.
+        A load, capacity, power or flow that has a variable in the CVXPY model may have any
+        multiplier from zero up. Each other one must have just what the objective charges for it.
+        For None, those charges are returned.
         """
         if multipliers is None or not len(self.copied):
             return self.fixed
@@ -161,8 +162,10 @@ class SideConstraints:
         return on_own | (~on_links & (self.given.power_terms is None))
 
     def violated_and_near(self, point: Point) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        """Return for each constraint whether the point violates it, and whether it does so or
-        nearly.
+        """Return two masks of the constraints: those violated at the point, and those near it too.
+
+        The second has the violated ones, and the linear ones that are within `NEAR` of their
+        limits.
         """
         vector = np.concatenate(
             [self._quantities.of(point), point.rates, *map(np.ravel, point.own)]
@@ -189,8 +192,10 @@ class SideConstraints:
         return links
 
     def duals(self, relaxation: Relaxation, duals: tuple[Floats, ...]) -> tuple[Floats, ...]:
-        """Return a dual value for each constraint as the user wrote it, from those of a
-        relaxation's.
+        """Return a dual value for each constraint, in the order and shape that the user wrote.
+
+        `duals` are those of the `relaxation`, whose linear constraints are merged. A constraint
+        that it leaves out gets zero.
         """
         if not self.given.constraints:
             return ()
@@ -244,8 +249,10 @@ class SideConstraints:
         terms: dict[float, Floats] | None,
         offset: float = 0.0,
     ) -> Declared:
-        """Return the declaration with these linear `gains` in its objective, and the `included`
-        constraints.
+        """Return the objective and the `included` constraints, with their linear parts as matrices.
+
+        `gains` are the objective's linear coefficients, `offset` its constant, and `terms` its
+        α-fair weights by α, if it has that form.
         """
         rows, others = np.split(included, [len(self._offsets)])
         objective = sum(map(cp.sum, self._times(sparse.csr_array(gains[None]))), self._curved)

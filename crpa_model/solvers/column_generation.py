@@ -56,7 +56,10 @@ def grown(pool: Plan, *fresh: Plan) -> Plan:
 
 
 def pruned(layers: Layers, master: Restricted, least: int = LEAST_KEPT) -> Plan:
-    """Return the pool without its idle columns of highest reduced cost; `least` of a kind stay."""
+    """Return the master's pool without the idle columns of highest reduced cost.
+
+    At least `least` paths and as many slots stay, if there are so many.
+    """
     (paths, slots), prices, multipliers = master
     quantities = layers.network.quantities
     path_costs, slot_costs = paths.worth(prices), -slots.worth(prices)
@@ -67,7 +70,11 @@ def pruned(layers: Layers, master: Restricted, least: int = LEAST_KEPT) -> Plan:
 
 
 def _cheapest(columns: Columns, costs: Floats, least: int) -> Columns:
-    """Return the columns in use, and the idle ones that cost least beside their owner's mean."""
+    """Return the columns in use, and the idle ones of least reduced cost; `least` or more in all.
+
+    A reduced cost is a column's entry in `costs`, relative to the mean cost of its owner's columns
+    in use.
+    """
     if (kept := max(2 * int(np.count_nonzero(columns.weights)), least)) >= len(columns):
         return columns
     owners = int(columns.owners.max()) + 1

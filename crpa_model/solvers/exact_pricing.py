@@ -18,7 +18,7 @@ FAILURES = 3  # so many searches that neither finish nor find better columns end
 
 
 class ExactPricing:
-    """Tightens a search's proven bound toward its estimate, when that is due."""
+    """Decides when to solve the link-layer subproblem exactly, to turn an estimate into a bound."""
 
     def __init__(self, search: Search) -> None:
         self._search, self._iterations, self._failures = search, 0, 0
@@ -52,7 +52,7 @@ class ExactPricing:
                     self._falls_short(max(target, gap / 5), Effort.EXACT)
 
     def _falls_short(self, target: float, effort: Effort) -> bool:
-        """Price the estimate's prices with this effort, aiming to prove a gap of `target`.
+        """Bound the link-layer subproblem at the best prices so far, aiming at a gap of `target`.
 
         Returns whether the effort was too little. It returns False if the target is met, and also
         if better columns turn up, which put the target out of reach at these prices.
@@ -67,7 +67,7 @@ class ExactPricing:
 
 
 def ensure_bound(search: Search) -> None:
-    """If the search has an estimate but no bound at all, give it the link layer's quickest one."""
+    """If the search has no proven dual bound yet, record the quickest one at its best prices."""
     if search.dual.bound == math.inf > (estimate := search.estimate).bound:
         accuracy = Accuracy(0.0, math.inf, Effort.RELAXATION)
         offer = search.layers.best_slots(estimate.prices, estimate.multipliers, accuracy)

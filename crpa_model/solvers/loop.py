@@ -38,7 +38,10 @@ class Loop:
     history: list[Progress] = field(default_factory=list)
 
     def run(self, search: Search, method: str, guess: Guess) -> None:
-        """Step a method from the `guess` until the search is done, or raise `Stopped`."""
+        """Iterate the named method until the search's gap is closed, or raise `Stopped`.
+
+        `guess` holds the columns and the prices to begin with.
+        """
         options, gaps, self.latest = self.options, [], search
         most = options.max_iterations or len(self.history) + MAX_ITERATIONS[method]
         steps, exact = self._steps(search, method, guess), ExactPricing(search)
@@ -84,8 +87,7 @@ class Loop:
 
 
 def stalled(gaps: list[tuple[float, float]]) -> bool:
-    """Return whether the last `STALLED` iterations cut neither the proven gap nor the estimated
-    one.
+    """Return whether the last `STALLED` iterations cut neither the proven nor the estimated gap.
 
     `gaps` has both for each iteration. All of the last ones are looked at, since exact pricing may
     raise the estimated gap for a while.

@@ -66,7 +66,10 @@ class Master:
     def solve(
         self, gain: cp.Expression, limits: list[cp.Constraint], unit: float = 1.0
     ) -> Restricted:
-        """Maximise `gain` under these further `limits`. The duals count a gain of 1 as `unit`."""
+        """Maximise `gain` under these further `limits`, and return the weighted pool and its duals.
+
+        The duals are multiplied by `unit`, which is what a gain of 1 means in the user's units.
+        """
         constraints = [self._capacity, *self._constraints, *self._ties, *limits]
         self._layers.conic.solve(cp.Problem(cp.Maximize(gain), constraints), "the master problem")
         (paths, slots), model, shares = self._pool, self.model, self._scaled_shares.value
@@ -79,7 +82,10 @@ class Master:
         return Restricted(Plan(paths, slots), prices, model.multipliers(self._ties, unit))
 
     def best(self, time: float) -> Restricted:
-        """Maximise the objective, if each owner has so much `time`."""
+        """Maximise the user's objective, and return the weighted pool and its duals.
+
+        The shares of each owner's slots may add up to `time`, which is 1 as a rule.
+        """
         limits = [self.times <= time, *self.model.boxes()]
         master = self.solve(self.utility, limits, self.model.slope)
         return master._replace(multipliers=self.model.relaxation.admissible(master.multipliers))

@@ -61,10 +61,11 @@ class Outcome(NamedTuple):
 def optimum(
     problem: Problem, options: Options, only_bound: bool = False, known: Columns | None = None
 ) -> Outcome:
-    """Solve the problem by a built-in method. With `only_bound`, stop when the gap has closed.
+    """Solve the problem by a built-in method, and return the best point with its dual bound.
 
-    `known` is as for `first_guess`. Raises `OutOfTime` if the clock runs out before there is a
-    feasible point.
+    With `only_bound`, stop when the gap has closed, and do not settle light sessions or further
+    levels of leximin. `known` has slots of an earlier solve to begin with. Raises `OutOfTime` if
+    the clock runs out before there is a feasible point.
     """
     method, earlier = options.method, options.warm_start
     if method == "reference":

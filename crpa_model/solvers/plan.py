@@ -47,7 +47,8 @@ def covered(plan: Plan, link: LinkLayer) -> tuple[Plan, Floats]:
 def within_capacity(plan: Plan, link: LinkLayer) -> Plan:
     """Return the plan with no link overloaded and no owner busy for more than all of its time.
 
-    It is `covered`, and then each path is slowed as much as the busiest owner on it requires.
+    Each overloaded link first gets a slot of its own. If an owner then needs a time t > 1, its
+    slots and the paths through it are scaled by 1/t.
     """
     (paths, slots), times = covered(plan, link)
     speeds = 1 / np.maximum(times, 1.0)

@@ -21,7 +21,7 @@ TIE_BREAK = 3e-3  # the share of `tol` that breaking ties between free paths may
 
 
 class Answer(NamedTuple):
-    """Both layers' best columns at some prices, and the network layer's whole `choice`."""
+    """The solutions of both subproblems: their paths and slots, and the network layer's details."""
 
     plan: Plan
     choice: Choice
@@ -44,7 +44,11 @@ class Pricing:
 
     @classmethod
     def in_cvxpy(cls, search: Search, arcs: bool, form: str = "price") -> "Pricing":
-        """Use a CVXPY `Subproblem` of this `form`, built anew whenever its scale has drifted."""
+        """Return a `Pricing` that solves the network-layer subproblem in CVXPY.
+
+        `arcs` asks for the arc-flow form, and `form` is that of `Subproblem`. The model is built
+        anew whenever the rates have drifted from those by which it was scaled.
+        """
         subproblem: Subproblem | None = None
 
         def choose(prices: Floats, multipliers: Floats, earned: float) -> Choice:
@@ -58,12 +62,15 @@ class Pricing:
 
     @classmethod
     def fastest(cls, search: Search, arcs: bool) -> "Pricing":
-        """Use the subproblem's closed form if there is one, and else CVXPY."""
+        """Return a `Pricing` with the network layer in closed form if possible, else in CVXPY."""
         closed = None if arcs else AlphaFairSessions.of(search.network, search.network.side.full)
         return cls(search, closed.respond) if closed else cls.in_cvxpy(search, arcs, "budget")
 
     def evaluate(self, prices: Floats, multipliers: Floats | None = None) -> Answer:
-        """Solve both subproblems at these prices, and record Θ = Θ_net + Θ_link."""
+        """Solve both subproblems at these prices, and return their paths and slots.
+
+        The dual function's value, Θ = Θ_net + Θ_link, is recorded in the search.
+        """
         multipliers = self.relaxation.admissible(multipliers)
         prices = tie_broken(self.search, prices)
         slots, *earnings = best_slots(self.search, prices, multipliers)
@@ -71,9 +78,10 @@ class Pricing:
         return Answer(Plan(choice.paths, slots), choice)
 
     def record(self, prices: Floats, multipliers: Floats, earned: float, most: float) -> Choice:
-        """Solve the network-layer subproblem, and record Θ, given the link layer's part of it.
+        """Solve the network-layer subproblem, record Θ in the search, and return that solution.
 
-        That part is estimated as `earned`, and proven to be at `most` so much.
+        The caller has solved the link layer's part: Θ_link is estimated as `earned`, and proven to
+        be at `most` so much.
         """
         choice = self.choose(prices, multipliers, earned)
         k = choice.factor
@@ -84,8 +92,10 @@ class Pricing:
     def smoothed(
         self, prices: Floats, multipliers: Floats, shares: Sequence[float] = (0.8, 0.5, 0.0)
     ) -> list[Answer]:
-        """Evaluate points between a master's prices and the best so far, with these `shares` of
-        those.
+        """Solve both subproblems at stabilised prices, and return an answer for each of `shares`.
+
+        For a share k, the prices are k·(the best so far) + (1 − k)·`prices`, and the multipliers
+        likewise.
 
         A master's own prices swing far from round to round, and this dual smoothing (Wentges, 1997)
         gives better columns. An exact master needs a share of zero among them, or it may stall.
@@ -100,7 +110,10 @@ class Pricing:
 
 
 def best_slots(search: Search, prices: Floats, multipliers: Floats) -> Offer:
-    """Solve the link-layer subproblem, to a tenth of the gap that the search aims for next."""
+    """Return the link-layer subproblem's best slots at these prices, with its value and bound.
+
+    It is solved to a tenth of the gap that the search aims for next.
+    """
     slope = search.primal.slope
     atol = min(search.resolution().gap, 0.02) / 10 * slope  # a rougher answer is no use as a column
     # Under tight demands the links are worth far more than the objective's slope.

@@ -59,7 +59,11 @@ class Recovery:
         return 1.0 if self.demands is None else max(self.demands.time, 1.0)
 
     def __call__(self, plan: Plan, proposal: Proposal = None) -> Primal | None:
-        """Return a feasible point near the plan, with a finite objective; None if none is found."""
+        """Return a feasible point near the plan, with a finite objective; None if none is found.
+
+        `proposal` is what the master chose besides the plan, such as the user's own variables, or a
+        function that chooses those.
+        """
         for candidate in self._candidates(plan):
             point = self.layers.point(candidate)
             if not self.layers.network.meets_demands(point.rates):
@@ -91,7 +95,7 @@ class Recovery:
                 yield within_capacity(mixture([fitting, self.interior], [1, share]), link)
 
     def _share_needed(self, plan: Plan, interior: Plan) -> float:
-        """Return how much of the `interior`, added to the plan, meets the user's inequalities."""
+        """Return how much of `interior` to mix into the plan to meet the user's inequalities."""
         declared, shares = self.layers.network.declared, [0.0]
         if declared.constraints and not declared.own:
             outside, inside = (declared.differences(self.layers.point(p)) for p in (plan, interior))
@@ -114,7 +118,10 @@ class Recovery:
         return self._as_proposed(plan, self.layers.point(plan), best)
 
     def _as_proposed(self, plan: Plan, point: Point, proposal: Point | None) -> Primal | None:
-        """Return the plan with the proposal's own variables, if that is feasible.
+        """Return the plan as a feasible point, or None if it violates a constraint.
+
+        `point` has the plan's rates and loads, and `proposal` a master's values for the user's own
+        variables.
 
         It also takes the proposal's lower capacities and higher powers where that is better, since
         a radio can always code more slowly and send more loudly than its slots say.

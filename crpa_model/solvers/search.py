@@ -34,7 +34,11 @@ class Dual(NamedTuple):
 
 
 class Resolution(NamedTuple):
-    """The least `worth` and `rate` that matter to a method, and the `gap` that it aims for next."""
+    """The scales that set the subproblems' accuracy and the fast master's penalties.
+
+    `worth` is an amount of utility and `rate` a rate, each of the size that has to be resolved.
+    `gap` is the gap that the next iterations aim for.
+    """
 
     worth: float
     rate: float
@@ -42,7 +46,9 @@ class Resolution(NamedTuple):
 
 
 class Search:
-    """A method offers plans and records dual values, and this keeps the best of each.
+    """The state of one optimisation: the best feasible point and the least dual bound so far.
+
+    A method passes its plans to `offer`, and its values of the dual function to `record`.
 
     Each plan is made feasible first, so a faulty method is slow but never wrong.
 
@@ -78,7 +84,7 @@ class Search:
         )
 
     def done(self) -> bool:
-        """Return whether a method may stop."""
+        """Return whether the gap is within `tol`, so that a method may stop."""
         return self.gap <= self.tol
 
     def resolution(self) -> Resolution:
@@ -109,9 +115,10 @@ class Search:
         return primal
 
     def record(self, estimate: Dual, most_earned: float) -> None:
-        """Keep a value of the dual function, if it is the least so far.
+        """Keep a value of the dual function as the estimate and the bound, if it lowers them.
 
-        `most_earned` is a proven bound on the link layer's part, for which it has an `estimate`.
+        In `estimate`, Θ_link is what the best slots found earn. `most_earned` is a proven upper
+        bound on Θ_link.
         """
         if estimate.bound < self.estimate.bound:
             self.estimate = estimate
@@ -125,7 +132,11 @@ def beats(utility: float, bound: float, slope: float) -> bool:
 
 
 def scale_of(guess: Floats, best: Primal | None) -> Scale:
-    """Return the sizes of the `best` point, with the `guess` for each rate that is about zero."""
+    """Return typical sizes for scaling a CVXPY model: the rates and slope of the `best` point.
+
+    `guess` has (F,) positive rates, which replace any that are about zero, or all if there is no
+    point.
+    """
     if best is None:
         return Scale(guess)
     known = best.rates > 1e-6 * np.minimum(guess, best.rates.max() or 1.0)

@@ -52,7 +52,7 @@ def check_bound(
                 senders = Earnings(problem, formula)
                 capacities = senders.capacities()
                 if _highest_worth(problem, solution, capacities) > ABSURD * claim.slope:
-                    return Finding("bound", np.inf, "a price or a multiplier is absurdly high"), "false"
+                    return Finding("bound", np.inf, "a dual price is absurdly high"), "false"
                 budget = Budget(problem, solution, declared, point, senders.alone, capacities)
                 found = claim.excess(
                     budget, *senders.together(solution.prices, budget.power_prices, point)

@@ -117,7 +117,7 @@ def test_wmmse_reaches_the_optimum_on_orthogonal_channels():
 
 
 class Erratic(crpa.Scheme):
-    """Serves the highest-priced link, and not the one that is worth most, on a beam that wanders."""
+    """Serves the highest-priced link, not the one that is worth most, on a beam that wanders."""
 
     def best_slots(self, radio, prices):
         link = int(np.argmax(prices))

@@ -41,6 +41,7 @@ class ChannelPlan(Shown, dict[Hashable, int]):
     at_least: int
 
     def _parts(self) -> list[str | Table]:
+        """Return the text that `print` shows."""
         rows = [
             [str(channel), ", ".join(str(node) for node in self if self[node] == channel)]
             for channel in sorted({*self.values()})

@@ -7,7 +7,9 @@ from crpa_model.model.checks import Complexes
 
 
 def broadcast_roots(channels: Complexes, beams: Complexes) -> Complexes:
-    """Square roots S of broadcast covariances, Γ = SᴴS, with the rates and the power of Q = BᴴB.
+    """Map dual-MAC covariances Q = BᴴB to broadcast ones Γ = SᴴS with the same rates and power.
+
+    Both are given by their square roots, and the result is S.
 
     Args:
         channels: (…, K, m, n), first encoded first, which the MAC decodes last.
@@ -39,8 +41,10 @@ def broadcast_roots(channels: Complexes, beams: Complexes) -> Complexes:
 
 
 def mac_roots(channels: Complexes, sent: Complexes) -> Complexes:
-    """Return the dual MAC's (…, K, m, m) beams, from (…, K, n, n) square roots of broadcast
-    covariances. It undoes `broadcast_roots`.
+    """Map broadcast covariances to those of the dual MAC, which undoes `broadcast_roots`.
+
+    `sent` has the (…, K, n, n) square roots of the former, and the result the (…, K, m, m) square
+    roots of the latter.
     """
     *batch, count, m, n = channels.shape
     beams = np.zeros((*batch, count, m, m), complex)

@@ -27,8 +27,9 @@ def linear_rates(channels: Complexes, covariances: Complexes) -> Floats:
 
 
 def split_band_rates(channels: Complexes, covariances: Complexes, bands: Floats | None) -> Floats:
-    """Return each link's rate if it is alone in its share of the band, with that share of the
-    noise. Raise a `ValueError` if the `bands` are no such shares.
+    """Return each link's rate if it is alone in its share of the band, and of the noise.
+
+    Raises a `ValueError` if the `bands` are no such shares.
     """
     subcarriers, count = channels.shape[:2]
     bands = np.ones(count) if bands is None else bands

@@ -49,8 +49,10 @@ def bc_to_mac(
 def _checked(
     channels: Any, covariances: Any, order: Any, side: int
 ) -> tuple[list[Complexes], Complexes, list[int]]:
-    """Check the arguments. Return the channels, the covariances' square roots as (T, K, size, size)
-    in encoding order, and that order. `side` is the channel's axis that gives the size.
+    """Check the arguments, and return the channels, the covariances' square roots and the order.
+
+    The roots are (T, K, size, size), in encoding order. `side` is the channel's axis that gives the
+    size.
     """
     matrices, given = checked_channels(channels, 1.0)[0], checks.several(covariances)
     if len(given) != (count := len(matrices)):

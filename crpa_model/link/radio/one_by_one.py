@@ -28,7 +28,10 @@ ROUNDING = 1e-12  # in bit/s/Hz; a link whose price just pays for its power gets
 
 
 class OneByOne(Senders):
-    """Each entry of a column keeps, as its details, the column's slots and a part of their power."""
+    """Solves each radio's subproblem by a call to the scheme's `best_slots`.
+
+    Each entry of a column keeps, as its details, the column's slots and a part of their power.
+    """
 
     _only_priced = False
 
@@ -91,11 +94,11 @@ class OneByOne(Senders):
 
 
 class Doubted(OneByOne):
-    """Senders whose answers may not be the best. An earlier answer is given again where it is
-    better.
+    """Senders under a scheme whose `best_slots` may miss the best, as a heuristic's does.
 
-    So the bound that they give always covers the slots found so far, and a method ends. An answer
-    that is clearly beaten by an earlier one sets `caught`.
+    An earlier answer is given again where it is better. So their bound always covers the slots
+    found so far, and a method ends. An answer that is clearly beaten by an earlier one sets
+    `caught`.
     """
 
     trusted = False

@@ -35,19 +35,21 @@ class Reduced:
         return None if self._joint is None else adjoint(np.linalg.qr(self._joint)[0])
 
     def mac_beams(self, beams: Complexes) -> Complexes:
-        """Return dual-MAC beams for the receivers' own antennas, from those for the reduced
-        channels.
-        """
+        """Convert square roots of dual-MAC covariances from the reduced to the full channels."""
         return beams if self._receive is None else beams @ adjoint(self._receive)
 
     def covariances(self, roots: Complexes) -> Complexes:
-        """Return broadcast covariances for the sender's own antennas, from their (K, T, m, n)
-        square roots for the reduced channels.
+        """Return broadcast covariances for the sender's own antennas.
+
+        `roots` has their (K, T, m, n) square roots for the reduced channels.
         """
         roots = roots if self._transmit is None else roots @ self._transmit
         return adjoint(roots) @ roots
 
 
 def roots_of(channels: Complexes, beams: Complexes) -> Complexes:
-    """Return `broadcast_roots` for stacks whose axes are (…, links, subcarriers, m, ·)."""
+    """Return square roots of broadcast covariances, from those of the dual MAC, the `beams`.
+
+    The stacks have the axes (…, links, subcarriers, m, ·).
+    """
     return broadcast_roots(channels.swapaxes(-4, -3), beams.swapaxes(-4, -3)).swapaxes(-4, -3)

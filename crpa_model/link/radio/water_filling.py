@@ -41,13 +41,17 @@ def priced_fill(gains: Floats, weights: Floats | float, price: Floats | float) -
 
 
 def eigenmodes(channels: Complexes) -> tuple[Floats, Complexes, Complexes]:
-    """The power gains, receive directions (columns) and transmit directions (rows) of a stack."""
+    """Decompose a stack of channels by their singular values.
+
+    Returns the squares of those, which are the power gains; the receive directions, as columns; and
+    the transmit directions, as rows.
+    """
     receive, amplitudes, transmit = np.linalg.svd(channels, full_matrices=False)
     return amplitudes**2, receive, transmit
 
 
 def bits(gains: Floats, powers: Floats) -> Floats:
-    """Σ log₂(1 + g·p) along the last axis."""
+    """Return the rate of parallel channels, Σ log₂(1 + gain·power), along the last axis."""
     return np.log1p(gains * powers).sum(axis=-1) / LN2
 
 

@@ -101,7 +101,7 @@ def weighted_sum_rate(
 
 
 def checked_channels(channels: Any, power: Any) -> tuple[list[Complexes], float]:
-    """Check one node's channels and power. Return the channels scaled to unit power, and the power."""
+    """Check one node's channels and power, and return both, the channels scaled to unit power."""
     power = checks.nonnegative(power, "power")
     if not isinstance(channels, Iterable):
         raise InputError(f"channels must be a list of matrices, not {channels!r}")

@@ -1,4 +1,4 @@
-"""A user's objective and constraints at a point: their values, and the sizes to measure those by."""
+"""A user's objective and constraints at a point: their values, and their typical sizes."""
 
 from __future__ import annotations
 
@@ -173,7 +173,7 @@ class Declared:
         return slope if _STEP * abs(value) < slope < np.inf else 0.0, 1.0
 
     def differences(self, point: Point) -> list[Floats]:
-        """Return each constraint's left side less its right; for a cone, the size of its arguments."""
+        """Return each constraint's left side less its right; for a cone, its arguments' size."""
         self.assign(point)
         with np.errstate(all="ignore"):
             return [_difference(item) for item in self.constraints]
@@ -211,7 +211,7 @@ class Declared:
         return Point(**probe, own=tuple(near(_floored(each)) for each in point.own))
 
     def violations(self, point: Point) -> Floats:
-        """Return each constraint's worst violation at a point, as a share of the constraint's size."""
+        """Return each constraint's worst violation at a point, as a share of its size."""
         self.assign(point)
         with np.errstate(all="ignore"):
             residuals = [violation(item) for item in self.constraints]

@@ -1,5 +1,7 @@
-"""Dijkstra's algorithm, compiled. SciPy's cannot stop at a target or tell parallel links apart,
-and on a small mesh its call alone costs more than the rest of an iteration.
+"""Dijkstra's algorithm, compiled.
+
+SciPy's cannot stop at a target or tell parallel links apart, and on a small mesh its call alone
+costs more than the rest of an iteration.
 """
 
 import math
@@ -10,7 +12,10 @@ from crpa_model.numerics.compiled import Indices, entry, inner
 
 
 class Adjacency(NamedTuple):
-    """Node i's links are at the places `starts[i]:starts[i + 1]` of the other arrays."""
+    """The graph as adjacency lists.
+
+    Node i's links are at the places `starts[i]:starts[i + 1]` of the other arrays.
+    """
 
     starts: Indices
     heads: Indices
@@ -33,8 +38,10 @@ class Space(NamedTuple):
 
 
 class Trees(NamedTuple):
-    """Tree t grows from `roots[firsts[t]:firsts[t + 1]]`, and serves the sessions from `serves[t]`
-    to `serves[t + 1]`. The far ends of session s are `ends[ranges[s]:ranges[s + 1]]`.
+    """The shortest-path trees to grow, and the sessions that each serves.
+
+    Tree t grows from `roots[firsts[t]:firsts[t + 1]]`, and serves the sessions from `serves[t]` to
+    `serves[t + 1]`. The far ends of session s are `ends[ranges[s]:ranges[s + 1]]`.
     """
 
     firsts: Ints

@@ -52,8 +52,9 @@ class Forest:
         self._out = np.zeros(8 * len(sessions), np.int64)
 
     def cheapest(self, prices: Floats, roughly: bool = False) -> tuple[Floats, Ints, Ints]:
-        """Return the price and the number of links of each session's cheapest path, in `order`, and
-        then all those links.
+        """Return the sessions' cheapest paths: their prices, their sizes, and all of their links.
+
+        The sessions are in the order that `order` gives.
 
         Trees that are not `shared` may have a row of `prices` for each session. `roughly` is as for
         `Graph.cheapest`.
@@ -82,16 +83,18 @@ class Forest:
 
 
 def grow_backward(sources: Sequence[End], targets: Sequence[End]) -> list[bool]:
-    """Return for each session whether to search from its destinations, because more other sessions
-    share those than its sources.
+    """Return for each session whether to search from its destinations, and not its sources.
+
+    That is so if more other sessions share those, since they can then share a tree.
     """
     sending, receiving = Counter(sources), Counter(targets)
     return [receiving[b] > sending[a] for a, b in zip(sources, targets, strict=True)]
 
 
 def in_tasks(sessions: dict[int, tuple[End, End]], links: int) -> list[dict[int, tuple[End, End]]]:
-    """Split the sessions into parts that are each worth a thread. Those with the same roots stay
-    together.
+    """Split the sessions into parts that are each worth a thread.
+
+    Those with the same roots stay together.
     """
     numbers = {roots: at for at, roots in enumerate(dict.fromkeys(r for r, _ in sessions.values()))}
     count = min(1 + len(numbers) * links // WORK_PER_TASK, len(numbers), MOST_TASKS)

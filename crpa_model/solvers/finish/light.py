@@ -1,5 +1,4 @@
-"""Settling the rates of *light* sessions, which count for so little that the gap says little of
-them.
+"""Settling the rates of *light* sessions, about which the gap says little.
 
 A session's part of the gap's divisor is its rate times its marginal utility, s·U′(s). It is light
 if that is far below the mean. If it can keep away from the owners that the others pay for, a later
@@ -72,7 +71,11 @@ def _parts_of_slope(search: Search, separable: Separable) -> Floats:
 
 
 def _paid_for(search: Search, mean: float) -> Floats:
-    """Return (L,) 1 where a link's owner earns over 1 % of a session's `mean` part, and else 0."""
+    """Return (L,) 1 for each link whose owner is a bottleneck, and else 0.
+
+    That is an owner that earns, at the dual prices, over 1 % of the `mean` of the sessions'
+    s·U′(s).
+    """
     link = search.link
     earning = search.dual.prices * search.primal.plan.paths.per_link(link.links)
     paid = sum_by(link.owner_of, earning, link.owners) > max(0.01, search.gap) * mean
@@ -82,10 +85,11 @@ def _paid_for(search: Search, mean: float) -> Floats:
 def _take_back(
     stage: Search, separable: Separable, light: NDArray[np.bool_], paid: Floats, prices: Floats
 ) -> NDArray[np.bool_]:
-    """Remove the `light` sessions' flow over `paid` links, which the held sessions had given up.
+    """Remove the `light` sessions' flow through bottlenecks, and return those that compete for it.
 
-    That is little to the held sessions, but may be many times a light one's rate. If some light
-    sessions would pay the `prices` for it, nothing is removed, and the result says which they are.
+    `paid` is 1 on the bottlenecks' links. The held sessions gave up a little capacity there, which
+    may be many times a light one's rate. The result is an (F,) mask of the light sessions whose
+    marginal utility would pay the `prices` for that flow. If there are any, nothing is removed.
     """
     (paths, slots), rates = stage.primal.plan, stage.primal.rates
     flows = paths.weights * (paths.worth(paid) > 0)
@@ -119,6 +123,7 @@ class _Refining(Search):
         self._share = self._lightest_share()
 
     def resolution(self) -> Resolution:
+        """Return the scales of the lightest session, so that the methods resolve its rate."""
         rates = self.scale().rates
         least = float(rates[self._light].min(initial=np.median(rates)))
         return Resolution(self._share * self.primal.slope, least, self._share * self._root**2)
@@ -126,6 +131,7 @@ class _Refining(Search):
     def offer(
         self, plan: Plan, proposal: Proposal = None, prices: Floats | None = None
     ) -> Primal | None:
+        """Return the plan made feasible, or None. Keep it if it is within `tol` of the bound."""
         primal = super().offer(plan, proposal)
         if primal is not None and self.dual.bound - primal.utility <= self.tol * primal.slope:
             self.primal = self.primal if self._is_proven() else primal
@@ -135,6 +141,7 @@ class _Refining(Search):
         return primal
 
     def done(self) -> bool:
+        """Return whether the gap is within `tol`, and the light sessions' rates are settled."""
         if self.gap > self.tol or self._is_proven():
             return self.gap <= self.tol
         if len(self._recent) < STEADY_ROUNDS or not self._balanced:
@@ -143,7 +150,7 @@ class _Refining(Search):
         return bool(np.all(np.ptp(self._recent, axis=0) <= STEADY * self._root * sizes))
 
     def _is_proven(self) -> bool:
-        """Return whether the gap is as small beside the lightest session as `tol` asks."""
+        """Return whether the gap is so small that it limits even the lightest session's error."""
         return self.gap <= self._root**2 * self._share / LIGHT
 
     def _lightest_share(self) -> float:

@@ -13,9 +13,7 @@ BOXES = (1e3, 1e6)
 
 
 def check_bounded(model: Formulation) -> None:
-    """Raise an `InputError` if the objective has no maximum, even with all rates and quantities
-    limited.
-    """
+    """Raise an `InputError` if a variable of the user's own makes the objective unbounded."""
     if not model.own:
         return
     layer, box = model.layer, cp.Parameter(nonneg=True)

@@ -55,7 +55,11 @@ def meet_demands(layers: Layers, guess: Floats, pool: Plan, arcs: bool) -> tuple
 
 
 class _LeastTime:
-    """Column generation for the least time, of which `span` is a guess at the size."""
+    """Column generation for the least time in which the demands can be met.
+
+    `guess` has (F,) typical rates and `span` a typical time, which scale the model. `arcs` asks for
+    the arc-flow form.
+    """
 
     def __init__(self, layers: Layers, guess: Floats, arcs: bool, span: float) -> None:
         self._layers, network = layers, layers.network
@@ -67,7 +71,10 @@ class _LeastTime:
         self._payments: Floats = np.zeros(network.sessions)  # at the prices that prove `_least`
 
     def decide(self, pool: Plan) -> tuple[Demands, Plan]:
-        """Bound the time until it is surely above or below 1, and return as `meet_demands` does."""
+        """Return a plan that meets the demands and the grown pool, or raise `InfeasibleError`.
+
+        Columns are generated until the least time is surely above or below 1.
+        """
         rounds = generate_columns(self._layers, pool, self._solve_master, self._price)
         for master in itertools.islice(rounds, MOST_ROUNDS):  # noqa: B007
             time, least = self._time, self._least
@@ -91,7 +98,10 @@ class _LeastTime:
         )
 
     def _solve_master(self, pool: Plan) -> Restricted:
-        """Find the pool's least time. It counts as infinite while a limit has to be exceeded."""
+        """Return the pool weighted to meet the demands in the least time, with its duals.
+
+        That time is noted too. It counts as infinite while a constraint has to be exceeded.
+        """
         model, excess, scale = self._model, cp.Variable(nonneg=True), cp.Variable(nonneg=True)
         problem = Master(self._layers, model, pool, None if model.copies is None else excess)
         master = problem.solve(

@@ -105,7 +105,11 @@ def _on_first_paths(layers: Layers, guess: Floats) -> Start | None:
 
 
 def _in_pool(recovery: Recovery, pool: Plan, guess: Floats, arcs: bool) -> Start | None:
-    """Start from the interior plan if its objective is finite, and else from the pool's best."""
+    """Return a first feasible point made of the pool's columns, or None if none is found.
+
+    It is the recovery's interior plan if the objective is finite there, and else the restricted
+    master's optimum.
+    """
     layers, best = recovery.layers, recovery.interior and recovery(recovery.interior)
     if not best:
         model = Formulation(layers.network, scale_of(guess, None), arcs)

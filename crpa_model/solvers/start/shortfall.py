@@ -14,9 +14,7 @@ from crpa_model.numerics.clock import OutOfTime
 
 
 def shortfall(problem: Problem, at_fault: NDArray[np.bool_], share: float) -> InfeasibleError:
-    """Return the error that says of the sessions `at_fault` that only this `share` of their demand
-    can be met.
-    """
+    """Return the error that the sessions `at_fault` can get only this `share` of their demand."""
     percent = f"{100 * share:.4g}" if share < 0.9999 else f"{100 * share:.6f}"
     return InfeasibleError(
         f"the network can carry only {percent}% of the demand of {named(problem, at_fault)}; "

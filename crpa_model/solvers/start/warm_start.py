@@ -24,8 +24,10 @@ class Guess(NamedTuple):
 
 
 def first_guess(search: Search, earlier: Solution | None, known: Columns | None = None) -> Guess:
-    """Return the first point with opening prices, or the routes and prices of an `earlier`
-    solution.
+    """Return the columns and link prices with which a method begins.
+
+    For a cold start, they are the search's feasible point and even prices. For a warm start, they
+    are the routes and prices of the `earlier` solution.
 
     Its slots are not kept, since the channels may have changed. A caller that knows better may give
     the `known` columns of an earlier search, on links that are now dead or no worse. That saves a
@@ -68,8 +70,9 @@ def first_guess(search: Search, earlier: Solution | None, known: Columns | None 
 
 
 def _opening_prices(search: Search) -> Floats:
-    """Return prices at which every link's time costs the same, and the first plan a third of its
-    slope.
+    """Return (L,) prices for a cold start, at which every link's time costs the same.
+
+    They are scaled so that the first plan's paths cost about a third of the slope.
 
     If the objective is only a cost of power, a price is at most what the link's next bit would
     cost. Without that, least power takes nearly twice the iterations on a small mesh.

@@ -1,4 +1,4 @@
-"""Who blocks whom, in the senders' own numbers."""
+"""Which radios block which links on shared air, with both numbered as the medium has them."""
 
 from collections.abc import Hashable, Sequence
 from typing import TypeAlias
@@ -52,7 +52,8 @@ class Blocking:
         self.groups = [np.flatnonzero(labels == group) for group in range(count)]
 
     def clear(self, sending: Mask) -> Mask:
-        """Return for each row whether its radio is among those `sending`, and none of them blocks
-        it.
+        """Return for each radio link whether it can be served while these radios are `sending`.
+
+        That takes its own radio to be among them, and none of its blockers.
         """
         return sending[self.radio_of] & (self.matrix @ sending == 0)

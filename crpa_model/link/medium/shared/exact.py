@@ -38,7 +38,7 @@ class BestSets:
         self._listing.solve_branches(range(len(self.sending)), 1, 0.0)
 
     def tighten(self, rtol: float, nodes: int) -> None:
-        """Lower the bounds to within `rtol` of `lower`, as far as the clock and `nodes` allow.
+        """Narrow the bounds on each group's best set to `rtol`, as far as time and `nodes` allow.
 
         `nodes` limits branch and bound. With none, only the LP relaxation is solved.
         """

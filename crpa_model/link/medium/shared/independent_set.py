@@ -52,17 +52,25 @@ class IndependentSet:
         self._choose_greedily(0 * self._worth)
 
     def tighten(self, rtol: float, nodes: int) -> None:
-        """Lower `bound` to within `rtol` of `lower`, with at most `nodes` of branch and bound."""
+        """Lower the upper `bound` on the best set, until it is within `rtol` of the best set found.
+
+        The LP relaxation comes first, and then at most so many `nodes` of branch and bound.
+        """
         if not (self._relaxed or self._is_within(rtol)):
             self._solve_relaxation(rtol)
         if nodes and not self._is_within(rtol) and clock.left():
             self._branch_and_bound(rtol, nodes)
 
     def _is_within(self, rtol: float) -> bool:
+        """Return whether the upper bound exceeds the best set found by at most the share `rtol`."""
         return self.bound <= self.lower * (1 + rtol + 2 * MARGIN)
 
     def _dual_bound(self, duals: Floats) -> tuple[float, Floats]:
-        """Return the bound that these duals of the rows give, and that on sets with each mode."""
+        """Return the upper bounds that these duals of the clique inequalities prove.
+
+        The first holds for any set. The second has an entry for each mode, and holds for the sets
+        that contain it.
+        """
         profits, best = self._worth - duals @ self._rows, np.zeros(self._blocked.shape[1])
         np.maximum.at(best, self._radios, profits)
         bound = float(duals.sum() + best.sum())

@@ -90,8 +90,10 @@ def ascend(
 
 @inner
 def _prepare(node: Objective, beams: Complexes, ranks: Ints, order: Ints, free: bool) -> int:
-    """Write the links of positive weight to `order`, block by block and by falling weight, and
-    return their number. If power is `free` and no beam is on, switch on first beams.
+    """Write the links of positive weight to `order`, and return their number.
+
+    They go subcarrier by subcarrier, and by falling weight. If power is `free` and no link has any,
+    some get first beams.
     """
     count, silent = 0, free
     for block in range(node.blocks):
@@ -121,8 +123,10 @@ def _prepare(node: Objective, beams: Complexes, ranks: Ints, order: Ints, free: 
 
 @inner
 def _select(node: Objective, links: Ints, ranks: Ints, share: float, work: Workspace) -> int:
-    """Write to `work.members` the links that have power, or whose excess is above a `share` of the
-    largest in their block, and return their number.
+    """Choose the links that the next step works on, and return their number.
+
+    They go to `work.members`. They are those that have power, and those whose gradient exceeds the
+    water level by over a `share` of the largest such excess on their subcarrier.
     """
     count = at = 0
     while at < len(links):

@@ -50,8 +50,9 @@ class Batch(ABC):
 
     @abstractmethod
     def _ascend(self, rtol: float, atol: float) -> None:
-        """Run the kernel on every node, in place. Its value is the sum over subcarriers, not the
-        mean.
+        """Maximise every node's weighted sum rate in place, to a gap of rtol·value + atol.
+
+        The value here is the sum over subcarriers, not the mean.
         """
 
 

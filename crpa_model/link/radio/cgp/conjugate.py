@@ -26,8 +26,9 @@ def conjugate_gradients(
     price: float,
     work: Workspace,
 ) -> None:
-    """Improve the `members`' beams in place by conjugate gradients, until the projected gradient is
-    below `target` times |B|, or for 50 steps.
+    """Raise the weighted sum rate by conjugate gradients on the `members`' beams, in place.
+
+    It stops when the projected gradient is below `target` times |B|, or after 50 steps.
     """
     residual, direction = work.residual, work.direction
     power = inner_product(beams, beams, ranks, members)
@@ -77,8 +78,9 @@ def _probe(
     held: bool,
     work: Workspace,
 ) -> tuple[float, float]:
-    """Evaluate the beams B + length·direction, which go to `work.trial`. Return F less the cost of
-    power there, and the water level μ.
+    """Return the objective and the water level μ at the beams B + length·direction.
+
+    The objective is the weighted sum rate F less the cost of power. The beams go to `work.trial`.
 
     The beams are scaled to full power if the power is `held` at its limit or would exceed it.
     `work.residual` gets the projected gradient B(G − μI).

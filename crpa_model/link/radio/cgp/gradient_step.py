@@ -23,8 +23,10 @@ def gradient_step(
     price: float,
     work: Workspace,
 ) -> None:
-    """Replace the beams by those of the projection of Q + s·G, with the step s cut back until it
-    gains. `value` is F at Q.
+    """Take one projected gradient step on the covariances Q, and update the beams in place.
+
+    The new point is the projection of Q + s·G, with the step s cut back until it gains. `value` is
+    the weighted sum rate F at Q.
     """
     cost = price * inner_product(beams, beams, ranks, members)
     spent = water_level(work.gradients, beams, ranks, members, work.square)

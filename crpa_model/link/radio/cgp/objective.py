@@ -15,8 +15,10 @@ from crpa_model.numerics.compiled import inner
 
 @inner
 def evaluate(node: Objective, beams: Complexes, ranks: Ints, members: Ints) -> float:
-    """Return F at these beams, and leave in `node` each link's rate and what `differentiate` needs.
-    The running sum X is kept as its Cholesky factor.
+    """Return the weighted sum rate F of the `members` at these beams.
+
+    Each link's rate is left in `node`, with what `differentiate` needs. The running sum X is kept
+    as its Cholesky factor.
     """
     running, spare = node.inverses[-1], node.received[-1]
     value, block = 0.0, -1
@@ -55,7 +57,10 @@ def inner_product(a: Complexes, b: Complexes, ranks: Ints, members: Ints) -> flo
 
 @inner
 def differentiate(node: Objective, out: Complexes, ranks: Ints, members: Ints) -> None:
-    """out = BG at the point last evaluated, in one pass back; or G itself if `ranks` is empty."""
+    """Write to `out` the gradient G of the weighted sum rate, times the beams: BG.
+
+    It is taken at the point last evaluated. If `ranks` is empty, G itself is written.
+    """
     running, below, block = node.inverses[-1], 0.0, -1
     for place in range(len(members) - 1, -1, -1):
         link = members[place]
@@ -84,8 +89,9 @@ def water_level(
 
 @inner
 def excess(gradient: Complexes, level: float, square: Complexes, values: Floats) -> float:
-    """Return by how much a link's gradient has an eigenvalue above the water `level`, or zero. By
-    concavity, the largest such excess bounds the gap.
+    """Return by how much the largest eigenvalue of a link's gradient exceeds the water `level`.
+
+    It is zero if it does not. By concavity, the largest such excess bounds the gap.
     """
     top = 0.0
     if math.sqrt(mx.dot(gradient, gradient)) > level:

@@ -31,7 +31,11 @@ DETOURS = 6  # further paths for each session in a round; with none, rounds are 
 
 
 def augmented_lagrangian(search: Search, guess: Guess) -> Generator[None, None, Plan]:
-    """Generate columns and yield after each round. If the gap stops falling, return the pool."""
+    """Generate columns with the fast master, and yield after each iteration.
+
+    Plans and bounds go to the `search`. If the gap stops falling, return the pool of columns for
+    the exact master.
+    """
     master = _FastMaster(search, guess)
     pool = grown(guess.pool, *master.price(master.answer(guess.pool)))
     yield
@@ -47,7 +51,9 @@ def augmented_lagrangian(search: Search, guess: Guess) -> Generator[None, None, 
 
 
 class _FastMaster:
-    """The link prices, and the sessions' side of the objective, from round to round.
+    """The restricted master, solved roughly by the augmented Lagrangian method.
+
+    It keeps the link prices and the penalties from one iteration to the next.
 
     A side constraint is left out until a plan violates it. With all of them from the start, a cap
     on every load that never binds takes ten times as long. `changed` says that the last round
@@ -65,7 +71,10 @@ class _FastMaster:
         return Restricted(pool, self._prices, self._sessions.multipliers)
 
     def solve(self, pool: Plan) -> Restricted:
-        """Improve the pool's weights and the prices by one round of passes, and offer that plan."""
+        """Return the pool with better weights, and better prices, after one round of passes.
+
+        The new plan also goes to the search, for primal recovery.
+        """
         search, sessions, penalties = self._search, self._sessions, self._penalties
         split = sessions if isinstance(sessions, Splitting) else None
         fine = split is None and search.estimated_gap < FINE_GAP
@@ -113,7 +122,10 @@ class _FastMaster:
         ]
 
     def _add_violated_constraints(self, pool: Plan) -> bool:
-        """If the plan violates a constraint that is left out, include it and all that are near."""
+        """Add the left-out constraints that are nearly tight, if the pool's plan violates any.
+
+        Returns whether some were added.
+        """
         search, included = self._search, self._sessions.relaxation.included
         if included.all():
             return False
@@ -132,7 +144,7 @@ class _FastMaster:
         )
 
     def _only_overloads_are_left(self, pool: Plan) -> bool:
-        """Return whether the plan would close the gap, if it just paid for its overloads."""
+        """Return whether the plan's utility, less the price of its overloads, closes the gap."""
         search, prices = self._search, self._prices
         if not search.tol < search.estimated_gap < 30 * search.tol:
             return False
@@ -146,7 +158,8 @@ class _FastMaster:
 def _with_detours(search: Search, paths: Columns, prices: Floats, penalties: Floats) -> Columns:
     """Return the cheapest `paths`, and those that would be cheapest once some flow had moved there.
 
-    Flows are off by about the root of the gap, and a tenth of that moves in a round.
+    The flows are off by about the root of the gap, and a tenth of that moves in a round. Moved
+    flow raises a link's price by its penalty.
     """
     found = [paths]
     moved = 0.12 * np.sqrt(min(search.estimated_gap, 0.3)) * search.scale().rates
@@ -168,7 +181,7 @@ def _at_least_break_even(search: Search, prices: Floats, multipliers: Floats) ->
 
 
 def _penalties(search: Search, prices: Floats, loads: Floats) -> Floats:
-    """Return ρ for each link: a typical price of it over a typical load, so that units cancel."""
+    """Return (L,) the augmented Lagrangian's penalty ρ: a typical price over a typical load."""
     link, (worth, rate, _) = search.link, search.resolution()
     capacities = np.where(link.capacities > 0, link.capacities, 1.0)
     typical_prices = prices + worth / link.owners / capacities

@@ -62,9 +62,11 @@ def _alternate(
     turns: int,
     means: tuple[Floats, Floats, Floats],
 ) -> None:
-    """Alternate between so many `turns` of passes and a step of the targets, and fill in `means`.
+    """Run one round of ADMM: passes over the columns, in turn with steps of the objective's side.
 
-    `actual` is the plan's value for each target. Each copied quantity becomes a further row.
+    Each part of the round has so many `turns` of passes. `actual` has the plan's rates and
+    quantities, laid out as `split.targets` is. The averaged path weights, slot weights and prices
+    are added to `means`.
     """
     links, count, penalties = len(rows.prices), len(table), split.penalties
     rest = np.zeros(len(penalties) - count)
@@ -88,7 +90,10 @@ def _alternate(
 
 
 def _packed(layers: Layers, relaxation: Relaxation, pool: Plan) -> list[Packed]:
-    """Return the paths and the slots as the passes take them, with rows for copied quantities."""
+    """Return the paths and the slots as the compiled passes take them.
+
+    Each load, capacity, power or flow for which ADMM has a variable counts as one more link.
+    """
     link, quantities, copied, packed = layers.link, layers.network.quantities, relaxation.copied, []
     for columns, owners, sign in zip(
         pool, (layers.network.sessions, link.owners), (1, -1), strict=True

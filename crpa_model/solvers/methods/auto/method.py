@@ -14,7 +14,11 @@ from crpa_model.solvers.start.warm_start import Guess
 
 
 def auto(search: Search, guess: Guess) -> Iterator[None]:
-    """Generate columns from the `guess`, and yield after each round."""
+    """Run the default method: column generation with the fast master, and then the exact one.
+
+    It begins with the columns and prices of `guess`, reports to the `search`, and yields after each
+    iteration.
+    """
     # A path cannot put more load on a link than its session's rate, which a declaration may ask
     # for. That takes the arc-flow form, as it did if the first point has cycles.
     pool, arcs = guess.pool, not guess.pool.paths.counted.all()

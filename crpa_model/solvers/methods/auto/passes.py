@@ -11,8 +11,9 @@ from crpa_model.numerics.compiled import Indices, entry, inner
 
 
 class Packed(NamedTuple):
-    """Paths or slots, laid out as in `Columns`. Owner i has those from `groups[i]` to `groups[i +
-    1]`.
+    """Paths or slots as plain arrays for compiled code, laid out as in `Columns`.
+
+    Owner i has the columns from `groups[i]` to `groups[i + 1]`.
     """
 
     groups: Indices
@@ -24,8 +25,9 @@ class Packed(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """The master's constraints: one for each link, and then any for copied quantities. Those have
-    no entry in `prices`, since `Splitting` keeps their duals.
+    """The state of the master's constraints: one for each link, and then those that ADMM adds.
+
+    The latter have no entry in `prices`, since `Splitting` keeps their duals.
     """
 
     prices: Floats  # λ

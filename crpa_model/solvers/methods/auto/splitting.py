@@ -52,18 +52,25 @@ class Splitting:
 
     @property
     def multipliers(self) -> Floats:
-        """The present multipliers of all the quantities."""
+        """The present Lagrange multipliers of the loads, capacities, powers and flows."""
         multipliers = self.relaxation.fixed.copy()
         multipliers[self.relaxation.copied] = self.duals[self._search.network.sessions :].clip(0)
         return multipliers
 
     def as_vector(self, point: Point) -> Floats:
-        """Return a point's rates and copied quantities, with the signs that `targets` has."""
+        """Return a point as a vector of ADMM's variables, laid out as `targets` is.
+
+        That is its F rates, and then those of its loads, capacities, powers and flows that the
+        objective or constraints use. Rates and capacities are negated.
+        """
         copied = self._search.network.quantities.of(point)[self.relaxation.copied]
         return self._signs * np.append(point.rates, copied)
 
     def respond(self, prices: Floats, multipliers: Floats, earned: float) -> Choice:
-        """Solve the network-layer subproblem, as `Subproblem.respond` does."""
+        """Return the best paths and rates at these prices, and the dual bound Θ_net + `earned`.
+
+        On a large problem, two calls in three find only the paths, and give an infinite bound.
+        """
         network, self._calls = self._search.network, self._calls + 1
         if not self._model.suits(self._search.scale()):
             self._build()
@@ -90,7 +97,10 @@ class Splitting:
         self.penalties = factor * np.append(marginals / rates, duals / sizes)
 
     def step(self, trial_duals: Floats) -> None:
-        """Move the targets and the duals, given each entry's dual + penalty × (actual − target)."""
+        """Take ADMM's proximal step on the objective, which updates `targets` and `duals`.
+
+        `trial_duals` has, for each variable, its dual + penalty × (the plan's value − its target).
+        """
         sizes, penalties = self._signs * self._sizes, self.penalties
         unit = self._model.slope / len(sizes)  # so that each term is near 1
         linear, quadratic = (trial_duals + penalties * self.targets) * sizes, penalties * sizes**2

@@ -15,8 +15,10 @@ BLUR = 0.1  # the most by which a walk misjudges each sender's worth, as a share
 
 
 class LocalSearch:
-    """Finds good sets of senders from the modes known so far. Each walk goes on from where it ended
-    at the last prices, and the random numbers are always the same.
+    """Finds good sets of senders that can send at once, from the modes known so far.
+
+    It runs several random walks. Each goes on from where it ended at the last prices, and the
+    random numbers are always the same.
     """
 
     def __init__(self, blocking: Blocking) -> None:
@@ -35,8 +37,10 @@ class LocalSearch:
         self._best[0] = sending
 
     def sets(self, columns: Columns, worth: Floats, thorough: bool) -> list[Mask]:
-        """Return who sends in each walk's best set, without repeats. The `columns` are the modes,
-        by radio and falling `worth`. A `thorough` search walks longer.
+        """Return a mask of the sending radios for each walk's best set, without repeats.
+
+        The `columns` are the modes, by radio and by falling `worth`, which is what each earns at
+        the prices. A `thorough` search walks longer.
         """
         count, kept = self._best.shape[1], np.zeros(len(worth), np.int64)
         masks = np.bitwise_or.reduceat(self._masks[columns.links], columns.starts[:-1])

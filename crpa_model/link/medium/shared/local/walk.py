@@ -17,14 +17,20 @@ SENDING, KEPT, NOISE, STALE, COUNTS = range(5)
 
 
 class Pairs(NamedTuple):
-    """Radio i's rows of (another radio, a bit's place) are `rows[starts[i]:starts[i + 1]]`."""
+    """Who blocks whom, as a list for each radio.
+
+    Radio i's pairs of (another radio, a bit's place) are `rows[starts[i]:starts[i + 1]]`.
+    """
 
     starts: Ints
     rows: Ints
 
 
 class Modes(NamedTuple):
-    """Radio i has those from `first[i]` to `first[i + 1]`, by falling `worth`."""
+    """All radios' transmission modes, each with what it earns and the blockers that must be silent.
+
+    Radio i has those from `first[i]` to `first[i + 1]`, by falling `worth`.
+    """
 
     first: Ints
     masks: Ints
@@ -95,7 +101,10 @@ def walk(
 
 @inner
 def _gains(victims: Pairs, modes: Modes, state: Ints, earned: Floats, radio: int) -> bool:
-    """Whether all would earn more if the radio were switched; or as much, if it is sending."""
+    """Return whether switching the radio on or off raises the total earnings.
+
+    A tie counts in favour of switching it off.
+    """
     on = not state[radio, SENDING]
     gain = _earning(modes, radio, state[radio, NOISE]) if on else -earned[radio]
     for at in range(victims.starts[radio], victims.starts[radio + 1]):
@@ -123,7 +132,7 @@ def _switch(victims: Pairs, modes: Modes, state: Ints, earned: Floats, radio: in
 
 @inner
 def _unsettle(blockers: Pairs, victims: Pairs, state: Ints, radio: int) -> None:
-    """Mark a radio's blockers and victims to be tried again, since it has been switched."""
+    """After a radio is switched, mark its blockers and those that it blocks to be tried again."""
     for pairs in (blockers, victims):
         for at in range(pairs.starts[radio], pairs.starts[radio + 1]):
             state[pairs.rows[at, 0], STALE] = 1

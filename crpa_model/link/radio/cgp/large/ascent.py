@@ -20,8 +20,10 @@ Evaluate = Callable[[Complexes], Streams]
 def ascend_large(
     channels: Complexes, weights: Floats, beams: Complexes, price: float, rtol: float, atol: float
 ) -> tuple[Complexes, Floats, float]:
-    """Maximise one node's weighted sum rate less price·power, as `ascend` does, starting from these
-    beams. Return the best beams, the (T, K) rates, and a proven bound.
+    """Maximise one node's weighted sum rate less price·power, to a gap of rtol·value + atol.
+
+    It starts from these `beams`. Returns the best beams, the (T, K) rates, and a proven upper
+    bound.
     """
     gains = (channels.real**2 + channels.imag**2).sum(axis=(2, 3))
     strong = gains.max() / channels.shape[2] > STRONG
@@ -53,8 +55,9 @@ def ascend_large(
 
 
 def _first_beams(shape: tuple[int, ...], weights: Floats, worth: Floats) -> Complexes:
-    """Return starting beams, which share the power by weight among as many of the most valuable
-    links as the antennas can tell apart.
+    """Return beams to start from, for as many of the best links as the antennas can tell apart.
+
+    Those links share the power by weight.
     """
     blocks, count, m, n = shape
     shares = np.zeros(count)
@@ -66,7 +69,11 @@ def _first_beams(shape: tuple[int, ...], weights: Floats, worth: Floats) -> Comp
 def _gradient_step(
     evaluate: Evaluate, point: Streams, gradients: Complexes, steps: Floats, price: float
 ) -> Streams:
-    """Q ← projection of Q + s·G, with s cut back until it gains. Links with s = 0 stay out."""
+    """Return the point after one projected gradient step, Q ← projection of Q + s·G.
+
+    Each link has its own s in `steps`, which is cut back until the step gains. Links with s = 0
+    stay out.
+    """
     members, beams = steps.any(axis=0), point.beams
     covariances, steps = adjoint(beams[:, members]) @ beams[:, members], steps[:, members, None]
     for _ in range(12):
@@ -84,7 +91,10 @@ def _gradient_step(
 
 
 def _multiplier(values: Floats, steps: Floats, level: float) -> float:
-    """The least μ ≥ level with Σ (λ − μ·step)₊ ≤ 1, by Newton's method from below."""
+    """Return the projection's multiplier: the least μ ≥ level with Σ (λ − μ·step)₊ ≤ 1.
+
+    The λ are the eigenvalues in `values`. It is found by Newton's method from below.
+    """
     while True:
         on = values > level * steps
         slope, excess = (on * steps).sum(), values[on].sum() - 1

@@ -82,7 +82,7 @@ class Streams:
         return np.split(adjoint(turned), [self._channels.shape[3]], axis=2)
 
     def _by_link(self, rows: np.ndarray) -> np.ndarray:
-        """Spread values for each stream that is on to (T, K, beams, …), with zeros for the others."""
+        """Spread values for each stream that is on to (T, K, beams, …), with zeros elsewhere."""
         spread = np.zeros((len(rows), *self._on.shape, *rows.shape[2:]), rows.dtype)
         spread[:, self._on] = rows
         return spread
