@@ -1,3 +1,4 @@
+import gc
 import signal
 
 import matplotlib
@@ -7,6 +8,12 @@ matplotlib.use("Agg")
 
 # A job that a shell starts in the background ignores Ctrl-C, which several tests send.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_finish():
+    """Keep the garbage collector from scanning the imported libraries again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture

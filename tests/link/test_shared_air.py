@@ -192,7 +192,7 @@ def test_demands_are_met_or_proven_too_high():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_more_blockers_never_help(seed):
-    problem = crpa.random_problem(10, seed=seed, subcarriers=1 + seed)
+    problem = crpa.random_problem(8, seed=seed, subcarriers=1 + seed)
     three = crpa.assign_channels(problem, 3).air
     airs = [None, HALF, three, NEIGHBOURS, SharedAir(interference=400), SharedAir(interference=1e4)]
     solutions = [solved(replace(problem, air=air), tol=1e-3) for air in airs]

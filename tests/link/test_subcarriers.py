@@ -101,7 +101,7 @@ def test_one_link_is_water_filled_over_its_subcarriers():
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_every_method_agrees_and_the_result_is_saved(scheme, priced, tmp_path):
     objective = (lambda v: cp.sum(cp.log(v.rates)) - 4 * cp.sum(v.powers)) if priced else None
-    problem = wide_mesh(2, 2, scheme=scheme, objective=objective)
+    problem = wide_mesh(2, 2, links=8, scheme=scheme, objective=objective)
     solution = solved(problem)
     for method in ("cutting-plane", "reference"):
         assert_agree(problem, solution, solved(problem, method))

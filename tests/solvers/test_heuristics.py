@@ -208,6 +208,7 @@ def test_own_variables_are_fitted_to_a_plan_that_just_meets_its_demands(seed):
         constraints=lambda v: [v.powers <= most],
     )
     solution = solved(problem, tol=1e-3)
-    judged = crpa.assess(problem, solution.flows, solution.schedule, 1e-2)
+    quick = {"max_iterations": 1}  # for the bound, which is not in question here
+    judged = crpa.assess(problem, solution.flows, solution.schedule, **quick)
     assert judged.variables["most"] == pytest.approx(solution.powers.max(), 1e-4)
-    assert "full power" in "".join(crpa.assess(problem, solution.flows, None, 1e-2).notes)
+    assert "full power" in "".join(crpa.assess(problem, solution.flows, None, **quick).notes)

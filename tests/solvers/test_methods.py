@@ -1,6 +1,6 @@
-"""Every method with every utility and scheme, against the reference and against closed forms."""
+"""Every method, utility and scheme, against the reference and against closed forms."""
 
-import functools
+import itertools
 from dataclasses import replace
 
 import cvxpy as cp
@@ -43,16 +43,21 @@ def tolerance(method):
     return 1e-2 if method == "subgradient" else 1e-4
 
 
-@functools.cache
-def case(utility, scheme):
-    problem = small_mesh(1, bandwidth=20e6, utility=UTILITIES[utility], scheme=scheme)
-    return problem, solved(problem, "reference")
+# The utility and the scheme are in different subproblems, so not every pair is needed. Each utility
+# meets dpc and one other scheme, and each scheme meets a smooth utility and one with corners.
+PAIRS = sorted(
+    {
+        *itertools.product(UTILITIES, ["dpc"]),
+        *zip(UTILITIES, itertools.cycle(SCHEMES[1:])),
+        *itertools.product(["log", "min"], SCHEMES),
+    }
+)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
-@pytest.mark.parametrize("utility", UTILITIES)
+@pytest.mark.parametrize(("utility", "scheme"), PAIRS)
 def test_decomposed_methods_equal_the_reference(utility, scheme):
-    problem, reference = case(utility, scheme)
+    problem = small_mesh(1, bandwidth=20e6, utility=UTILITIES[utility], scheme=scheme)
+    reference = solved(problem, "reference")
     for method, tol in (("auto", 1e-4), ("cutting-plane", 1e-4), ("subgradient", 0.1)):
         assert_agree(problem, solved(problem, method, tol), reference)
 

@@ -88,19 +88,24 @@ CASES = {
         }.items()
     },
 }
+# These are the network layer's alone, so the scheme makes no difference to how they are solved.
+ON_TRAFFIC_ONLY = {"worst load", "hops", "one session's hops", "value at risk"}
+ON_TRAFFIC_ONLY |= {name for name in CASES if "knee" in name}
 
 
 @each_unit
 @pytest.mark.parametrize("name", CASES)
 def test_the_methods_agree(name, unit, watts):
-    problem = mesh(unit, watts, **CASES[name](unit, watts))
+    """Dirty paper coding's reference is the slowest by far, so it takes each case at most once."""
+    scheme = "dpc" if unit > 1 and name not in ON_TRAFFIC_ONLY else "tdm"
+    problem = mesh(unit, watts, scheme=scheme, **CASES[name](unit, watts))
     reference = solved(problem, "reference")
     assert_agree(problem, solved(problem), reference)
     if unit > 1:
         assert_agree(problem, solved(problem, "cutting-plane"), reference)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES[1:])
+@pytest.mark.parametrize("scheme", SCHEMES[2:])  # `test_the_methods_agree` has dpc and tdm
 @pytest.mark.parametrize("name", ["least power", "log less power", "lifetime", "delay"])
 def test_every_scheme_prices_power(name, scheme):
     problem = mesh(20e6, 0.1, scheme=scheme, **CASES[name](20e6, 0.1))
@@ -315,7 +320,7 @@ def test_a_warm_start_carries_tolls(name):
         assert_agree(problem, solved(problem, warm_start=earlier), cold)
 
 
-def test_a_session_at_a_rate_of_zero_finds_its_cheapest_path(fast_master_only):
+def test_throughput_does_not_stall_where_sessions_get_no_rate(fast_master_only):
     problem = replace(crpa.random_problem(100, 20, antennas=4, seed=1), utility=crpa.Throughput())
     solved(problem, tol=1e-3)
 

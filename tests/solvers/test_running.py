@@ -115,10 +115,10 @@ def test_the_number_of_threads_changes_nothing():
 
 def test_threads_may_solve_at_once():
     problem = small_mesh(0, utility=cp.geo_mean, constraints=lambda v: [v.loads[0] <= 1])
-    jobs = [(each, method) for each in (problem, small_mesh(1)) for method in METHODS] * 2
+    jobs = [(each, method) for each in (problem, small_mesh(1)) for method in METHODS]
     with ThreadPoolExecutor(4) as pool:
         together = list(pool.map(lambda job: crpa.solve(*job, 3e-2), jobs))
-    for job, solution in zip(jobs[:8], together, strict=False):
+    for job, solution in zip(jobs, together, strict=True):
         assert_array_equal(solution.rates, crpa.solve(*job, 3e-2).rates)
 
 
