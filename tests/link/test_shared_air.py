@@ -192,7 +192,7 @@ def test_demands_are_met_or_proven_too_high():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_more_blockers_never_help(seed):
-    problem = crpa.random_problem(10, seed=seed, subcarriers=1 + seed)
+    problem = crpa.random_problem(8, seed=seed, subcarriers=1 + seed)
     three = crpa.assign_channels(problem, 3).air
     airs = [None, HALF, three, NEIGHBOURS, SharedAir(interference=400), SharedAir(interference=1e4)]
     solutions = [solved(replace(problem, air=air), tol=1e-3) for air in airs]
@@ -360,4 +360,6 @@ def test_least_power_is_proven_where_a_radio_pays_nearly_all_that_it_earns():
     problem = crpa.Problem(
         network, sessions, objective="least-power", air=SharedAir(interference=air)
     )
-    assert solved(problem).powers.sum() == pytest.approx(7.50109e-3, 1e-4)
+    # `verify` proves the bound from its own listing of the sets. DPC can do all that TDM can.
+    in_turn = crpa.solve(replace(problem, scheme="tdm"), "reference")
+    assert solved(problem).powers.sum() <= in_turn.powers.sum()

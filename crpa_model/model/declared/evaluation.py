@@ -1,4 +1,4 @@
-"""A user's objective and constraints at a point: their values, and the scales of those."""
+"""A user's objective and constraints at a point: their values, and their typical sizes."""
 
 from __future__ import annotations
 
