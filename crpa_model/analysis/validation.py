@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from crpa_model.link.radio.scheme import is_exact, takes
-from crpa_model.link.radio.schemes import resolve
+from crpa_model.link.radio.scheme import is_exact
+from crpa_model.link.radio.schemes import resolve, senders_of
 from crpa_model.model import checks
 from crpa_model.model.air import blockers
 from crpa_model.model.errors import InputError, SolverError
@@ -97,7 +97,7 @@ def validate(
         if name in left_out:
             continue
         own_tol = max(tol, SUBGRADIENT_TOL) if method == "subgradient" else tol
-        options: dict[str, Any] = {"solver": solver} if method == "reference" else {}
+        options: dict[str, Any] = {"solver": solver} if solver and method == "reference" else {}
         try:
             solutions[name] = solve_quietly(problem, method, own_tol, callback=callback, **options)
         except SolverError as error:
@@ -140,6 +140,6 @@ def unfit_methods(problem: Problem) -> dict[str, str]:
     if not is_exact(scheme):
         return {"reference": "left out, as a heuristic scheme has no convex region"}
     shared = problem.air is not None and any(blockers(problem.air, problem.network))
-    if shared and not (hasattr(scheme, "region") and takes(scheme.region, "time")):
+    if shared and not senders_of(scheme).models(scheme, "time"):
         return {"reference": "left out, as under shared air its region needs the parameter time"}
     return {}

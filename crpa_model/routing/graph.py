@@ -78,8 +78,8 @@ class Graph:
     def decompose(self, flows: Floats | sparse.csc_array, cycles: bool = False) -> Columns:
         """Split (L, F) flows into paths, each weighted by its flow.
 
-        With `cycles`, what is left of a session's flow becomes one more column, which does not
-        count toward its rate.
+        With `cycles`, the cycles that are left of a session's flow become one more column, which
+        does not count toward its rate.
         """
         flows, owners, columns, weights, cyclic = sparse.csc_array(flows), [], [], [], []
         for index, (sources, targets) in enumerate(zip(self.sources, self.targets, strict=True)):
@@ -92,9 +92,9 @@ class Graph:
                 columns.append(dict.fromkeys(route.links, 1.0))
                 weights.append(route.rate)
                 flow |= {link: flow[link] - route.rate for link in route.links}
-            if cycles and (
-                left := {link: amount for link, amount in flow.items() if amount > dust}
-            ):
+            rest = without_cycles(flow, self.ends) if cycles else flow  # a solver's rounding
+            left = {link: amount - rest.get(link, 0.0) for link, amount in flow.items()}
+            if left := {link: amount for link, amount in left.items() if amount > dust}:
                 owners.append(index)
                 cyclic.append(len(columns))
                 columns.append(left)

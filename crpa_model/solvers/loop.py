@@ -60,7 +60,8 @@ class Loop:
                 raise Stopped("stopped by the callback")
             if exact.hopeless and clock.left():
                 raise Stopped("stopped because the exact search for the best slots cannot finish")
-            gaps.append((search.gap, search.estimated_gap))
+            slope = search.primal.slope  # which may shrink as fast as the gap, under a cost
+            gaps.append((search.gap * slope, search.estimated_gap * slope))
             if not patient and stalled(gaps):
                 exact.tighten()
                 raise Stopped(f"stopped because the gap stood still for {STALLED} iterations")

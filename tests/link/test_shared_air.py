@@ -281,8 +281,6 @@ def test_ctrl_c_inside_the_exact_search(monkeypatch):
 
 def test_every_method_agrees_under_tdm():
     problem = small_mesh(0, air=HALF)
-    with pytest.raises(crpa.InputError, match="shared air"):
-        crpa.solve(problem, "reference")
     with pytest.raises(crpa.InputError, match="tdm-equal"):
         crpa.solve(replace(problem, scheme="tdm-equal"))
     validation = crpa.validate(replace(problem, scheme="tdm"))

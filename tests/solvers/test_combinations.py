@@ -1,8 +1,6 @@
-"""Each cell of the manual's table of what goes together solves and verifies, or is refused."""
+"""Each method, scheme and feature together solve and verify, or are refused as the manual says."""
 
-import re
 from dataclasses import replace
-from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
@@ -19,14 +17,18 @@ METHODS = {
     "R": "reference",
     "P": "shortest-path",
 }
-PAGE = (Path(__file__).parents[2] / "docs/combinations.md").read_text(encoding="utf-8")
-HEADER, _, *ROWS = (
-    [cell.strip(" `") for cell in line.split("|")[1:-1]]
-    for line in re.findall(r"^\|.*", PAGE, re.MULTILINE)
-)
-CELLS = [
-    (row[0], column, cell) for row in ROWS for column, cell in zip(HEADER[1:], row[1:], strict=True)
-]
+SCHEMES = ["dpc", "tdm", "tdm-equal", "fdm", "zf", "wmmse", "your own"]
+FEATURES = ["rates", "loads", "power", "subcarriers", "air", "all together"]
+
+
+def promised(scheme, column):
+    """The methods that the manual's exceptions leave."""
+    air = column in ("air", "all together")
+    if scheme == "your own" and column in ("power", "subcarriers", "all together"):
+        return ""
+    if scheme == "tdm-equal" and air:
+        return ""
+    return "ACSP" if scheme == "wmmse" or (scheme == "your own" and air) else "ACSRP"
 
 
 def problem_for(scheme, column):
@@ -48,8 +50,9 @@ def problem_for(scheme, column):
     return replace(problem, scheme=OneBeam() if scheme == "your own" else scheme)
 
 
-@pytest.mark.parametrize(("scheme", "column", "cell"), CELLS)
-def test_the_cell(scheme, column, cell):
+@pytest.mark.parametrize("column", FEATURES)
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_the_combination(scheme, column):
     served, solutions = "", []
     for letter, method in METHODS.items():
         steps, tol = [], 0.05 if letter == "S" else 1e-3
@@ -62,6 +65,6 @@ def test_the_cell(scheme, column, cell):
         assert solution.status == ("feasible" if letter == "P" or scheme == "wmmse" else "optimal")
         assert crpa.verify(problem, solution).bound.startswith("proven")
         served, solutions = served + letter, [*solutions, solution]
-    assert " ".join(served) == cell.replace("none", "")
+    assert served == promised(scheme, column)
     utilities, bounds = np.reshape([(s.utility, s.upper_bound) for s in solutions], (-1, 2)).T
     assert (utilities[:, None] <= bounds + 1e-6).all()

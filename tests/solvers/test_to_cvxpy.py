@@ -10,6 +10,7 @@ import pytest
 from helpers import solved, star
 
 import crpa_model as crpa
+from crpa_model.verification import slope_of
 
 AIR = crpa.SharedAir(interference="neighbours")
 MESH = crpa.random_problem(5, 2, seed=1, bandwidth=20e6)
@@ -28,6 +29,7 @@ PROBLEMS = {
     **{f"{s} on air": replace(MESH, scheme=s, air=AIR) for s in ("dpc", "tdm", "fdm", "zf")},
     "throughput": replace(MESH, utility=crpa.Throughput(), scheme="tdm"),
     "max-min": replace(MESH, utility=crpa.MaxMin()),
+    "alpha-fair": replace(MESH, utility=crpa.AlphaFair(2), scheme="fdm"),
     "load cap": replace(MESH, constraints=lambda v: [v.loads <= 4e7]),
     "power": replace(MESH, objective=lambda v: logs(v) - 100 * cp.sum(v.powers), scheme="tdm"),
     "headroom": with_demand(replace(MESH, constraints=lambda v: [v.loads <= 0.8 * v.capacities])),
@@ -38,8 +40,10 @@ PROBLEMS = {
 @pytest.mark.parametrize("problem", PROBLEMS.values(), ids=PROBLEMS)
 def test_the_model_agrees_with_auto(problem, solver, tol):
     model, best = crpa.to_cvxpy(problem), solved(problem, tol=1e-6)
-    value, solution = model.problem.solve(solver), model.solution(tol)
-    allowed = tol * (best.utility if best.utility > 1e6 else len(best.rates))
+    value, solution = model.unit * model.problem.solve(solver), model.solution(tol)
+    allowed = tol * slope_of(problem, best)
+    assert model.utility.value == pytest.approx(value)
+    assert model.unit == 1 or isinstance(problem.utility, crpa.MaxMin | crpa.AlphaFair)
     assert value == pytest.approx(best.utility, abs=allowed)
     assert solution.utility == pytest.approx(best.utility, abs=allowed)
     assert solution.status == "optimal"

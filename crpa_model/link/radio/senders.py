@@ -14,7 +14,7 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import NDArray
 
-from crpa_model.link.radio.scheme import Scheme, checked_region
+from crpa_model.link.radio.scheme import Scheme, checked_region, takes
 from crpa_model.link.radio.water_filling import padded
 from crpa_model.model.checks import Complexes, Floats, Ints
 from crpa_model.model.slot import Radio, Slot
@@ -81,6 +81,11 @@ class Senders(ABC):
         Raise an `InputError` if the scheme cannot.
         """
         return
+
+    @staticmethod
+    def models(scheme: Scheme, what: str) -> bool:
+        """Return whether the scheme's CVXPY model takes a limit on "power", or one on "time"."""
+        return hasattr(scheme, "region") and takes(scheme.region, what)
 
     def regions(self, modes: Sequence["Mode"]) -> "Regions":
         """Return the CVXPY model of these modes, of which each radio may have one."""

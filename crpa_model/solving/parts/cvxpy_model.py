@@ -1,10 +1,11 @@
 """`to_cvxpy`: all of CRPA-E as a `cp.Problem`, for a solver and constraints of the user's own."""
 
+import math
+
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from crpa_model.link.radio.scheme import takes
 from crpa_model.model import checks
 from crpa_model.model.checks import Floats
 from crpa_model.model.errors import InputError, SolverError
@@ -48,13 +49,14 @@ class CvxpyModel:
     Solve `problem`, or a `cp.Problem` with its constraints and more, and then call `solution`.
 
     Attributes:
-        problem: The `cp.Problem`, which maximises the utility.
+        problem: The `cp.Problem`, which maximises `utility / unit`.
         rates: (F,) each session's rate.
         flows: (L, F) each session's flow on each link.
         loads: (L,) the traffic on each link.
         capacities: (L,) the rate that each link is given.
-        slope: The size of the utility's changes. If it is far from 1, divide the objective by it,
-            since solvers' tolerances are absolute.
+        utility: The utility, or the objective.
+        unit: What `problem`'s objective is divided by. It is 1, unless the utility is of a size at
+            which conic solvers fail, as a throughput in bit/s is. Then it is a power of 1000.
     """
 
     def __init__(self, problem: Problem, power_control: bool | None) -> None:
@@ -65,7 +67,7 @@ class CvxpyModel:
             self._search.link.medium.senders,
         )
         if power_control is None:
-            offered = takes(getattr(senders.scheme, "region", lambda: None), "power")
+            offered = senders.models(senders.scheme, "power")
             power_control = layers.on_power or (offered and not senders.linear)
         elif layers.on_power and not power_control:
             raise InputError("the problem speaks of power, so power_control cannot be False")
@@ -78,13 +80,16 @@ class CvxpyModel:
         model.regions.complete()
         scaled, routing = model.build(self._search.scale()), model.routing
         assert routing.arcs is not None
-        self.slope, self.rates = routing.slope, routing.rates
+        self.utility, self.rates = routing.slope * scaled.objective.expr, routing.rates
         self.flows, self.loads = routing.arcs.flows, routing.arcs.loads
         self.capacities = cp.multiply(link.capacities, model.shares)
         constraints = [*scaled.constraints, *routing.ties_to(layers.network.declared.originals)]
         if (wires := link.wires).size:
             constraints.append(model.shares[wires] == 1)
-        self.problem = cp.Problem(cp.Maximize(self.slope * scaled.objective.expr), constraints)
+        harmless = routing.slope > 1e-2 and (routing.slope < 1e4 or scaled.is_lp())
+        self.unit = 1.0 if harmless else 1e3 ** math.floor(math.log10(10 * routing.slope) / 3)
+        objective = cp.Maximize(routing.slope / self.unit * scaled.objective.expr)
+        self.problem = cp.Problem(objective, constraints)
 
     @property
     def powers(self) -> cp.Expression:
@@ -101,11 +106,11 @@ class CvxpyModel:
 
     @property
     def prices(self) -> Floats | None:
-        """(L,) the duals of load ≤ capacity, in the objective's unit per bit/s.
+        """(L,) the duals of load ≤ capacity, in utility per bit/s.
 
         None before a solve, and after one with integer variables.
         """
-        duals = self._model.duals(1.0)
+        duals = self._model.duals(self.unit)
         return duals and duals[0]
 
     def solution(self, tol: float = 1e-4) -> Solution:
@@ -148,8 +153,8 @@ class CvxpyModel:
     def _prove(self, search: Search) -> None:
         """Give the search a bound from the solver's duals, or a better one if that is loose."""
         problem, network = search.layers.problem, search.network
-        if is_proven(search) and (duals := self._model.duals(1.0)):
-            prices, earned = self._model.certificate(*duals, 1.0)
+        if is_proven(search) and (duals := self._model.duals(self.unit)):
+            prices, earned = self._model.certificate(*duals, self.unit)
             pricing = Pricing.in_cvxpy(search, network.on_traffic, "budget")
             pricing.record(prices, duals[1], earned, earned)
         if not search.done():

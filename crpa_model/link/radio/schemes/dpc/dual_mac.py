@@ -6,11 +6,10 @@ With subcarriers, each has its own Q and its own log-det, and the limit on a set
 A radio that sends for a share t of the time has t times that region, which is its perspective.
 
 This file shares nothing with the CGP kernel. Three things keep the model small and well scaled:
-complex matrices are embedded in real ones by constant matrices; each argument X is whitened, as
+each Hermitian matrix is a vector of real coordinates (`hermitian`); each argument X is whitened, as
 log det X = log det W + log det(W^-½·X·W^-½); and only sets found violated are included.
 """
 
-import functools
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -18,6 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from crpa_model.link.radio.duality import stacked_root
+from crpa_model.link.radio.schemes.dpc import hermitian
 from crpa_model.link.radio.water_filling import LN2, adjoint, bits, eigenmodes, water_fill
 from crpa_model.model.checks import Complexes, Floats, Ints
 
@@ -60,13 +60,9 @@ class DualMacRegion:
         gains = eigenmodes(channels)[0].reshape(count, -1)
         self.capacities, time = bits(gains, water_fill(gains)) / blocks, 1 if time is None else time
         self._beams: tuple[Any, Complexes] | None = None
-        self._basis = _hermitian_basis(m)
+        self._basis = hermitian.basis(m)
         self._entries = cp.Variable(count * blocks * m * m)  # each Q in that basis, times T
-        embedded = sparse.csr_array(_embed(self._basis).reshape(m * m, -1).T)
-        semidefinite = [
-            cp.PSD(cp.reshape(embedded @ self._entries[at : at + m * m], (2 * m, 2 * m), "F"))
-            for at in range(0, self._entries.size, m * m)
-        ]
+        semidefinite = hermitian.semidefinite(self._entries, m)
         self._sizes = np.where(self.capacities > 0, self.capacities, 1.0)
         self._alone = rates / self._sizes <= time * (self.capacities / self._sizes)
         traces = np.tile(np.einsum("kii->k", self._basis).real, count * blocks) / blocks
@@ -102,15 +98,14 @@ class DualMacRegion:
         noise = 1 / (1 + amplitudes**2 / (count * m))
         whitened = channels @ directions.conj().T * np.sqrt(noise)
         images = np.einsum("kai,bac,kcj->kbij", whitened.conj(), self._basis, whitened)
-        upper = np.triu_indices(2 * len(noise))
-        linear = np.zeros((*self._channels.shape[:2], m * m, len(upper[0])))
-        linear[links, block] = _embed(images)[..., *upper]
+        size, time = len(noise), 1 if self._time is None else self._time
+        linear = np.zeros((*self._channels.shape[:2], m * m, size**2))
+        linear[links, block] = hermitian.coordinates(images)
         image = sparse.csr_array(linear.reshape(self._entries.size, -1).T) @ self._entries
-        matrix = cp.Variable((2 * len(noise),) * 2, symmetric=True)
-        time = 1 if self._time is None else self._time
-        argument = matrix[upper] == time * _embed(np.diag(noise))[upper] + image
-        value, cones = _timed_log_det(matrix, self._time)
-        value = (value / 2 - time * np.log(noise).sum()) / LN2
+        matrix = cp.Variable(size**2)
+        argument = matrix == time * hermitian.coordinates(np.diag(noise)) + image
+        value, cones = hermitian.log_det(matrix, size, self._time)
+        value = (value - time * np.log(noise).sum()) / LN2
         return _LogDet(whitened, noise, value, argument, cones)
 
     def certificate(self, least: Floats, cost: float) -> tuple[Floats, float]:
@@ -173,46 +168,15 @@ class DualMacRegion:
         return np.array(rates)
 
 
-def _timed_log_det(matrix: cp.Variable, time: Any) -> tuple[cp.Expression, list[cp.Constraint]]:
-    """Return t·ln det(X/t) for a share of `time` t, or ln det X for None, and the cones it needs.
-
-    det X is the largest product of the diagonal D of a triangular Z with [[D, Z], [Zᵀ, X]] ⪰ 0.
-    """
-    if time is None:
-        return cp.log_det(matrix), []
-    size = matrix.shape[0]
-    triangle = cp.vec_to_upper_tri(cp.Variable(size * (size + 1) // 2))
-    diagonal = cp.diag(triangle)
-    block = cp.bmat([[cp.diag(diagonal), triangle], [triangle.T, matrix]])
-    return -cp.sum(cp.rel_entr(time * np.ones(size), diagonal)), [cp.PSD(block)]
-
-
 def _tangent(term: _LogDet, weight: float) -> tuple[float, Complexes]:
     """Return a linear bound on `weight` × the log-det: its constant, and its gradient in each
     link's Q.
     """
     n = len(term.noise)
-    dual = np.zeros((2 * n, 2 * n))
-    dual[np.triu_indices(2 * n)] = term.argument.dual_value / 2
-    dual += dual.T
-    folded = dual[:n, :n] + dual[n:, n:] + 1j * (dual[n:, :n] - dual[:n, n:])
-    values, vectors = np.linalg.eigh(folded)  # weight·Z
+    weighted = np.tensordot(term.argument.dual_value, hermitian.dual_basis(n), 1)
+    values, vectors = np.linalg.eigh(weighted)  # weight·Z
     values = np.maximum(values, 1e-6 * weight)
     tangent = (vectors * values) @ vectors.conj().T
     constant = np.log(values / weight).sum() + np.log(term.noise).sum() + n
     gradient = term.whitened @ tangent @ adjoint(term.whitened)
     return tangent.diagonal().real @ term.noise - weight * constant, gradient
-
-
-@functools.cache
-def _hermitian_basis(size: int) -> Complexes:
-    """size² matrices whose real combinations are the Hermitian matrices."""
-    basis = np.zeros((size, size, size, size), complex)
-    for i, j in np.ndindex(size, size):
-        basis[i, j, i, j], basis[i, j, j, i] = (1, 1) if i <= j else (1j, -1j)
-    return basis.reshape(-1, size, size)
-
-
-def _embed(matrices: Complexes) -> Floats:
-    """[[Re, −Im], [Im, Re]], which has each eigenvalue of a Hermitian matrix twice."""
-    return np.block([[matrices.real, -matrices.imag], [matrices.imag, matrices.real]])

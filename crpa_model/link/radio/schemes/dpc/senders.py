@@ -122,6 +122,11 @@ class DirtyPaperSenders(Senders):
         side_by_side(broadcast, tasks, self.threads if self._threaded else 1)
         return slots
 
+    @staticmethod
+    def models(scheme: Scheme, what: str) -> bool:
+        """Return True, as the dual-MAC regions take a limit on both power and time."""
+        return True
+
     def regions(self, modes: Sequence[Mode]) -> Regions:
         channels = [
             padded(self.reduced[m.radio].channels)[m.rows - self.starts[m.radio]] for m in modes
