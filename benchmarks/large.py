@@ -27,7 +27,7 @@ NODES_PER_GATEWAY = 50
 
 
 def all_pairs(nodes: int, seed: int) -> crpa.Problem:
-    """The benchmark of pdmcf: wires to the 10 nearest nodes, and a session for each ordered pair."""
+    """The benchmark of pdmcf: wires to the 10 nearest nodes, and a session for each pair."""
     random, network = np.random.default_rng(seed), crpa.Network()
     points = random.random((nodes, 2))
     near = {

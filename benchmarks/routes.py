@@ -36,7 +36,7 @@ def main() -> None:
         problem, ratios = replace(crpa.random_problem(100, 20, seed=seed), scheme="tdm"), []
         for _ in range(7):
             began = time.perf_counter()
-            with mock.patch("crpa_model.solvers.finish.result.tidied", lambda _, primal: primal):
+            with mock.patch("crpa_model.solving.result.tidied", lambda _, primal: primal):
                 raw = crpa.solve(problem)
             between, tidy = time.perf_counter(), crpa.solve(problem)
             ratios.append((time.perf_counter() - between) / (between - began))

@@ -23,7 +23,7 @@ from crpa_model.model.solution import Solution
 from crpa_model.model.text import Shown, Table, format_share, rate_unit
 from crpa_model.model.utilities import power_terms
 from crpa_model.solvers.optimum import INTERRUPTED
-from crpa_model.solvers.options import named_methods
+from crpa_model.solving.arguments import named_methods
 from crpa_model.solving.solve import solve
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from crpa_model.model.problem import Problem, check_problem
 from crpa_model.model.solution import Progress, Solution
 from crpa_model.model.text import Shown, Table
 from crpa_model.numerics.conic import installed_solver
-from crpa_model.solvers.options import named_methods
+from crpa_model.solving.arguments import named_methods
 from crpa_model.solving.outside import FALSE_BOUND
 from crpa_model.solving.solve import solve_quietly
 from crpa_model.verification import slope_of, verify

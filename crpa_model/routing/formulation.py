@@ -111,11 +111,10 @@ class Formulation:
     def tie(
         self, *parts: tuple[sparse.csr_array, cp.Expression]
     ) -> tuple[cp.Expression, list[cp.Constraint]]:
-        """Bind the copies to a plan's quantities, which are the sum of matrix @ variable over the
-        `parts`.
+        """Return the objective over `slope`, and constraints that bind the copies to a plan.
 
-        Returns the whole objective over `slope`, and the binding constraints. After a solve,
-        `multipliers` reads their duals.
+        A copy is the variable that stands for a load, capacity, power or flow in the user's
+        declaration. The plan's values of those are the sum of matrix @ variable over the `parts`.
         """
         utility, ties = self.utility, []
         if self.fixed.any():
@@ -128,8 +127,9 @@ class Formulation:
         return utility, ties
 
     def multipliers(self, ties: list[cp.Constraint], worth: float) -> Floats:
-        """Return the duals of the `ties` in the user's units, if a unit of the solved objective is
-        `worth` so much.
+        """Return the Lagrange multipliers, in the user's units, of the constraints from `tie`.
+
+        A unit of the objective that was solved is `worth` so much utility.
         """
         multipliers = np.zeros(len(self.fixed))
         for each in ties:
@@ -147,8 +147,9 @@ class Formulation:
         return np.clip(self.rates.value, self.layer.lower, self.layer.upper)
 
     def proposal(self) -> Point:
-        """Return the last solve's rates, copies and own variables. A quantity without a copy is
-        NaN.
+        """Return the values that the last solve gave the rates and the declaration's variables.
+
+        A load, capacity, power or flow for which the model has no variable is NaN.
         """
         vector = np.full(len(self.fixed), np.nan)
         if self.copies is not None:
@@ -161,8 +162,9 @@ class Formulation:
         return Point(self.rate_values(), **self.layer.quantities.parts(vector), own=own)
 
     def duals(self, worth: float) -> tuple[Floats, ...]:
-        """Return the duals of the user's constraints, if a unit of the solved objective is `worth`
-        so much.
+        """Return the dual values of the user's constraints in the last solve.
+
+        A unit of the objective that was solved is `worth` so much utility.
         """
         duals = []
         for constraint, size in zip(self._declared, self._sizes, strict=True):
@@ -185,9 +187,7 @@ class Formulation:
         return constraints
 
     def _add_quantities(self) -> cp.Expression | float:
-        """Express each kind of quantity by its copies or arcs, and return the fixed charges on
-        arcs.
-        """
+        """Substitute for the declaration's quantities, and return the fixed charges on arcs."""
         quantities, given = self.layer.quantities, self.relaxation.declared.variables
         settled = quantities.most * (quantities.constant & ~quantities.traffic)
         entries = self.sizes, (self.copied, np.arange(len(self.copied)))

@@ -68,7 +68,10 @@ class Layers:
         return point
 
     def of_slots(self, slots: Columns) -> sparse.csr_array:
-        """Return (quantities, slots): what each slot's whole time adds to each quantity."""
+        """Return the matrix of the capacities and powers that each slot gives in a unit of time.
+
+        It has a column for each slot, and the rows of `Quantities`.
+        """
         parts = {"capacities": slots.matrix(self.link.links)}
         if self.on_power:
             parts["powers"] = self.link.spending(slots).matrix(len(self.link.limits))

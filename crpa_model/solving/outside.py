@@ -28,10 +28,10 @@ from crpa_model.routing.fit import Fit
 from crpa_model.routing.formulation import Formulation
 from crpa_model.routing.layer import SLACK
 from crpa_model.routing.scale import Scale
-from crpa_model.solvers.finish.result import unit_of
 from crpa_model.solvers.layers import Layers
-from crpa_model.solvers.options import method_name
 from crpa_model.solvers.slot_fit import fit_slots
+from crpa_model.solving.arguments import method_name
+from crpa_model.solving.result import unit_of
 from crpa_model.verification import point_of, slope_of, verify
 
 LOUD = (

@@ -19,12 +19,13 @@ from crpa_model.model.share import with_share
 from crpa_model.model.solution import Progress, Solution
 from crpa_model.numerics import clock
 from crpa_model.numerics.threads import available_cores, serial_blas
-from crpa_model.solvers.finish.result import as_solution
 from crpa_model.solvers.optimum import INTERRUPTED, Outcome, optimum
-from crpa_model.solvers.options import LAYERED, Options, checked_options, is_heuristic, method_name
-from crpa_model.solvers.start.shortfall import explained
+from crpa_model.solvers.options import LAYERED, Options
+from crpa_model.solving.arguments import checked_options, is_heuristic, method_name
 from crpa_model.solving.borrowing import with_bound_of, without_bound
+from crpa_model.solving.infeasible import explained
 from crpa_model.solving.outside import answer_of, checked_plan, scaled_to_fit, with_own_bound
+from crpa_model.solving.result import as_solution
 
 
 def solve(

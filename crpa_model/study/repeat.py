@@ -9,7 +9,7 @@ import numpy as np
 
 from crpa_model.model.errors import InputError, SolverError
 from crpa_model.model.problem import ALL_SCHEMES, scheme_name
-from crpa_model.solvers.options import method_name
+from crpa_model.solving.arguments import method_name
 from crpa_model.study.design.cases import Case, Study
 from crpa_model.study.folder.journal import Journal
 from crpa_model.study.folder.manifest import different_study

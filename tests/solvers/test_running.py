@@ -177,7 +177,7 @@ def test_ctrl_c_while_finishing_keeps_the_answer_and_stops_a_comparison(monkeypa
         calls.append(arguments)
         return interrupt(None) if len(calls) % 2 else crpa.verify(*arguments, **options)
 
-    monkeypatch.setattr("crpa_model.solvers.finish.result.verify", interrupted_once)
+    monkeypatch.setattr("crpa_model.solving.result.verify", interrupted_once)
     assert solved(small_mesh(0)).notes == ("stopped by Ctrl-C",)
     with pytest.raises(KeyboardInterrupt):
         crpa.compare(small_mesh(0))

@@ -33,7 +33,11 @@ def time(monkeypatch):
         return call
 
     monkeypatch.setattr(clock, "now", lambda: time[0])
-    for owner, name in ((LinkLayer, "answer"), (conic.Conic, "_run"), (highs.LinearProgram, "solve")):
+    for owner, name in (
+        (LinkLayer, "answer"),
+        (conic.Conic, "_run"),
+        (highs.LinearProgram, "solve"),
+    ):
         monkeypatch.setattr(owner, name, slowed(getattr(owner, name)))
     return time
 

@@ -22,9 +22,7 @@ from crpa_model.solvers.recovery import Primal, Proposal
 from crpa_model.solvers.search import Resolution, Search
 from crpa_model.solvers.start.warm_start import Guess, first_guess
 
-LIGHT = (
-    0.15  # of the mean part; at a gap of `tol`, a rate above this is off by under 4√tol as a rule
-)
+LIGHT = 0.15  # of the mean part; a rate above this is off by under 4√tol as a rule
 STEADY_ROUNDS, STEADY = 6, 0.3  # settled rates move by at most this times √tol in so many rounds
 
 
@@ -93,9 +91,8 @@ def _take_back(
     """
     (paths, slots), rates = stage.primal.plan, stage.primal.rates
     flows = paths.weights * (paths.worth(paid) > 0)
-    taken, cost = (
-        sum_by(paths.owners, flows * each, len(rates)) for each in (1, paths.worth(prices))
-    )
+    taken = sum_by(paths.owners, flows, len(rates))
+    cost = sum_by(paths.owners, flows * paths.worth(prices), len(rates))
     much = light & (taken > STEADY * math.sqrt(stage.tol) * rates)
     left = np.maximum(rates - taken, 1e-9 * stage.scale().rates)
     paying = much & (separable.marginals(left) * taken > cost)

@@ -91,17 +91,16 @@ class _Master:
         asked, actual = quantities.of(point), quantities.of(self.search.layers.point(plan))
         if self.single:
             usage, asked = usage - plan.slots.per_link(links), asked - actual
-        if (
-            not self.by_path
-        ):  # else the paths and slots pay the fixed multipliers in rows of their own
+        if not self.by_path:  # else paths and slots pay the fixed multipliers in their own rows
             utility -= float(self.charges @ (actual * (quantities.traffic | self.single)))
         self.cuts.append(
             Cut(plan, proposal, utility, usage, (quantities.signs * asked)[self.priced])
         )
 
     def solve(self) -> tuple[Floats, Floats]:
-        """Solve the LP, offer the plan that its duals give, and return the next prices and
-        multipliers.
+        """Solve the master LP, and return the next link prices and side constraints' multipliers.
+
+        The LP's duals weigh the cuts' points. That mixture goes to the search for primal recovery.
         """
         search, (paths, slots), quantities = self.search, self.pool, self.search.network.quantities
         link, base, slope = search.link, search.primal.utility, search.primal.slope
@@ -145,10 +144,8 @@ class _Master:
 
         duals = {name: np.maximum(row.dual_value, 0.0) for name, row in rows.items()}
         plan = mixture([cut.plan for cut in cuts], duals["routing"])
-        best, multipliers = (
-            np.maximum(worth.value, 0.0) * lengths * slope,
-            self.relaxation.fixed.copy(),
-        )
+        best = np.maximum(worth.value, 0.0) * lengths * slope
+        multipliers = self.relaxation.fixed.copy()
         if len(self.priced):
             multipliers[self.priced] = np.maximum(scaled.value, 0.0) * slope / sizes
         if not self.single:

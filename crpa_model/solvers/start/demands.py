@@ -30,9 +30,7 @@ from crpa_model.solvers.plan import Plan, covered
 from crpa_model.solvers.recovery import Demands
 from crpa_model.solvers.start.shortfall import shortfall
 
-DIGITS = (
-    1e-4  # how exactly an error states the share that can be met; 10 × that under exact pricing
-)
+DIGITS = 1e-4  # of the share of the demands that an error states; 10 × that under exact pricing
 
 
 def meet_demands(layers: Layers, guess: Floats, pool: Plan, arcs: bool) -> tuple[Demands, Plan]:

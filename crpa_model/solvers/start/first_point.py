@@ -89,11 +89,8 @@ def _on_first_paths(layers: Layers, guess: Floats) -> Start | None:
     for share in (*[0.0] * only_a_cost, 1 / 2, 1 / 8, 1 / 64):
         plan, times = covered(at(network.lower + share * spare), link)
         if "capacities" in declared.uses:  # half of the idle time is spread evenly over the links
-            idle = (
-                (link.capacities > 0)
-                * (1 - times.max())
-                / np.bincount(link.owner_of)[link.owner_of]
-            )
+            each = (1 - times.max()) / np.bincount(link.owner_of)[link.owner_of]
+            idle = each * (link.capacities > 0)
             plan = Plan(plan.paths, Columns.join(plan.slots, link.solo(idle / 2)))
         if primal := Recovery(layers)(plan, fit):
             if np.any(primal.rates < STARVED * share * spare):

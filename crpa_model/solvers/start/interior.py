@@ -27,11 +27,8 @@ def with_detours(recovery: Recovery, guess: Floats, pool: Plan) -> Plan | None:
     network = recovery.layers.network
     if not network.declared.kinds_in(network.declared.constraints) - {"rates"}:
         return pool
-    quantities, full, model = (
-        network.quantities,
-        network.side.full,
-        Formulation(network, Scale(guess)),
-    )
+    quantities, full = network.quantities, network.side.full
+    model = Formulation(network, Scale(guess))
 
     def price(master: Restricted) -> list[Plan]:
         lengths = master.prices + 1e-9 * network.lengths * network.first_rates.min()  # breaks ties

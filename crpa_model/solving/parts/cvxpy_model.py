@@ -17,12 +17,12 @@ from crpa_model.numerics.threads import serial_blas
 from crpa_model.routing.fit import Fit
 from crpa_model.routing.formulation import Formulation
 from crpa_model.solvers.optimum import optimum
-from crpa_model.solvers.options import checked_options
 from crpa_model.solvers.plan import Plan
 from crpa_model.solvers.pricing import Pricing
 from crpa_model.solvers.recovery import Primal
 from crpa_model.solvers.search import Search
 from crpa_model.solvers.slot_fit import fit_slots
+from crpa_model.solving.arguments import checked_options
 from crpa_model.solving.parts.opening import closed, is_proven, opened, under_dpc
 
 MOST_SETS = 2000  # of links, each with a log-det; CVXPY compiles about a hundred a second

@@ -11,11 +11,11 @@ from crpa_model.model.share import with_share
 from crpa_model.model.solution import Progress, Solution
 from crpa_model.model.utilities import Leximin
 from crpa_model.numerics.threads import available_cores, serial_blas
-from crpa_model.solvers.finish.result import checked_solution
 from crpa_model.solvers.layers import Layers
 from crpa_model.solvers.optimum import Outcome
 from crpa_model.solvers.search import Search
 from crpa_model.solvers.start.first_point import first_point
+from crpa_model.solving.result import checked_solution
 from crpa_model.solving.solve import solve_step
 
 

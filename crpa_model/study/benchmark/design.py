@@ -16,7 +16,8 @@ from crpa_model.model.generator import random_problem
 from crpa_model.model.problem import ALL_SCHEMES, Problem, check_scheme, scheme_name
 from crpa_model.model.share import with_share
 from crpa_model.model.solution import Solution
-from crpa_model.solvers.options import LAYERED, METHODS, method_name
+from crpa_model.solvers.options import LAYERED
+from crpa_model.solving.arguments import METHODS, method_name
 from crpa_model.solving.solve import solve_quietly
 from crpa_model.study.design.cases import Case, Study, Variant
 from crpa_model.study.design.fingerprint import method_fingerprint, scheme_fingerprint

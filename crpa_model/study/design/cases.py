@@ -14,7 +14,7 @@ from crpa_model.model import checks
 from crpa_model.model.errors import InputError
 from crpa_model.model.problem import Problem, named_schemes, scheme_name
 from crpa_model.model.solution import Solution
-from crpa_model.solvers.options import checked_options, is_heuristic, method_name, named_methods
+from crpa_model.solving.arguments import checked_options, is_heuristic, method_name, named_methods
 from crpa_model.solving.solve import solve_quietly
 from crpa_model.study.design.fingerprint import method_fingerprint, scheme_fingerprint
 from crpa_model.study.design.grid import Grid, checked_axis

@@ -23,7 +23,7 @@ from crpa_model.model.problem import Problem, scheme_name
 from crpa_model.model.propagation import fading
 from crpa_model.model.slot import Radio, mean_rates
 from crpa_model.model.utilities import Leximin
-from crpa_model.solvers.options import method_name
+from crpa_model.solving.arguments import method_name
 
 KEPT_BITS = 20  # of each number, since processors round the last few differently
 BY_VALUES = "v"  # marks the fingerprints that format 1 did not have

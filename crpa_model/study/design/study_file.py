@@ -18,7 +18,7 @@ from crpa_model.model import checks
 from crpa_model.model.errors import InputError
 from crpa_model.model.generator import random_problem
 from crpa_model.model.problem import ALL_SCHEMES, Problem
-from crpa_model.solvers.options import METHODS
+from crpa_model.solving.arguments import METHODS
 from crpa_model.study.design.cases import Case, Study, checked_study
 from crpa_model.study.design.grid import checked_axis
 

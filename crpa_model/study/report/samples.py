@@ -8,7 +8,7 @@ import numpy as np
 
 from crpa_model.analysis.comparison import geometric_mean
 from crpa_model.model.checks import Floats
-from crpa_model.solvers.options import method_name
+from crpa_model.solving.arguments import method_name
 from crpa_model.study.folder.journal import Journal
 from crpa_model.study.folder.record import NAN, Record
 

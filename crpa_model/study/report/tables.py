@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from crpa_model.io.results.tables import FORMULA_STARTS
-from crpa_model.solvers.options import method_name
+from crpa_model.solving.arguments import method_name
 from crpa_model.study.design.grid import Plain
 from crpa_model.study.folder.journal import Journal
 from crpa_model.study.folder.record import NAN

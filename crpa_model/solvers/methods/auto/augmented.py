@@ -100,10 +100,8 @@ class _FastMaster:
         self.changed = self._add_violated_constraints(master.pool)
         search, sessions, (pool, prices, multipliers) = self._search, self._sessions, master
         self._prices = prices = _at_least_break_even(search, prices, multipliers)
-        pricing, quantities = (
-            Pricing(search, sessions.respond, sessions.relaxation),
-            search.network.quantities,
-        )
+        pricing = Pricing(search, sessions.respond, sessions.relaxation)
+        quantities = search.network.quantities
         # Smoothing saves a third of the time on a large mesh, but would slow the first rounds.
         share = 0.5 * (self._balance.rounds > 5 and search.estimate.bound < np.inf)
         paths, slots = pricing.smoothed(prices, multipliers, [share])[0].plan
