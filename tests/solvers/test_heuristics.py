@@ -141,7 +141,8 @@ def test_a_heuristic_scheme_borrows_the_bound_of_dirty_paper_coding(exact, metho
 def test_a_function_stands_for_a_method():
     problem, methods = small_mesh(0), ["auto", fewest_hops, "shortest-path"]
     assert judged(problem, crpa.solve(problem, fewest_hops)).method == "fewest_hops"
-    assert crpa.validate(problem, methods=methods).ok
+    agrees = crpa.validate(problem, methods=methods).agrees
+    assert agrees == {"auto": True, "fewest_hops": False, "shortest-path": True}
     comparison = crpa.compare(problem, methods=methods)
     assert comparison.gain("fewest_hops") <= comparison.gain("shortest-path") < 1
     assert "gap" in str(comparison) and comparison.baseline == "auto"

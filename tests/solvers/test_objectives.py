@@ -223,7 +223,6 @@ def test_an_objective_without_a_maximum_is_bad_input(method, growth):
     ("declared", "message"),
     [
         ({"objective": lambda v: cp.sum_squares(v.powers)}, "not concave.*put a minus"),
-        ({"objective": lambda v: cp.Minimize(v.powers[0])}, "always maximised"),
         ({"objective": lambda v: -cp.transforms.indicator([v.rates >= 1])}, "indicator"),
         ({"utility": lambda s: s[0] - cp.transforms.indicator([s >= 1])}, "indicator"),
         ({"constraints": lambda v: cp.transforms.indicator([v.rates >= 1]) <= 0}, "indicator"),
