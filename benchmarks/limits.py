@@ -46,7 +46,7 @@ CASES: dict[str, Case] = {
     "reference, 80 nodes": mesh(80, {"method": "reference"}),
     "reference under SCS, 40 nodes": mesh(40, {"method": "reference", "solver": "SCS"}),
     "reference, half duplex, 10 nodes": mesh(
-        10, {"method": "reference"}, air=crpa.SharedAir(), scheme="zf"
+        10, {"method": "reference"}, air=crpa.SharedAir(), scheme="fdm"
     ),
     "shared air, 150 nodes": mesh(150, air=AIR),
     "assigning 3 channels, 150 nodes": mesh(150, air=replace(AIR, channels=3)),

@@ -53,6 +53,11 @@ def share(fraction: float) -> AbstractContextManager[None]:
     return _set(_clock.get()._replace(deadline=now() + fraction * left()))
 
 
+def sparing(seconds: float) -> AbstractContextManager[None]:
+    """End a block so many `seconds` before the deadline, but allow it half of the time at least."""
+    return _set(_clock.get()._replace(deadline=_clock.get().deadline - min(seconds, left() / 2)))
+
+
 def overtime() -> AbstractContextManager[None]:
     """Allow a block all the time of the solve, and `OVERTIME` more."""
     return _set(_clock.get()._replace(deadline=_clock.get().end + OVERTIME))

@@ -24,6 +24,7 @@ from crpa_model.solvers.start.first_point import first_point
 from crpa_model.solvers.start.warm_start import first_guess
 
 INTERRUPTED = "stopped by Ctrl-C"
+FINISHING = 1.2e-4  # seconds for each link that a time limit leaves for the schedule and its check
 
 
 class Outcome(NamedTuple):
@@ -62,7 +63,8 @@ def optimum(
     levels of leximin. `known` has slots of an earlier solve to begin with. Raises `OutOfTime` if
     the clock runs out before there is a feasible point.
     """
-    method, earlier = options.method, options.warm_start
+    method = options.method
+    earlier = None if method in (LAYERED, "reference") else options.warm_start
     with clock.overtime():
         layers = Layers.of(problem, options.threads)
         if method == LAYERED:
@@ -71,17 +73,17 @@ def optimum(
         search = Search(*first_point(layers), options.tol / 2 if leximin else options.tol)
     loop, reason, remark = Loop(options, search, search), "", ""
     try:
-        guess = first_guess(search, None if method in (LAYERED, "reference") else earlier, known)
-        try:
-            loop.run(search, method := "auto" if method == LAYERED else method, guess)
-        except Stopped:
-            if search.gap > options.tol:
-                raise
-        remark = ", before every session's rate was settled"
-        if not only_bound:
-            (settle_leximin if leximin else settle_light)(
-                loop, method.replace("subgradient", "auto")
-            )
+        with clock.sparing(FINISHING * layers.link.links):
+            guess = first_guess(search, earlier, known)
+            try:
+                loop.run(search, method := "auto" if method == LAYERED else method, guess)
+            except Stopped:
+                if search.gap > options.tol:
+                    raise
+            remark = ", before every session's rate was settled"
+            settle = settle_leximin if leximin else settle_light
+            if not only_bound:
+                settle(loop, "auto" if method == "subgradient" else method)
     except KeyboardInterrupt:
         reason = INTERRUPTED
     except (Stopped, clock.OutOfTime) as stop:

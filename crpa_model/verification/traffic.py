@@ -1,6 +1,8 @@
 """The network layer's checks: flows, demands, constraints, and the figures that are claimed."""
 
-from collections.abc import Iterator
+import itertools
+import re
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -90,14 +92,7 @@ def check_claims(problem: Problem, solution: Solution, capacities: Floats) -> It
         wanted = ", ".join(f"{each.name()} of shape {each.shape}" for each in declared.own)
         yield Finding("shape", np.inf, f"the variables are {given}, not {wanted or 'none'}")
         return
-    # An unnamed parameter gets another name in each run, so they are matched by their order.
-    for (name, now), then in zip(
-        declared.parameters().items(), solution.parameters.values(), strict=False
-    ):
-        if now.shape != then.shape or not np.allclose(now, then, rtol=1e-12, atol=0.0):
-            was, is_now = (np.array2string(each, threshold=6, edgeitems=2) for each in (then, now))
-            text = f"parameter {name} has changed since the solve, from {was} to {is_now}"
-            yield Finding("parameter", np.inf, text)
+    yield from _changed(declared.parameters(), solution.parameters)
     point = point_of(problem, solution, capacities)
     for variable, value in zip(declared.own, point.own, strict=True):
         outside = np.abs(variable.project(value) - value).max() / (np.abs(value).max() or 1.0)
@@ -119,3 +114,22 @@ def check_claims(problem: Problem, solution: Solution, capacities: Floats) -> It
         yield Finding(
             "bound", gap - solution.tol, "the status is optimal, but the gap is above tol"
         )
+
+
+def _changed(present: Mapping[str, Floats], recorded: Mapping[str, Floats]) -> Iterator[Finding]:
+    """Yield a finding for each parameter whose `present` value is not the `recorded` one.
+
+    CVXPY gives an unnamed parameter another name in each run, so those are matched by their order.
+    """
+
+    def keyed(values: Mapping[str, Floats]) -> dict[str | int, str]:
+        places = itertools.count()
+        return {next(places) if re.fullmatch(r"param\d+", name) else name: name for name in values}
+
+    earlier = keyed(recorded)
+    for key, name in keyed(present).items():
+        now, then = present[name], recorded[earlier[key]] if key in earlier else present[name]
+        if now.shape != then.shape or not np.allclose(now, then, rtol=1e-12, atol=0.0):
+            was, is_now = (np.array2string(each, threshold=6, edgeitems=2) for each in (then, now))
+            text = f"parameter {name} has changed since the solve, from {was} to {is_now}"
+            yield Finding("parameter", np.inf, text)

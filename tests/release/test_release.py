@@ -76,7 +76,8 @@ def test_every_flag_is_as_it_was(release):
 def test_json_keeps_its_keys(release, tmp_path):
     today = surface.json_keys(release, tmp_path)
     for command, keys in pinned(release, "json_keys").items():
-        assert set(keys) <= set(today[command]), command
+        # `left_out` is a table by method, and a method that is now served is no longer in it.
+        assert {k for k in keys if not k.startswith("left_out.")} <= set(today[command]), command
 
 
 @each(lambda release: range(len(release.DRAWS)))

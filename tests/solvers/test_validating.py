@@ -79,13 +79,15 @@ def test_a_false_bound_is_replaced_and_noted():
     assert "own bound does not hold" in crpa.validate(FORK, methods=["auto", mine]).faults["mine"]
 
 
-def test_a_false_bound_is_a_fault_even_in_a_heuristic():
+def test_a_heuristic_may_return_the_solution_of_a_narrower_problem():
     def mine(problem):
         half = crpa.assess(problem, BEST / 2)
         return replace(half, upper_bound=half.utility, gap=0.0)
 
     mine.exact = False
-    assert not crpa.validate(FORK, methods=["auto", mine]).ok
+    validation = crpa.validate(FORK, methods=["auto", mine])
+    assert validation.ok
+    assert validation.solutions["mine"].upper_bound >= validation.solutions["auto"].utility
 
 
 @pytest.mark.parametrize(

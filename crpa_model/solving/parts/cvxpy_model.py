@@ -54,6 +54,7 @@ class CvxpyModel:
         flows: (L, F) each session's flow on each link.
         loads: (L,) the traffic on each link.
         capacities: (L,) the rate that each link is given.
+        top_rates: (L,) an array of the most that each link can carry, as a MILP's big M needs.
         utility: The utility, or the objective.
         unit: What `problem`'s objective is divided by. It is 1, unless the utility is of a size at
             which conic solvers fail, as a throughput in bit/s is. Then it is a power of 1000.
@@ -82,6 +83,7 @@ class CvxpyModel:
         assert routing.arcs is not None
         self.utility, self.rates = routing.slope * scaled.objective.expr, routing.rates
         self.flows, self.loads = routing.arcs.flows, routing.arcs.loads
+        self.top_rates = checks.frozen(link.capacities)
         self.capacities = cp.multiply(link.capacities, model.shares)
         constraints = [*scaled.constraints, *routing.ties_to(layers.network.declared.originals)]
         if (wires := link.wires).size:
@@ -90,6 +92,9 @@ class CvxpyModel:
         self.unit = 1.0 if harmless else 1e3 ** math.floor(math.log10(10 * routing.slope) / 3)
         objective = cp.Maximize(routing.slope / self.unit * scaled.objective.expr)
         self.problem = cp.Problem(objective, constraints)
+
+    def __repr__(self) -> str:
+        return f"<CVXPY model of {self._search.layers.problem}>"
 
     @property
     def powers(self) -> cp.Expression:

@@ -58,6 +58,9 @@ class Decomposition:
         self._link_part: tuple[Floats, float] | None = None  # the last whole answer's prices, bound
         self._network_part: tuple[Floats, Floats, Choice] | None = None
 
+    def __repr__(self) -> str:
+        return f"<Decomposition of {self._search.layers.problem}>"
+
     def link_layer(
         self,
         prices: ArrayLike,
@@ -107,6 +110,8 @@ class Decomposition:
         search, network = self._search, self._search.network
         self._latest = prices = _checked(prices, search.link.links, "prices", "link")
         multipliers = self._multipliers(power_prices, capacity_prices)
+        if "network_problem" in vars(self):
+            self.network_problem.param_dict["prices"].value = prices
         choice = self._subproblem.respond(prices, multipliers)
         if choice.proposal is None:
             raise SolverError(f"{search.conic.failure}; are the prices in utility per bit/s?")
