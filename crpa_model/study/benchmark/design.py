@@ -142,7 +142,7 @@ def _by_function(problem: Problem, function: Any, limit: float) -> Solution:
         seconds = time.perf_counter() - began
 
     def returned(_: Problem) -> Any:
-        return plan
+        return plan._replace(upper_bound=math.inf) if isinstance(plan, Solution) else plan
 
     returned.__name__ = method_name(function)
     # The suite has the bound, so the search for one is cut as short as can be.

@@ -53,6 +53,14 @@ def test_nine_tenths_score_ninety_per_cent_and_a_little_too_much_fails(tmp_path)
     assert results.to_frame()["algorithm"].tolist() == ["nine_tenths", "too_much"] * 3
 
 
+def test_a_returned_solution_is_not_optimal_by_its_own_loose_tol(tmp_path):
+    def rough(problem):
+        return crpa.solve(problem, tol=0.5)
+
+    (row,) = bench(tmp_path, [rough])
+    assert row["status"] == "feasible" and row["share_of_optimum"] < 0.999
+
+
 def test_the_manuals_heuristic_gets_a_table_and_a_profile_in_one_command(
     tmp_path, monkeypatch, capsys
 ):
