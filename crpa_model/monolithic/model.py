@@ -66,9 +66,11 @@ class Monolith:
             self.regions = link.medium.regions(rates, powers)
 
     def build(self, scale: Scale, charge: float = 0.0) -> cp.Problem:
-        """Return the problem, whose objective is the user's over `routing.slope`.
+        """Build and return the whole CRPA-E problem in CVXPY, and keep its routing part.
 
-        The objective is lowered by `charge` times the sum of the links' loads over capacities.
+        `scale` has the typical rates by which the variables and the objective are scaled to about
+        1. The objective is lowered by `charge` times the sum of the links' loads over capacities,
+        which discourages detours. The routing part is stored as `routing`.
         """
         link, quantities, usable = self._link, self._network.quantities, self._usable
         self.routing, self._charge = Formulation(self._network, scale, arcs=True), charge
@@ -90,9 +92,11 @@ class Monolith:
         return cp.Problem(cp.Maximize(objective), constraints + self.regions.constraints)
 
     def duals(self, worth: float) -> tuple[Floats, Floats] | None:
-        """Return the last solve's link prices and multipliers; None if its solver gave no duals.
+        """Return the last solve's (L,) link prices and further multipliers; None if it has none.
 
-        A unit of the objective that was solved is `worth` so much utility.
+        The multipliers are those of the loads, capacities, powers and flows that the user's
+        objective or constraints use. `worth` is the utility that one unit of the solved, scaled
+        objective stands for.
         """
         if self._capacity.dual_value is None:
             return None
@@ -106,7 +110,12 @@ class Monolith:
     def certificate(
         self, prices: Floats, multipliers: Floats, worth: float
     ) -> tuple[Floats, float]:
-        """Return link prices near these `duals`, and a bound on what the link layer earns there."""
+        """Return link prices near `prices`, and a proven upper bound on Θ_link at those.
+
+        `prices` and `multipliers` are the last solve's duals: of the links, and of the capacities
+        and powers in the user's objective or constraints. `worth` is the utility that one unit of
+        the solved, scaled objective stands for.
+        """
         link = self._link
         bonus, power_prices = self._network.quantities.slot_prices(0 * prices, multipliers)
         earning = prices + bonus
@@ -118,9 +127,11 @@ class Monolith:
         return (earning - bonus).clip(0), float(earned.sum() + rest)
 
     def needs(self, every_capacity: bool = False) -> Needs:
-        """Return the last solve's flows, and what they ask of a schedule.
+        """Return the last solve's paths, and the capacities and powers that a schedule must give.
 
-        With `every_capacity`, it must also give the capacities that nothing declared counts on.
+        A link needs its load, or its capacity in the solution if the user's objective or
+        constraints use that. With `every_capacity`, all links need their capacities in the
+        solution.
         """
         link, quantities, proposal = self._link, self._network.quantities, self.routing.proposal()
         assert self.routing.arcs is not None
@@ -137,15 +148,19 @@ class Monolith:
         return Needs(paths, proposal, capacities, powers)
 
     def best_slots(self, prices: Floats, power_prices: Floats) -> Columns:
-        """Return each owner's best slots at these prices, of those that the last solve allows."""
+        """Return the transmissions that earn most at these prices of capacity and of power.
+
+        Each sender's are columns of link capacities, chosen among those that the last solve allows.
+        """
         link = self._link
         columns = self.regions.best_slots(link.by_row(prices), link.by_radio(power_prices))
         return link.from_rows(columns)
 
     def tighten(self, capacities: Floats, orders: list[Floats]) -> bool:
-        """Add the regions' constraints that these capacities violate, and return whether any did.
+        """Add rate-region constraints that the (L,) `capacities` violate; return whether any was.
 
-        Each of the `orders` is a vector of link prices that suggests where to look.
+        Each of the `orders` is a vector of link prices, whose ranking of the links suggests which
+        constraints to check.
         """
         link = self._link
         with clock.enforced():

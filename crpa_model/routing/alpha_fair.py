@@ -25,7 +25,11 @@ class AlphaFairSessions:
 
     @classmethod
     def of(cls, layer: NetworkLayer, relaxation: Relaxation) -> AlphaFairSessions | None:
-        """Return the closed-form subproblem, or None if the problem has no closed form."""
+        """Return the network-layer subproblem in closed form, or None if it has none.
+
+        `relaxation` is the user's objective with the side constraints now in force. A closed form
+        needs no such constraint, and a utility that is α-fair with one α, plus linear terms.
+        """
         declared = relaxation.declared
         if declared.power_terms is None or declared.constraints:
             return None
@@ -38,14 +42,18 @@ class AlphaFairSessions:
 
     @property
     def multipliers(self) -> Floats:
-        """What the objective charges linearly for each load, flow and power, which is fixed."""
+        """The objective's linear cost per unit of each load, flow and power, as one vector.
+
+        These costs act as Lagrange multipliers that never change.
+        """
         return self.relaxation.fixed
 
     def respond(self, prices: Floats, multipliers: Floats, earned: float = 0.0) -> Choice:
         """Return the best paths and rates at these prices, and the dual bound Θ_net + `earned`.
 
         Each session takes its cheapest path, at the rate where its marginal utility equals that
-        path's price. `earned` is Θ_link.
+        path's price. `multipliers` are further costs per unit of load and flow, which a path pays
+        on top of the link `prices`. `earned` is Θ_link, the link-layer subproblem's value.
         """
         layer = self.layer
         paths, costs = layer.graph.cheapest(layer.quantities.path_prices(prices, multipliers))

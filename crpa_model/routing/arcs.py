@@ -60,6 +60,9 @@ class Arcs:
         self.flows = cp.reshape(spread @ variable, shape, order="C")
 
     def values(self) -> Floats:
-        """Return the last solve's (L, F) flows, with those that are only rounding set to zero."""
+        """Return the last solve's (L, F) flows, with those that are only rounding set to zero.
+
+        They are set to zero in the CVXPY variable too.
+        """
         hold(self._scaled, self._scaled.value * (self._scaled.value > DUST))
         return self.flows.value

@@ -25,9 +25,11 @@ class Fit:
         self._problem = cp.Problem(cp.Maximize(model.utility), model.constraints + limits)
 
     def __call__(self, carried: Point) -> Point | None:
-        """Return the best point that needs no more than a plan provides; None if there is none.
+        """Maximise the objective with routes and schedule fixed; return that point, or None.
 
-        `carried` has the plan's rates, loads, capacities and powers.
+        `carried` has the rates, loads, capacities and powers that the routes and schedule give. The
+        solve may lower the rates, and chooses the user's own CVXPY variables. None means that it
+        found no point that meets the user's constraints.
         """
         model = self.model
         hold(self._rates, carried.rates / model.typical)

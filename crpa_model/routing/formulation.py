@@ -85,19 +85,27 @@ class Formulation:
         self.constraints += self._declared
 
     def suits(self, scale: Scale) -> bool:
-        """Return whether `scale` is within a factor of `DRIFT` of the one that this model has."""
+        """Return whether this model is still well scaled for the typical sizes in `scale`.
+
+        It is if each typical rate, and the objective's sensitivity Σ s·∂U/∂s, is within a factor of
+        `DRIFT` of the value for which the model was built.
+        """
         built = self.scale if self.scale.best else self.scale._replace(slope=self.slope)
         return built.drift(scale) < DRIFT
 
     def boxes(self) -> list[cp.Constraint]:
-        """Return upper limits on the copies that no plan reaches, which keep a model bounded."""
+        """Return loose upper bounds on the model's load, capacity, power and flow variables.
+
+        Each bound is at least twice what the network can reach, so it cuts off no feasible point,
+        and only keeps the CVXPY problem bounded. The list is empty if there is no such variable.
+        """
         if self.copies is None:
             return []
         room = np.maximum(ROOM * self.span * self.layer.quantities.most[self.copied], self.sizes)
         return [cp.multiply(self.sizes / room, self.copies) <= 1]
 
     def domain(self) -> list[cp.Constraint]:
-        """Return the scaled constraints under which the objective is defined."""
+        """Return the constraints of the objective's domain, such as s ≥ 0 for log s, scaled."""
         declared = self.relaxation.declared
         declared.assign(self.point)
         floor = self.typical.max() if declared.aims_at == {"rates"} else 0.0
@@ -111,10 +119,18 @@ class Formulation:
     def tie(
         self, *parts: tuple[sparse.csr_array, cp.Expression]
     ) -> tuple[cp.Expression, list[cp.Constraint]]:
-        """Return the objective over `slope`, and constraints that bind the copies to a plan.
+        """Couple the model to the caller's variables; return the objective and the constraints.
 
-        A copy is the variable that stands for a load, capacity, power or flow in the user's
-        declaration. The plan's values of those are the sum of matrix @ variable over the `parts`.
+        The model has its own variable for each load, capacity, power or flow in the user's
+        objective and constraints. The constraints returned say that the actual load, power or flow
+        is at most that variable, and the actual capacity at least that variable.
+
+        Args:
+            parts: Pairs (matrix, CVXPY vector), such as of path flows or time shares. The sum of
+                matrix @ vector is the vector of actual loads, capacities, powers and flows.
+
+        Returns:
+            The scaled objective, less its linear costs of the actual values; and the constraints.
         """
         utility, ties = self.utility, []
         if self.fixed.any():
@@ -127,9 +143,11 @@ class Formulation:
         return utility, ties
 
     def multipliers(self, ties: list[cp.Constraint], worth: float) -> Floats:
-        """Return the Lagrange multipliers, in the user's units, of the constraints from `tie`.
+        """Return the last solve's Lagrange multipliers of the loads, capacities, powers and flows.
 
-        A unit of the objective that was solved is `worth` so much utility.
+        They are the duals, in the user's units, of `ties`: the inequalities between the model's
+        variables for those and their actual values. An entry without a variable gets zero. `worth`
+        is the utility that one unit of the solved, scaled objective stands for.
         """
         multipliers = np.zeros(len(self.fixed))
         for each in ties:
@@ -137,7 +155,10 @@ class Formulation:
         return multipliers
 
     def ties_to(self, originals: Sequence[cp.Variable]) -> list[cp.Constraint]:
-        """Return the constraints that give the user's own variables the values of their twins."""
+        """Return equations that set the user's own CVXPY variables to their values in this model.
+
+        `originals` are the variables that the user created; the model has a scaled one for each.
+        """
         twins = (self._substitutes[each.id] for each in self.relaxation.declared.own)
         each = zip(originals, twins, self._own_sizes, strict=True)
         return [original / size == twin / size for original, twin, size in each]
@@ -147,9 +168,10 @@ class Formulation:
         return np.clip(self.rates.value, self.layer.lower, self.layer.upper)
 
     def proposal(self) -> Point:
-        """Return the values that the last solve gave the rates and the declaration's variables.
+        """Return the last solve's values of the model's variables, in the user's units.
 
-        A load, capacity, power or flow for which the model has no variable is NaN.
+        These are the rates, loads, capacities, powers, flows and the user's own CVXPY variables. A
+        load, capacity, power or flow for which the model has no variable is NaN.
         """
         vector = np.full(len(self.fixed), np.nan)
         if self.copies is not None:
@@ -162,9 +184,9 @@ class Formulation:
         return Point(self.rate_values(), **self.layer.quantities.parts(vector), own=own)
 
     def duals(self, worth: float) -> tuple[Floats, ...]:
-        """Return the dual values of the user's constraints in the last solve.
+        """Return the last solve's dual value of each of the user's constraints, in their units.
 
-        A unit of the objective that was solved is `worth` so much utility.
+        `worth` is the utility that one unit of the solved, scaled objective stands for.
         """
         duals = []
         for constraint, size in zip(self._declared, self._sizes, strict=True):
@@ -187,7 +209,14 @@ class Formulation:
         return constraints
 
     def _add_quantities(self) -> cp.Expression | float:
-        """Substitute for the declaration's quantities, and return the fixed charges on arcs."""
+        """Map the user's load, capacity, power and flow variables to expressions of this model.
+
+        The expressions are stored in `_substitutes`. It also adds to `constraints`: flow
+        conservation in the arc-flow form, load ≤ capacity, and each node's power limit.
+
+        Returns:
+            The objective's linear cost of loads and flows in the arc-flow form, and otherwise zero.
+        """
         quantities, given = self.layer.quantities, self.relaxation.declared.variables
         settled = quantities.most * (quantities.constant & ~quantities.traffic)
         entries = self.sizes, (self.copied, np.arange(len(self.copied)))
@@ -214,7 +243,11 @@ class Formulation:
         return charged
 
     def _add_own(self, variable: cp.Variable, size: float) -> cp.Variable:
-        """Return a scaled variable that stands for one of the user's, with the same attributes."""
+        """Return a new variable that stands for `variable` / `size`, with the same attributes.
+
+        `variable` is a CVXPY variable that the user created. `size` times the new one is stored in
+        `_substitutes`, to replace it in the objective and constraints.
+        """
         given = attributes(variable)
         if bounds := given.pop("bounds", None):
             given["bounds"] = [None if each is None else each / size for each in bounds]
@@ -223,7 +256,7 @@ class Formulation:
         return scaled
 
     def _rescaled(self, constraint: cp.Constraint, size: Floats) -> cp.Constraint:
-        """Return the constraint in the scaled variables, divided by its `size`."""
+        """Return a user's constraint rewritten in the model's variables, and divided by `size`."""
         if is_comparison(constraint):
             excess = rescale(difference(constraint), self._substitutes) / size
             equal = isinstance(constraint, cp.constraints.Equality)

@@ -43,7 +43,7 @@ class Graph:
         self._forests: dict[bool, list[Forest]] = {}
 
     def pinned(self, paths: Columns) -> "Graph":
-        """Return a copy of the graph in which each session may use only its one of the `paths`."""
+        """Return a new graph with fixed routes: each session may use only its path in `paths`."""
         twin = copy.copy(self)
         twin.only = paths
         return twin
@@ -106,7 +106,7 @@ class Graph:
         return replace(paths, counted=~np.isin(np.arange(len(paths)), cyclic))
 
     def flows(self, paths: Columns) -> sparse.csc_array:
-        """Return the (L, F) flows of weighted paths and cycles."""
+        """Return (L, F) each session's flow on each link, summed over its paths and cycles."""
         places = paths.links, paths.owners.repeat(paths.sizes)
         amounts = paths.amounts * paths.weights.repeat(paths.sizes)
         return sparse.csc_array((amounts, places), (len(self.tails), len(self.sources)))
@@ -129,9 +129,10 @@ class Graph:
             ]
 
     def price_unusable(self, prices: Floats) -> Floats:
-        """Return the prices, with that of each link without capacity set to its marginal value.
+        """Return the (L,) link prices, with a new price for each link of zero capacity.
 
-        That is the most that any session would save on its path's price by using the link.
+        That price is the most by which any session's cheapest path would get cheaper if it could
+        use the link for free. The other links keep their prices.
         """
         prices, dead = prices.copy(), np.flatnonzero(~self.usable)
         if not len(dead):
@@ -152,9 +153,10 @@ class Graph:
         return prices
 
     def _forests_for(self, shared: bool) -> list[Forest]:
-        """Return the sessions' shortest-path trees, in parts for threads.
+        """Return the objects that find the sessions' cheapest paths, built once and then cached.
 
-        If the prices are `shared` by all sessions, those with a common end share a tree.
+        Each `Forest` serves a part of the sessions, and may run on its own thread. `shared` says
+        that all sessions pay the same link prices, so that those with a common end share a tree.
         """
         if shared not in self._forests:
             links, pairs = (

@@ -69,15 +69,14 @@ class NetworkLayer:
         self.ceilings = np.minimum(2 * proven, self.upper)
 
     def rates(self, paths: Columns) -> Floats:
-        """Return (F,) the rates that the weighted paths deliver."""
+        """Return (F,) each session's rate, which is the sum of the flows on its `paths`."""
         return paths.per_owner(self.sessions)
 
     def traffic(self, paths: Columns, rest: Point | None = None) -> Point:
-        """Return the point that weighted paths give: its rates, and its loads and flows.
+        """Return a `Point` with the rates, link loads and flows that weighted paths give.
 
-        Loads and flows are None unless the objective or a constraint uses them.
-
-        The capacities, powers and own variables are taken from `rest`, if it is given.
+        Loads and flows are None unless the user's objective or constraints use them. The
+        capacities, powers and the user's own CVXPY variables are copied from `rest`, if given.
         """
         kinds = self.quantities.at
         loads = paths.per_link(len(self.capacities)) if "loads" in kinds else None
@@ -90,10 +89,11 @@ class NetworkLayer:
         )
 
     def routed(self, flows: Floats, proposal: Point) -> Columns:
-        """Split a CVXPY model's (L, F) flows into weighted paths.
+        """Split a CVXPY model's (L, F) link flows into paths, each weighted by its flow.
 
-        Cycles are kept only if the objective or a constraint needs their load. To tell that, the
-        other variables take their values from `proposal`, which is the same model's solution.
+        Flow round a cycle is dropped, unless that would lower the user's objective or violate a
+        constraint. To tell that, capacities, powers and the user's own variables take their values
+        from `proposal`, which is the same model's solution.
         """
         paths = self.graph.decompose(flows)
         if not self.on_traffic:
@@ -105,19 +105,20 @@ class NetworkLayer:
         return paths if harmless and self.allows(without) else whole
 
     def as_proposal(self, point: Point) -> Point:
-        """Return the point in the form that a CVXPY model's solution has.
+        """Return the point with NaN for each load, capacity, power or flow that is no variable.
 
-        That has NaN for each load, capacity, power or flow for which the model has no variable.
+        The CVXPY model has variables only for those that the user's objective or constraints need,
+        so the result has the form of that model's solution. `filled` puts numbers back.
         """
         vector, copied = np.full(len(self.quantities), np.nan), self.side.full.copied
         vector[copied] = self.quantities.of(point)[copied]
         return point._replace(**self.quantities.parts(vector))
 
     def filled(self, proposal: Point) -> Point:
-        """Return a CVXPY model's solution with a number in place of each NaN.
+        """Return `proposal`, a solution of the CVXPY model, with each NaN replaced by a number.
 
-        A NaN marks a load, capacity, power or flow for which the model has no variable. It becomes
-        the known value if that is constant, as a wire's capacity is, and else zero.
+        A NaN marks a load, capacity, power or flow for which the model has no variable. That of a
+        wired link's capacity becomes the wire's fixed capacity, and every other becomes zero.
         """
         quantities = self.quantities
         vector, settled = quantities.of(proposal), quantities.constant & ~quantities.traffic
@@ -126,7 +127,7 @@ class NetworkLayer:
         )
 
     def flows(self, paths: Columns) -> sparse.csc_array:
-        """Return the (L, F) flows of weighted paths.
+        """Return (L, F) each session's flow on each link, summed over its weighted paths.
 
         Two paths that cross can make a cycle, which is dropped unless the objective or a
         constraint uses loads or flows.

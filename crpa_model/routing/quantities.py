@@ -52,28 +52,43 @@ class Quantities:
         self.constant = (self.vector(capacities=wired) > 0) | (self.most == 0)
 
     def __len__(self) -> int:
+        """Return the number of loads, capacities, powers and flows in the vector."""
         return len(self.most)
 
     def vector(self, **parts: Floats | float) -> Floats:
-        """Return the vector with the given values for each kind, and zeros for the other kinds."""
+        """Return one flat vector of the loads, capacities, powers and flows given by keyword.
+
+        A scalar fills all entries of its kind, and a kind that is not given is zero. Kinds that the
+        user's objective and constraints do not use are left out.
+        """
         vector = np.zeros(len(self))
         for kind, place in self.at.items():
             vector[place] = np.ravel(parts.get(kind, 0.0))
         return vector
 
     def of(self, point: Point) -> Floats:
-        """Return the vector of a point's loads, capacities, powers and flows."""
+        """Return the point's loads, capacities, powers and flows as one flat vector.
+
+        Kinds that the user's objective and constraints do not use are left out.
+        """
         return self.vector(**{kind: getattr(point, kind) for kind in self.at})
 
     def parts(self, vector: Floats) -> dict[str, Any]:
-        """Split a vector by kind, and return each part in its own shape."""
+        """Split a flat vector into a dict of its "loads", "capacities", "powers" and "flows".
+
+        Flows have the shape (L, F). Only the kinds that the vector holds are keys.
+        """
         return {
             kind: vector[place].reshape((self.links, -1) if kind == "flows" else -1)
             for kind, place in self.at.items()
         }
 
     def matrix(self, **parts: sparse.sparray) -> sparse.csr_array:
-        """Stack matrices that have a row for each entry of one kind. Other kinds get zero rows."""
+        """Stack the matrices given as `loads`, `capacities`, `powers` or `flows` into one.
+
+        The result has a row for each entry of the flat vector of those four kinds. A kind that the
+        vector holds, but that is not given, gets rows of zeros.
+        """
         width = next(iter(parts.values())).shape[1]
         blocks = [
             parts.get(kind, sparse.csr_array((place.stop - place.start, width)))
@@ -82,9 +97,10 @@ class Quantities:
         return sparse.vstack(blocks, format="csr")
 
     def of_paths(self, paths: Columns) -> sparse.csr_array:
-        """Return the matrix that takes the paths' flows to the vector of loads and flows.
+        """Return the matrix of the link loads and flows that a unit of flow on each path causes.
 
-        It has a row for each entry of the vector, and a column for each path.
+        It has a column for each path, and a row for each load, capacity, power and flow that the
+        user's objective or constraints use. The rows of capacities and powers are zero.
         """
         parts = {"loads": paths.matrix(self.links)}
         if "flows" in self.at:
@@ -94,9 +110,11 @@ class Quantities:
         return self.matrix(**parts)
 
     def path_prices(self, prices: Floats, multipliers: Floats) -> Floats:
-        """Return what a path pays on each link: the price, plus the multipliers on load and flow.
+        """Return what a unit of flow pays on each link: its price, plus Lagrange multipliers.
 
-        The shape is (L,), or (F, L) if that differs by session.
+        `multipliers` has one for each load, capacity, power and flow that the user's objective or
+        constraints use; those of the link's load and flows are added. The shape is (L,), or (F, L)
+        if the sum differs by session.
         """
         if not TRAFFIC & self.at.keys():
             return prices
@@ -107,6 +125,11 @@ class Quantities:
         return prices
 
     def slot_prices(self, prices: Floats, multipliers: Floats) -> tuple[Floats, Floats]:
-        """Return (L,) what a slot earns for a bit/s on each link, and (N,) what it pays for a W."""
+        """Return the link-layer subproblem's (L,) prices of capacity and (N,) prices of power.
+
+        `multipliers` has a Lagrange multiplier for each load, capacity, power and flow that the
+        user's objective or constraints use. Those of capacities are added to the link `prices`, and
+        those of powers are the prices of power, which are otherwise zero.
+        """
         parts = self.parts(multipliers)
         return prices + parts.get("capacities", 0.0), parts.get("powers", self._free_power)

@@ -30,15 +30,20 @@ class Scale(NamedTuple):
     slope: float = 1.0
 
     def drift(self, other: "Scale") -> float:
-        """Return the largest factor by which a rate or the slope differs between the two scales."""
+        """Return the largest factor, at least 1, by which this scale and the `other` differ.
+
+        It compares each session's typical rate, and the objective's sensitivity Σ s·∂U/∂s.
+        """
         ratios = np.append(other.rates / self.rates, other.slope / self.slope)
         return float(max(ratios.max(), 1 / ratios.min()))
 
 
 def typical_point(layer: NetworkLayer, scale: Scale) -> tuple[Point, list[float]]:
-    """Return a point by which to scale a CVXPY model, and the sizes of the user's own variables.
+    """Return typical values by which to scale a CVXPY model's variables to about 1.
 
-    The point is like the best so far, but has no zero in it.
+    The first result has the rates, loads, capacities, powers and flows: like those of the best
+    feasible point in `scale`, but with no zero. The second has a magnitude for each CVXPY variable
+    that the user created.
     """
     declared, (rates, best, _) = layer.declared, scale
     point = Point(rates)
@@ -64,7 +69,11 @@ def typical_point(layer: NetworkLayer, scale: Scale) -> tuple[Point, list[float]
 
 
 def _own_sizes(declared: Declared, point: Point) -> list[float]:
-    """Return a size for each of the user's variables, from what it is added to or compared with."""
+    """Return a typical magnitude for each CVXPY variable that the user created, for scaling.
+
+    It is estimated from the terms, evaluated at `point`, that the variable is added to or compared
+    with in the `declared` objective and constraints. It is 1 if there are none.
+    """
     if not declared.own:
         return []
     declared.assign(point._replace(own=tuple(np.zeros(each.shape) for each in declared.own)))
@@ -84,10 +93,11 @@ def _own_sizes(declared: Declared, point: Point) -> list[float]:
 
 
 def _ratios(node: Any, variable: cp.Variable, unknown: set[int], varying: bool) -> Iterator[float]:
-    """Yield estimates of a variable's size, from each sum or comparison in `node` that holds it.
+    """Yield estimates of a variable's magnitude, from each sum or comparison in which it is.
 
-    An estimate is the size of the known terms over the variable's coefficient. Terms with an
-    `unknown` variable do not count, and with `varying` nor do constants.
+    `node` is the CVXPY expression or constraint to look through. An estimate is the size of the
+    other terms over the variable's coefficient. Terms with a variable whose id is in `unknown` do
+    not count, and with `varying` nor do constants.
     """
     ids = [{each.id for each in argument.variables()} for argument in node.args]
     own = [argument for argument, used in zip(node.args, ids, strict=True) if variable.id in used]

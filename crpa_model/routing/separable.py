@@ -38,9 +38,9 @@ class Separable:
 
     @classmethod
     def of(cls, declared: Declared, rates: Floats) -> Separable | None:
-        """Return the objective taken apart by session, or None if it is no such sum.
+        """Return the user's objective as a sum of one term for each session; None if it is not.
 
-        The objective must be defined at these positive `rates`.
+        `declared` holds the objective, which must be defined at these (F,) positive `rates`.
         """
         if declared.power_terms is not None:
             return cls._alpha_fair(declared.power_terms)
@@ -89,7 +89,7 @@ class Separable:
 
     @classmethod
     def _alpha_fair(cls, terms: dict[float, Floats]) -> Separable:
-        """Return the sum of α-fair terms that has these weights, by α, taken apart."""
+        """Return the `Separable` of a sum of α-fair utilities; `terms` maps α to (F,) weights."""
 
         def marginals(rates: Floats) -> Floats:
             with np.errstate(all="ignore"):
@@ -104,10 +104,10 @@ class Separable:
 
 
 def _sessions_of(entries: Callable[[Floats], Floats], rates: Floats) -> Ints:
-    """Return the one session on which each entry of a function of the rates depends.
+    """Return, for each entry of the vector `entries(rates)`, the one session it depends on.
 
-    Raises a `ValueError` if an entry depends on several. Rates are set to NaN, half at a time, to
-    see where that spreads.
+    Raises a `ValueError` if an entry depends on several sessions' rates. Rates are set to NaN, half
+    at a time, to see where that spreads.
     """
     numbers, sessions = np.arange(len(rates)), np.zeros(len(entries(rates)), np.int64)
     for bit in range((len(rates) - 1).bit_length()):

@@ -46,11 +46,11 @@ class Relaxation:
     included: NDArray[np.bool_]
 
     def admissible(self, multipliers: Floats | None) -> Floats:
-        """Return the nearest multipliers that give a valid dual bound.
+        """Return the Lagrange multipliers nearest to these that give a valid dual bound.
 
-        A load, capacity, power or flow that has a variable in the CVXPY model may have any
-        multiplier from zero up. Each other one must have just what the objective charges for it.
-        For None, those charges are returned.
+        There is one for each load, capacity, power and flow that the user's objective or
+        constraints use. If that has a variable in the CVXPY model, its multiplier is clipped at
+        zero. Otherwise, or if `multipliers` is None, it is the fixed linear cost in the objective.
         """
         if multipliers is None or not len(self.copied):
             return self.fixed
@@ -112,17 +112,23 @@ class SideConstraints:
 
     @functools.cached_property
     def full(self) -> Relaxation:
-        """The relaxation that includes every constraint, and so is the problem itself."""
+        """The user's objective with all of the side constraints, as a `Relaxation`."""
         return self.relaxation(self._all)
 
     def with_copies_of(self, kinds: frozenset[str]) -> Relaxation:
-        """Return the whole problem, with a copy of every quantity of these kinds."""
+        """Return the objective and all constraints, with model variables forced for these `kinds`.
+
+        `kinds` are of "loads", "capacities", "powers" and "flows". A CVXPY model of the result has
+        a variable for each of their entries that is not constant, even if nothing uses it.
+        """
         return self.relaxation(self._all, self._quantities.vector(**dict.fromkeys(kinds, 1)) > 0)
 
     def relaxation(self, included: NDArray[np.bool_], also: Any = False) -> Relaxation:
-        """Return the problem with only the constraints for which `included` is true.
+        """Return the user's objective with only the side constraints that `included` marks.
 
-        `also` marks quantities that get a copy whether or not anything needs one.
+        `included` has a flag for each scalar linear constraint, and then for each other one. `also`
+        is a mask of loads, capacities, powers and flows that get a variable in the CVXPY model even
+        if the objective and those constraints need none.
         """
         quantities, count = self._quantities, len(self._quantities)
         if self.declared is self.given and not count and included.all():
@@ -152,10 +158,10 @@ class SideConstraints:
         return Relaxation(declared, np.flatnonzero(copied), fixed, offset, included)
 
     def essential(self) -> NDArray[np.bool_]:
-        """Return for each constraint whether to include it from the start.
+        """Return a mask of the user's constraints that a solver must include from the start.
 
-        Those are the ones on the user's own variables, and those on rates alone if the objective
-        needs a CVXPY model of the rates anyway.
+        Those are the ones on CVXPY variables that the user created, and those on rates alone unless
+        the utility is α-fair. The others can be left out until they are violated.
         """
         if not len(self._all):
             return self._all
@@ -170,10 +176,9 @@ class SideConstraints:
         return on_own | (~on_links & (self.given.power_terms is None))
 
     def violated_and_near(self, point: Point) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        """Return two masks of the constraints: those violated at the point, and those near it too.
+        """Return two masks of the user's constraints: violated at `point`, and violated or nearly.
 
-        The second has the violated ones, and the linear ones that are within `NEAR` of their
-        limits.
+        Nearly violated means linear, and within the share `NEAR` of its limit.
         """
         vector = np.concatenate(
             [self._quantities.of(point), point.rates, *map(np.ravel, point.own)]
@@ -184,9 +189,10 @@ class SideConstraints:
         return np.append(excess > 0, broken), np.append(excess > -NEAR * self._limits, broken)
 
     def links_of(self, point: Point, senders: Ints) -> NDArray[np.bool_]:
-        """Return (L,) whether each link appears in a constraint that may be tight at this point.
+        """Return (L,) whether each link is in a user's constraint that may be tight at `point`.
 
-        `senders` is each link's node, since a constraint on a node's power bears on all its links.
+        `senders` is each link's transmitting node, since a constraint on a node's power bears on
+        all its links.
         """
         near = self.violated_and_near(point)[1][: len(self._offsets)]
         rows = near | (self._limits == 0)  # without a limit, nearness cannot be told
@@ -226,15 +232,21 @@ class SideConstraints:
 
     @functools.cached_property
     def _of_others(self) -> Declared:
-        """The constraints that are not linear, as a declaration that can be evaluated."""
+        """The user's nonlinear constraints alone, in an object that evaluates them at a point."""
         return Declared(self.given.variables, self.given.own, cp.Constant(0.0), self._others)
 
     def _groups(self, rows: NDArray[np.bool_]) -> list[NDArray[np.bool_]]:
-        """Split the chosen linear rows into inequalities and equations, and drop an empty part."""
+        """Split a mask of the linear constraints into a mask of inequalities and one of equations.
+
+        A mask that selects nothing is left out of the list.
+        """
         return [group for group in (rows & ~self._equal, rows & self._equal) if group.any()]
 
     def _used_by(self, item: cp.Expression | cp.Constraint) -> NDArray[np.bool_]:
-        """Return for each entry of the variables whether an expression or constraint uses it."""
+        """Return a mask of the scalar variables that a CVXPY expression or constraint uses.
+
+        It runs over the loads, capacities, powers, flows, rates and the user's own variables.
+        """
         used, ids = np.zeros(self._ends[-1], bool), {each.id for each in item.variables()}
         for start, variable in zip(self._ends, self._variables, strict=False):
             if variable.id in ids:
@@ -242,7 +254,10 @@ class SideConstraints:
         return used
 
     def _times(self, matrix: sparse.csr_array) -> list[cp.Expression]:
-        """Return the terms of matrix @ (all the variables), one for each variable that appears."""
+        """Return CVXPY terms whose sum is `matrix` @ x, one for each variable that appears.
+
+        x stacks the loads, capacities, powers, flows, rates and the user's own variables.
+        """
         blocks = (matrix[:, a:b] for a, b in zip(self._ends, self._ends[1:], strict=False))
         return [
             block @ (variable if variable.ndim == 1 else cp.vec(variable, order="C"))
@@ -257,10 +272,11 @@ class SideConstraints:
         terms: dict[float, Floats] | None,
         offset: float = 0.0,
     ) -> Declared:
-        """Return the objective and the `included` constraints, with their linear parts as matrices.
+        """Return the user's objective and constraints, rebuilt with their linear parts as matrices.
 
-        `gains` are the objective's linear coefficients, `offset` its constant, and `terms` its
-        α-fair weights by α, if it has that form.
+        Only the constraints that the mask `included` marks are kept. `gains` are the objective's
+        linear coefficients, `offset` its constant, and `terms` its α-fair weights by α, if it has
+        that form.
         """
         rows, others = np.split(included, [len(self._offsets)])
         objective = sum(map(cp.sum, self._times(sparse.csr_array(gains[None]))), self._curved)

@@ -74,7 +74,12 @@ class Subproblem:
         self._problem = cp.Problem(objective, model.constraints + limits)
 
     def respond(self, prices: Floats, multipliers: Floats, earned: float = 0.0) -> Choice:
-        """Solve at these prices and multipliers, at which the link layer has `earned` so much."""
+        """Solve the network-layer subproblem; return its paths and rates, and the dual bound.
+
+        `prices` are the links'. `multipliers` price the loads, capacities, powers and flows that
+        the user's objective or constraints use. `earned` is Θ_link, the link-layer subproblem's
+        value at both. If the solver fails the bound is infinite, but the "cost" form raises.
+        """
         model, layer = self.model, self.model.layer
         paths, costs = layer.graph.cheapest(layer.quantities.path_prices(prices, multipliers))
         if model.copies is not None:
@@ -104,7 +109,11 @@ class Subproblem:
 
 
 def in_users_units(model: Formulation) -> cp.Problem:
-    """Return the subproblem of a `model` with arcs, with unscaled prices as named parameters."""
+    """Return the network-layer subproblem as a CVXPY problem, in unscaled utility and prices.
+
+    `model` must be in arc-flow form. The caller sets the parameter "prices", and "power_prices" and
+    "capacity_prices" where the user's objective or constraints use those.
+    """
     assert model.arcs is not None
     quantities = model.layer.quantities
 
@@ -121,7 +130,11 @@ def in_users_units(model: Formulation) -> cp.Problem:
 
 
 def _ceilings(model: Formulation) -> list[cp.Constraint]:
-    """Return limits that no feasible point reaches, which keep the answer finite at any prices."""
+    """Return upper bounds on the model's rates, loads, capacities, powers and flows.
+
+    They cut off no feasible point. Without them the network-layer subproblem could be unbounded, as
+    when a session has a path of price zero.
+    """
     layer = model.layer
     limits = [model.rates / np.maximum(layer.ceilings, model.typical) <= 1, *model.boxes()]
     if model.arcs and layer.on_traffic:  # a declaration may reward a load that goes round a cycle

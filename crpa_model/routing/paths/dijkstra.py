@@ -64,10 +64,13 @@ def cheapest_paths(
     sizes: Ints,
     out: Ints,
 ) -> int:
-    """Fill in the cost and the size of each path of the trees from `first` to before `last`.
+    """Find the cheapest paths of the sessions in the `trees` from `first` to before `last`.
 
-    `prices` are by place. The paths' links go to `out`, as far as they fit. Returns their number.
-    If `roughly`, a tree takes its nodes in the order of its last search, which needs no heap.
+    Each session's path price goes to `costs`, and its number of links to `sizes`. The paths' links
+    go to `out`, one path after another, as far as they fit. Returns the number of those links.
+
+    `prices` are in the order of `graph.links`, and `space` is scratch memory. If `roughly`, a tree
+    visits its nodes in the order of its last search, which needs no heap but may miss the best.
     """
     used = 0
     for tree in range(first, last):
@@ -101,7 +104,11 @@ def cheapest_paths(
 def _grow(
     graph: Adjacency, prices: Floats, roots: Ints, targets: Ints, settled: Indices, space: Space
 ) -> None:
-    """Settle nodes outward from the `roots`, until the first of any `targets`."""
+    """Run Dijkstra's algorithm from the `roots`, until it reaches one of the `targets`, if any.
+
+    Distances and predecessor links are written to `space`. `settled` gets the number of nodes that
+    were settled, and then those nodes in order.
+    """
     (distances, arrivals, keys, queue, _), size, settled[0] = space, 0, 0
     for root in roots:
         keys[size], queue[size], size = 0.0, root, size + 1
@@ -127,7 +134,10 @@ def _grow(
 
 @inner
 def _sweep(graph: Adjacency, prices: Floats, nodes: Indices, space: Space) -> None:
-    """Follow the links of each of these nodes once. Both stores are unconditional, for speed."""
+    """Relax the outgoing links of these `nodes` once, in order, as in a pass of Bellman–Ford.
+
+    It updates the distances and predecessor links in `space`; without a branch, for speed.
+    """
     for node in nodes:
         distance = space.distances[node]
         for place in range(graph.starts[node], graph.starts[node + 1]):
@@ -139,7 +149,11 @@ def _sweep(graph: Adjacency, prices: Floats, nodes: Indices, space: Space) -> No
 
 @inner
 def _sift(keys: Floats, queue: Indices, size: int, hole: int, key: float, node: int) -> None:
-    """Put an entry into the heap, moving the `hole` up or down to where it belongs."""
+    """Put (`key`, `node`) into a binary min-heap of `size` entries, in place.
+
+    The heap is the arrays `keys` and `queue`. The entry starts at the vacant index `hole`, and
+    moves up or down to where it belongs.
+    """
     while hole > 0 and keys[(hole - 1) >> 1] > key:
         parent = (hole - 1) >> 1
         keys[hole], queue[hole], hole = keys[parent], queue[parent], parent

@@ -52,12 +52,11 @@ class Forest:
         self._out = np.zeros(8 * len(sessions), np.int64)
 
     def cheapest(self, prices: Floats, roughly: bool = False) -> tuple[Floats, Ints, Ints]:
-        """Return the sessions' cheapest paths: their prices, their sizes, and all of their links.
+        """Find each session's cheapest path; return the paths' prices, link counts and links.
 
-        The sessions are in the order that `order` gives.
-
-        Trees that are not `shared` may have a row of `prices` for each session. `roughly` is as for
-        `Graph.cheapest`.
+        The sessions are in the order of `self.order`, and the links of all paths are in one array.
+        `prices` is (L,), or (F, L) if each session has its own tree. `roughly` reuses the last
+        search's order of nodes, which is quicker but may miss the cheapest path.
         """
         count, links = len(self.order), []
         costs, sizes = np.zeros(count), np.zeros(count, np.int64)
@@ -92,9 +91,10 @@ def grow_backward(sources: Sequence[End], targets: Sequence[End]) -> list[bool]:
 
 
 def in_tasks(sessions: dict[int, tuple[End, End]], links: int) -> list[dict[int, tuple[End, End]]]:
-    """Split the sessions into parts that are each worth a thread.
+    """Split the sessions into groups whose shortest-path searches are each worth a thread.
 
-    Those with the same roots stay together.
+    `sessions` maps a session to the nodes where its search starts and those where it ends. Sessions
+    with the same start stay together. `links` is the number of links in the graph.
     """
     numbers = {roots: at for at, roots in enumerate(dict.fromkeys(r for r, _ in sessions.values()))}
     count = min(1 + len(numbers) * links // WORK_PER_TASK, len(numbers), MOST_TASKS)
