@@ -31,10 +31,10 @@ def generate_columns(
     solve_master: Callable[[Plan], Restricted],
     price: Callable[[Restricted], Sequence[Plan]],
 ) -> Iterator[Restricted]:
-    """Solve the restricted master over a pool, add the columns that its duals call for, and repeat.
+    """Run column generation from the paths and slots in `pool`; yield each master's solution.
 
-    Yields the master's answer in each round, after `price` has seen it. Ends when `price` returns
-    no columns. The caller may stop sooner.
+    In each round `solve_master` weights the columns and gives duals, and `price` returns new
+    columns at those; the worst unused ones are dropped. Ends when `price` returns none.
     """
     while True:
         clock.check()
@@ -47,7 +47,7 @@ def generate_columns(
 
 
 def grown(pool: Plan, *fresh: Plan) -> Plan:
-    """Return the pool with the `fresh` plans' columns added at zero weight, in order of owners."""
+    """Return `pool`'s paths and slots, plus those of `fresh` at zero weight, without duplicates."""
     paths, slots = (
         Columns.join(old, *(part.weighted(np.zeros(len(part))) for part in new)).merged()
         for old, *new in zip(pool, *fresh, strict=True)
@@ -56,7 +56,7 @@ def grown(pool: Plan, *fresh: Plan) -> Plan:
 
 
 def pruned(layers: Layers, master: Restricted, least: int = LEAST_KEPT) -> Plan:
-    """Return the master's pool without the idle columns of highest reduced cost.
+    """Return a master solution's paths and slots, less the unused ones of highest reduced cost.
 
     At least `least` paths and as many slots stay, if there are so many.
     """
@@ -70,10 +70,10 @@ def pruned(layers: Layers, master: Restricted, least: int = LEAST_KEPT) -> Plan:
 
 
 def _cheapest(columns: Columns, costs: Floats, least: int) -> Columns:
-    """Return the columns in use, and the idle ones of least reduced cost; `least` or more in all.
+    """Return the columns of positive weight, and the unused ones of least reduced cost.
 
-    A reduced cost is a column's entry in `costs`, relative to the mean cost of its owner's columns
-    in use.
+    Twice as many as are in use stay, or `least` if that is more. A reduced cost is a column's entry
+    in `costs`, relative to the mean of those in use by the same session or sender.
     """
     if (kept := max(2 * int(np.count_nonzero(columns.weights)), least)) >= len(columns):
         return columns

@@ -26,11 +26,11 @@ class ExactPricing:
 
     @property
     def hopeless(self) -> bool:
-        """Whether the exact search has failed so often that the gap is not going to close."""
+        """Whether exact link-layer solves have failed so often that the gap will not close."""
         return self._failures >= FAILURES
 
     def after_iteration(self) -> None:
-        """Count an iteration, and price exactly if that is due."""
+        """Count an iteration and, when due, tighten the dual bound by a proven bound on Θ_link."""
         search, self._iterations = self._search, self._iterations + 1
         ensure_bound(search)
         target, gap = max(search.tol, search.estimated_gap / RIPE), search.gap
@@ -51,16 +51,16 @@ class ExactPricing:
                     self._falls_short(max(target, gap / 5), Effort.EXACT)
 
     def tighten(self) -> None:
-        """Bring the proven gap near the estimated one now, if it is far above it."""
+        """Lower the dual bound by bounding Θ_link exactly, if far above its heuristic estimate."""
         target = max(self._search.tol, self._search.estimated_gap / RIPE)
         if self._search.gap > 2 * target and self._falls_short(target, Effort.RELAXATION):
             self._falls_short(target, Effort.EXACT)
 
     def _falls_short(self, target: float, effort: Effort) -> bool:
-        """Bound the link-layer subproblem at the best prices so far, aiming at a gap of `target`.
+        """Bound Θ_link at the best prices so far, and update the dual bound and its estimate.
 
-        Returns whether the effort was too little. It returns False if the target is met, and also
-        if better columns turn up, which put the target out of reach at these prices.
+        Returns True if this `effort` was too little to bring the duality gap down to `target`.
+        Returns False if it got there, or if better slots turned up that put it out of reach.
         """
         search, estimate = self._search, self._search.estimate
         room = (target - search.estimated_gap) * search.primal.slope
@@ -72,7 +72,7 @@ class ExactPricing:
 
 
 def ensure_bound(search: Search) -> None:
-    """If the search has no proven dual bound yet, record the quickest one at its best prices."""
+    """If `search` has only an estimated dual bound, prove one by an LP relaxation of Θ_link."""
     if search.dual.bound == math.inf > (estimate := search.estimate).bound:
         accuracy = Accuracy(0.0, math.inf, Effort.RELAXATION)
         offer = search.layers.best_slots(estimate.prices, estimate.multipliers, accuracy)

@@ -43,21 +43,24 @@ class Layers:
 
     @property
     def on_power(self) -> bool:
-        """Whether the objective or a constraint speaks of power."""
+        """Whether the user's objective or constraints use the nodes' transmit powers."""
         return "powers" in self.network.quantities.at
 
     def best_slots(self, prices: Floats, multipliers: Floats, accuracy: Accuracy) -> Offer:
-        """Solve the link-layer subproblem at these link prices and multipliers of quantities."""
+        """Solve the link-layer subproblem; return its best slots, its value and a bound on that.
+
+        `multipliers` price the capacities and powers that the user's objective or constraints use.
+        """
         return self.link.answer(*self.network.quantities.slot_prices(prices, multipliers), accuracy)
 
     def solo_slots(self, links: np.ndarray | slice = slice(None)) -> Plan:
-        """Return a plan with no paths, and a slot for each of these usable links alone."""
+        """Return a plan with no paths, and a slot for each of these usable links sending alone."""
         chosen, none = np.zeros(self.link.links), np.zeros(0, np.int64)
         chosen[links] = self.link.capacities[links] > 0
         return Plan(Columns.of(none, none, none), self.link.solo(chosen))
 
     def point(self, plan: Plan) -> Point:
-        """Return a plan's rates, and those of its quantities that the declaration speaks of."""
+        """Return a plan's rates, and the loads, flows, capacities and powers the user refers to."""
         link, network = self.link, self.network
         point = network.traffic(plan.paths)
         if "capacities" in network.quantities.at:
@@ -68,9 +71,9 @@ class Layers:
         return point
 
     def of_slots(self, slots: Columns) -> sparse.csr_array:
-        """Return the matrix of the capacities and powers that each slot gives in a unit of time.
+        """Return the matrix of each slot's link capacities and node powers, a column per slot.
 
-        It has a column for each slot, and the rows of `Quantities`.
+        Its rows are the loads, capacities, powers and flows in the user's objective or constraints.
         """
         parts = {"capacities": slots.matrix(self.link.links)}
         if self.on_power:

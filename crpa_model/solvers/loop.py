@@ -38,9 +38,10 @@ class Loop:
     history: list[Progress] = field(default_factory=list)
 
     def run(self, search: Search, method: str, guess: Guess) -> None:
-        """Iterate the named method until the search's gap is closed, or raise `Stopped`.
+        """Iterate the named method until the duality gap is closed, or raise `Stopped` at a limit.
 
-        `guess` holds the columns and the prices to begin with.
+        It improves the best point and bound in `search`, from the paths, slots and prices in
+        `guess`. Each iteration is added to `history`, and passed to the user's callback.
         """
         options, gaps, self.latest = self.options, [], search
         most = options.max_iterations or len(self.history) + MAX_ITERATIONS[method]
@@ -68,14 +69,14 @@ class Loop:
         raise Stopped("stopped by max_iterations")
 
     def note_progress(self) -> Progress:
-        """Add the present bounds to the history, and return that entry."""
+        """Append the best utility, dual bound and gap so far to `history`; return that entry."""
         first, count = self.first, len(self.history) + 1
         bounds = first.primal.utility, max(first.dual.bound, first.primal.utility)
         self.history.append(Progress(count, *bounds, first.gap, clock.elapsed()))
         return self.history[-1]
 
     def _steps(self, search: Search, method: str, guess: Guess) -> Iterator[None]:
-        """Return the generator of the method with this name."""
+        """Return a generator that runs the named method from `guess`, one iteration per yield."""
         if method == "reference":
             return reference(search, self.options.solver)
         if method == "cutting-plane":
@@ -86,7 +87,7 @@ class Loop:
 
 
 def stalled(gaps: list[tuple[float, float]]) -> bool:
-    """Return whether the last `STALLED` iterations cut neither the proven nor the estimated gap.
+    """Return whether the last `STALLED` iterations cut neither duality gap, proven or estimated.
 
     `gaps` has both for each iteration. All of the last ones are looked at, since exact pricing may
     raise the estimated gap for a while.

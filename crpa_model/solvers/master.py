@@ -66,9 +66,9 @@ class Master:
     def solve(
         self, gain: cp.Expression, limits: list[cp.Constraint], unit: float = 1.0
     ) -> Restricted:
-        """Maximise `gain` under these further `limits`, and return the weighted pool and its duals.
+        """Maximise `gain` under extra `limits`; return the weighted paths and slots, and the duals.
 
-        The duals are multiplied by `unit`, which is what a gain of 1 means in the user's units.
+        The duals (link prices, multipliers) are multiplied by `unit`, the worth of a gain of 1.
         """
         constraints = [self._capacity, *self._constraints, *self._ties, *limits]
         self._layers.conic.solve(cp.Problem(cp.Maximize(gain), constraints), "the master problem")
@@ -82,9 +82,9 @@ class Master:
         return Restricted(Plan(paths, slots), prices, model.multipliers(self._ties, unit))
 
     def best(self, time: float) -> Restricted:
-        """Maximise the user's objective, and return the weighted pool and its duals.
+        """Maximise the user's objective; return the weighted paths and slots, and the duals.
 
-        The shares of each owner's slots may add up to `time`, which is 1 as a rule.
+        The time shares of each sender's slots may add up to `time`, which is 1 as a rule.
         """
         limits = [self.times <= time, *self.model.boxes()]
         master = self.solve(self.utility, limits, self.model.slope)

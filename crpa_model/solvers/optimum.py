@@ -58,9 +58,9 @@ def optimum(
 ) -> Outcome:
     """Solve the problem by a built-in method, and return the best point with its dual bound.
 
-    With `only_bound`, stop when the gap has closed, and do not settle light sessions or further
-    levels of leximin. `known` has slots of an earlier solve to begin with. Raises `OutOfTime` if
-    the clock runs out before there is a feasible point.
+    With `only_bound`, stop when the gap has closed, and skip the stages that refine the rates of
+    low-weight sessions or further leximin levels. `known` has slots of an earlier solve to begin
+    with. Raises `OutOfTime` if the clock runs out before there is a feasible point.
     """
     method, earlier = options.method, options.warm_start
     with clock.overtime():
@@ -96,7 +96,7 @@ def optimum(
 
 
 def _find_any_bound(loop: Loop) -> None:
-    """Evaluate the dual function once, for a solve that was stopped before it had any bound."""
+    """Evaluate the dual function once and store it, for a solve stopped before it had any bound."""
     search = loop.first
     with suppress(clock.OutOfTime), clock.overtime():
         if search.estimate.bound == math.inf:
@@ -109,7 +109,7 @@ def _find_any_bound(loop: Loop) -> None:
 
 
 def _outcome(loop: Loop, reason: str) -> Outcome:
-    """Return the latest stage's point with the first search's bound, and check that they agree."""
+    """Return a solve's best point, dual bound and status, given any `reason` it stopped early."""
     search, primal = loop.first, loop.first.primal
     if loop.latest is not search:
         primal = search.recovery(loop.latest.primal.plan, loop.latest.primal.point) or primal

@@ -32,9 +32,9 @@ def mixture(plans: Sequence[Plan], shares: Sequence[float] | Floats) -> Plan:
 
 
 def covered(plan: Plan, link: LinkLayer) -> tuple[Plan, Floats]:
-    """Add a slot for each overloaded link alone, just long enough to carry the excess.
+    """Add a slot for each overloaded link alone, just long enough to carry the excess load.
 
-    Returns that plan and the time that each owner now needs, which may be more than 1.
+    Returns that plan, and the total share of time that each sender now needs, which may exceed 1.
     """
     paths, slots = (part.select(part.weights > 0) for part in plan)
     loads = paths.per_link(link.links)
@@ -45,9 +45,9 @@ def covered(plan: Plan, link: LinkLayer) -> tuple[Plan, Floats]:
 
 
 def within_capacity(plan: Plan, link: LinkLayer) -> Plan:
-    """Return the plan with no link overloaded and no owner busy for more than all of its time.
+    """Return the plan with no link overloaded and no sender busy for more than all of its time.
 
-    Each overloaded link first gets a slot of its own. If an owner then needs a time t > 1, its
+    Each overloaded link first gets a slot of its own. If a sender then needs a time t > 1, its
     slots and the paths through it are scaled by 1/t.
     """
     (paths, slots), times = covered(plan, link)

@@ -44,10 +44,10 @@ class Pricing:
 
     @classmethod
     def in_cvxpy(cls, search: Search, arcs: bool, form: str = "price") -> "Pricing":
-        """Return a `Pricing` that solves the network-layer subproblem in CVXPY.
+        """Return an evaluator of the dual function whose network-layer subproblem is in CVXPY.
 
-        `arcs` asks for the arc-flow form, and `form` is that of `Subproblem`. The model is built
-        anew whenever the rates have drifted from those by which it was scaled.
+        `arcs` asks for a flow variable per link and session, and `form` is that of `Subproblem`.
+        The model is rebuilt whenever the best rates so far drift from those that scaled it.
         """
         subproblem: Subproblem | None = None
 
@@ -62,14 +62,15 @@ class Pricing:
 
     @classmethod
     def fastest(cls, search: Search, arcs: bool) -> "Pricing":
-        """Return a `Pricing` with the network layer in closed form if possible, else in CVXPY."""
+        """Return a dual function evaluator; Θ_net is in CVXPY if `arcs` or with no closed form."""
         closed = None if arcs else AlphaFairSessions.of(search.network, search.network.side.full)
         return cls(search, closed.respond) if closed else cls.in_cvxpy(search, arcs, "budget")
 
     def evaluate(self, prices: Floats, multipliers: Floats | None = None) -> Answer:
-        """Solve both subproblems at these prices, and return their paths and slots.
+        """Solve both subproblems at these link prices, and return their paths and slots.
 
-        The dual function's value, Θ = Θ_net + Θ_link, is recorded in the search.
+        Θ_net + Θ_link is kept as the dual bound if it is the least so far. `multipliers` price the
+        loads, capacities, powers and flows that the user's objective or constraints use.
         """
         multipliers = self.relaxation.admissible(multipliers)
         prices = tie_broken(self.search, prices)
@@ -78,10 +79,10 @@ class Pricing:
         return Answer(Plan(choice.paths, slots), choice)
 
     def record(self, prices: Floats, multipliers: Floats, earned: float, most: float) -> Choice:
-        """Solve the network-layer subproblem, record Θ in the search, and return that solution.
+        """Return the network-layer subproblem's solution, and keep Θ if it is the best bound yet.
 
-        The caller has solved the link layer's part: Θ_link is estimated as `earned`, and proven to
-        be at `most` so much.
+        The caller has solved the link layer at the same `prices` and side constraints'
+        `multipliers`: Θ_link is estimated as `earned`, and proven to be at `most` so much.
         """
         choice = self.choose(prices, multipliers, earned)
         k = choice.factor
@@ -112,7 +113,7 @@ class Pricing:
 def best_slots(search: Search, prices: Floats, multipliers: Floats) -> Offer:
     """Return the link-layer subproblem's best slots at these prices, with its value and bound.
 
-    It is solved to a tenth of the gap that the search aims for next.
+    `multipliers` price capacities and powers too. The accuracy is a tenth of the next target gap.
     """
     slope = search.primal.slope
     atol = min(search.resolution().gap, 0.02) / 10 * slope  # a rougher answer is no use as a column
@@ -123,6 +124,6 @@ def best_slots(search: Search, prices: Floats, multipliers: Floats) -> Offer:
 
 
 def tie_broken(search: Search, prices: Floats) -> Floats:
-    """Return the prices raised a little from zero, so that of free paths the shortest wins."""
+    """Return the link prices with a tiny floor, so that of free paths the shortest is cheapest."""
     least = TIE_BREAK * search.tol * search.resolution().worth / search.link.owners
     return np.maximum(prices, least * search.network.lengths)

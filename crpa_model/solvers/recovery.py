@@ -55,14 +55,15 @@ class Recovery:
 
     @property
     def time_allowed(self) -> float:
-        """The time that a master may give an owner: 1, or a rounding more if demands need it."""
+        """The limit on a sender's total time share: 1, or a rounding more if demands need it."""
         return 1.0 if self.demands is None else max(self.demands.time, 1.0)
 
     def time_with_margin(self, plan: Plan, time: float, most: float) -> float:
-        """Return the time to allow the next master, when this plan came of allowing so much `time`.
+        """Return the limit on each sender's total time share for the next master problem.
 
-        It leaves a margin of at `most` for the overrun that rounding caused. Without one, a rate
-        at its demand is slowed below it, and recovery either fails or loses more than `tol`.
+        `plan` solved the last one under the limit `time`, and overran it by rounding. The new limit
+        is below 1 by twice that overrun, but by at `most` so much. Without this margin, making the
+        plan feasible would slow a rate below its demand.
         """
         overrun = covered(plan, self.layers.link)[1].max() - time
         least = 1 - most if self.demands is None else max(1 - most, (1 + self.demands.time) / 2)
@@ -71,8 +72,8 @@ class Recovery:
     def __call__(self, plan: Plan, proposal: Proposal = None) -> Primal | None:
         """Return a feasible point near the plan, with a finite objective; None if none is found.
 
-        `proposal` is what the master chose besides the plan, such as the user's own variables, or a
-        function that chooses those.
+        `proposal` has the master problem's capacities, powers and values of the user's own CVXPY
+        variables, or is a function that chooses those.
         """
         for candidate in self._candidates(plan):
             point = self.layers.point(candidate)
@@ -87,7 +88,10 @@ class Recovery:
         return None
 
     def _candidates(self, plan: Plan) -> Iterator[Plan]:
-        """Yield plans that fit the capacities, ever further from the given one."""
+        """Yield versions of the plan that overload no link, for the caller to test in turn.
+
+        First it is slowed; then mixed with plans that meet the demands and the user's constraints.
+        """
         link, network, demands = self.layers.link, self.layers.network, self.demands
         if self.layers.on_power and "capacities" not in network.quantities.at:
             useful = plan.slots.worth(plan.paths.per_link(link.links)) > 0  # the others waste power
@@ -105,7 +109,7 @@ class Recovery:
                 yield within_capacity(mixture([fitting, self.interior], [1, share]), link)
 
     def _share_needed(self, plan: Plan, interior: Plan) -> float:
-        """Return how much of `interior` to mix into the plan to meet the user's inequalities."""
+        """Return the weight of `interior`, per unit of `plan`, to meet the user's inequalities."""
         declared, shares = self.layers.network.declared, [0.0]
         if declared.constraints and not declared.own:
             outside, inside = (declared.differences(self.layers.point(p)) for p in (plan, interior))
@@ -118,7 +122,10 @@ class Recovery:
     def _fitted(
         self, plan: Plan, point: Point, fit: Callable[[Point], Point | None]
     ) -> Primal | None:
-        """Return the plan if it is feasible, and else slowed to the rates that `fit` finds."""
+        """Return the plan as a feasible point, slowed if need be to `fit`'s rates; else None.
+
+        `point` has the plan's rates and loads. `fit` gives the best feasible values within those.
+        """
         if primal := self._as_proposed(plan, point, None):
             return primal
         if (best := fit(point)) is None:
@@ -128,13 +135,11 @@ class Recovery:
         return self._as_proposed(plan, self.layers.point(plan), best)
 
     def _as_proposed(self, plan: Plan, point: Point, proposal: Point | None) -> Primal | None:
-        """Return the plan as a feasible point, or None if it violates a constraint.
+        """Return the plan as a feasible point with its utility; None if it violates a constraint.
 
-        `point` has the plan's rates and loads, and `proposal` a master's values for the user's own
-        variables.
-
-        It also takes the proposal's lower capacities and higher powers where that is better, since
-        a radio can always code more slowly and send more loudly than its slots say.
+        `point` has the plan's rates and loads. `proposal` is the master problem's solution, which
+        gives the user's own CVXPY variables. Its lower capacities and higher powers are taken too
+        if that is better, since a radio can always code more slowly and send more loudly.
         """
         if proposal is None:
             return None if self.layers.network.declared.own else self._checked(plan, point)
@@ -153,7 +158,7 @@ class Recovery:
         return wasteful or primal
 
     def _checked(self, plan: Plan, point: Point) -> Primal | None:
-        """Return the point with its objective; None if that is −∞ or a constraint is violated."""
+        """Return a plan and its `point` of values with their utility; None if infeasible or −∞."""
         network = self.layers.network
         if network.allows(point) and (utility := network.declared.value(point)) > -math.inf:
             return Primal(plan, point, utility, network.declared.slope(point))

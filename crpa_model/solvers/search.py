@@ -29,7 +29,7 @@ class Dual(NamedTuple):
     earned: float = 0.0
 
     def earning(self, earned: float) -> "Dual":
-        """Return the dual function's value if the link layer's part of it is `earned` instead."""
+        """Return this dual value with its link-layer part, Θ_link, replaced by `earned`."""
         return self._replace(bound=self.bound + (earned - self.earned), earned=earned)
 
 
@@ -73,38 +73,39 @@ class Search:
 
     @property
     def gap(self) -> float:
-        """The proven gap: the share by which all rates could still rise."""
+        """The duality gap: (best dual bound − best feasible utility) / Σ s·∂U/∂s."""
         return max(self.dual.bound - self.primal.utility, 0.0) / self.primal.slope
 
     @property
     def estimated_gap(self) -> float:
-        """The gap to the `estimate`, and at most the proven one."""
+        """The relative duality gap if Θ_link's heuristic value were exact; at most `gap`."""
         return min(
             max(self.estimate.bound - self.primal.utility, 0.0) / self.primal.slope, self.gap
         )
 
     def done(self) -> bool:
-        """Return whether the gap is within `tol`, so that a method may stop."""
+        """Return whether the relative duality gap is within `tol`, so that a method may stop."""
         return self.gap <= self.tol
 
     def resolution(self) -> Resolution:
-        """Return the scales that set the subproblems' accuracy and the fast master's penalties.
+        """Return the utility, rate and gap that set the subproblems' accuracy and the penalties.
 
-        They are the gap's divisor, the median rate, and a fifth of the present gap.
+        They are Σ s·∂U/∂s and the median rate at the best point, and max(`tol`, present gap / 5).
         """
         rate = statistics.median(self.scale().rates.tolist())  # NumPy's is slower here
         return Resolution(self.primal.slope, rate, max(self.tol, self.estimated_gap / 5))
 
     def scale(self) -> Scale:
-        """Return the sizes by which to scale CVXPY models: those of the best point so far."""
+        """Return typical sizes for scaling CVXPY models, from the best feasible point so far."""
         return scale_of(self._guess, self.primal)
 
     def offer(
         self, plan: Plan, proposal: Proposal = None, prices: Floats | None = None
     ) -> Primal | None:
-        """Make the plan feasible, and keep it if it is the best so far. Return it, or None.
+        """Make a plan of paths and slots feasible, and return that point; None on failure.
 
-        `prices` are the master's for this plan, if it has any.
+        It replaces `primal` if its utility is higher. `proposal` has the master problem's values of
+        other variables, such as the user's own, or a function to find them. `prices` is unused.
         """
         primal, senders = self.recovery(plan, proposal), self.link.medium.senders
         if primal is not None and primal.utility > self.primal.utility:
@@ -115,10 +116,10 @@ class Search:
         return primal
 
     def record(self, estimate: Dual, most_earned: float) -> None:
-        """Keep a value of the dual function as the estimate and the bound, if it lowers them.
+        """Keep a dual function value as `estimate`, and its proven form as `dual`, if lower.
 
-        In `estimate`, Θ_link is what the best slots found earn. `most_earned` is a proven upper
-        bound on Θ_link.
+        In `estimate`, Θ_link is what the best slots found earn. The proven form has `most_earned`,
+        an upper bound on Θ_link, in its place.
         """
         if estimate.bound < self.estimate.bound:
             self.estimate = estimate
@@ -127,12 +128,12 @@ class Search:
 
 
 def beats(utility: float, bound: float, slope: float) -> bool:
-    """Return whether a utility is above a bound by more than rounding, which refutes the bound."""
+    """Return whether a utility exceeds a dual bound by over 1e-5 × `slope`, which is Σ s·∂U/∂s."""
     return utility > bound + 1e-5 * slope + 1e-12 * abs(bound)
 
 
 def scale_of(guess: Floats, best: Primal | None) -> Scale:
-    """Return typical sizes for scaling a CVXPY model: the rates and slope of the `best` point.
+    """Return typical sizes for scaling a CVXPY model, from the `best` feasible point so far.
 
     `guess` has (F,) positive rates, which replace any that are about zero, or all if there is no
     point.

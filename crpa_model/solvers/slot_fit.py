@@ -32,9 +32,9 @@ def fit_slots(
         loads: (L,) what each link must carry.
         powers: (N,) a budget for each node's mean power, or None. The share of the budget that a
             node spends then counts as its time, if that is more.
-        best_slots: Gives each owner's best column at link prices and prices of power.
-        guess: A guess at those two.
-        enough: An owner that needs no more time than this is not improved further.
+        best_slots: Gives each sender's best slot at link prices and prices of power.
+        guess: A guess at those two vectors of prices.
+        enough: A sender that needs no more time than this is not improved further.
     """
     link, quantities, loaded = layers.link, layers.network.quantities, loads > 0
     pool = layers.solo_slots(loaded)

@@ -15,10 +15,10 @@ from crpa_model.solvers.search import Search
 def holding(
     search: Search, held: NDArray[np.bool_], rates: Floats, utility: Any, tol: float
 ) -> Search:
-    """Return a new search that maximises `utility` to `tol`, with the `held` sessions fixed.
+    """Return the state of a new solve: maximise `utility`, with the `held` sessions' rates fixed.
 
-    It begins at the best point of `search`. `held` is an (F,) mask, and `rates` gives the rates to
-    hold.
+    It begins at the best point of `search`, and aims at a gap of `tol`. `held` is an (F,) mask, and
+    `rates` gives the rates to hold.
 
     Held at just their rates, they would leave the masters no room at all. So each may fall by a
     quarter of `tol`. Sessions that an earlier stage held stay as they were.

@@ -23,7 +23,7 @@ from crpa_model.solvers.start.warm_start import Guess, first_guess
 
 
 def settle_leximin(loop: Loop, method: str) -> None:
-    """After the loop has maximised the least rate, run a stage for each further level."""
+    """Finish a leximin solve in `loop`: fix the least rates, raise the next least, and so on."""
     precision, allowed = loop.options.tol, math.sqrt(loop.options.tol)
     while (leak := _solve_levels(loop, method, precision)) > allowed:
         if precision <= SLACK / 100:
@@ -32,10 +32,10 @@ def settle_leximin(loop: Loop, method: str) -> None:
 
 
 def _solve_levels(loop: Loop, method: str, precision: float) -> float:
-    """Solve the levels in turn, each to a gap of `precision` before it is held.
+    """Solve leximin's max-min problems in turn, each to a gap of `precision`, fixing its sessions.
 
-    Stops at a level that may owe over √tol of its rate to the held sessions' shortfall, and returns
-    that share. Returns zero if there is no such level.
+    Fixed sessions end slightly below their exact rates. If a later level may gain a share of over
+    √tol from that, it stops and returns that share. Otherwise it returns zero.
     """
     stage, tol, allowed = loop.first, loop.options.tol, math.sqrt(loop.options.tol)
     given = getattr(stage.layers.problem.utility, "weights", None)
@@ -62,10 +62,10 @@ def _solve_levels(loop: Loop, method: str, precision: float) -> float:
 
 
 def _blocking(search: Search, weights: Floats, allowed: float) -> NDArray[np.bool_]:
-    """Return for each session whether it can rise by at most the share `allowed`.
+    """Return an (F,) mask of the bottleneck sessions of a solved max-min problem.
 
-    That is, while the least of rate / weight does not fall. At the prices that prove the bound,
-    each session has a part λ of the multiplier on that least rate, and can rise by at most gap / λ.
+    Their rates can rise by at most the share `allowed` unless the least rate / weight falls. At the
+    best dual prices, a session with a multiplier λ on that least rate can rise by at most gap / λ.
     """
     model, free = Formulation(search.network, search.scale()), np.flatnonzero(weights)
     level, dual, rates = cp.Variable(), search.dual, search.primal.rates

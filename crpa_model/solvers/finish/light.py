@@ -27,7 +27,10 @@ STEADY_ROUNDS, STEADY = 6, 0.3  # settled rates move by at most this times √to
 
 
 def settle_light(loop: Loop, method: str) -> None:
-    """After the loop has closed the gap, go on until the light sessions' rates are settled too."""
+    """Solve on after the gap has closed, until sessions that add little utility have exact rates.
+
+    These have an s·U′(s) far below the mean. The result is left in `loop.latest`.
+    """
     stage, tol = loop.first, loop.first.tol
     free = stage.network.upper > stage.network.lower
     separable = Separable.of(stage.network.declared, stage.scale().rates) if len(free) > 1 else None
@@ -59,7 +62,7 @@ def settle_light(loop: Loop, method: str) -> None:
 
 
 def _parts_of_slope(search: Search, separable: Separable) -> Floats:
-    """Return (F,) each session's rate times its marginal utility, at the best point."""
+    """Return (F,) each session's rate times its marginal utility, at the best feasible point."""
     rates = search.scale().rates
     marginals = separable.marginals(rates)
     # Under a linear utility a rate may well be near zero. The rate that it could have counts then.
@@ -69,10 +72,9 @@ def _parts_of_slope(search: Search, separable: Separable) -> Floats:
 
 
 def _paid_for(search: Search, mean: float) -> Floats:
-    """Return (L,) 1 for each link whose owner is a bottleneck, and else 0.
+    """Return (L,) 1 for each link whose sender is a bottleneck, and else 0.
 
-    That is an owner that earns, at the dual prices, over 1 % of the `mean` of the sessions'
-    s·U′(s).
+    Such a sender's Σ dual price × load is over 1 % of `mean`, the sessions' mean of s·U′(s).
     """
     link = search.link
     earning = search.dual.prices * search.primal.plan.paths.per_link(link.links)
@@ -83,11 +85,11 @@ def _paid_for(search: Search, mean: float) -> Floats:
 def _take_back(
     stage: Search, separable: Separable, light: NDArray[np.bool_], paid: Floats, prices: Floats
 ) -> NDArray[np.bool_]:
-    """Remove the `light` sessions' flow through bottlenecks, and return those that compete for it.
+    """Drop the `light` sessions' paths through bottlenecks from the best point of `stage`.
 
-    `paid` is 1 on the bottlenecks' links. The held sessions gave up a little capacity there, which
-    may be many times a light one's rate. The result is an (F,) mask of the light sessions whose
-    marginal utility would pay the `prices` for that flow. If there are any, nothing is removed.
+    `light` masks the sessions that add little utility, and `paid` is 1 on bottleneck links, where
+    the others gave up a little capacity. Returns an (F,) mask of the light sessions whose marginal
+    utility would pay the link `prices` for those paths. If there are any, nothing is dropped.
     """
     (paths, slots), rates = stage.primal.plan, stage.primal.rates
     flows = paths.weights * (paths.worth(paid) > 0)
@@ -120,7 +122,7 @@ class _Refining(Search):
         self._share = self._lightest_share()
 
     def resolution(self) -> Resolution:
-        """Return the scales of the lightest session, so that the methods resolve its rate."""
+        """Return the utility, rate and gap to resolve: those of the session of least s·U′(s)."""
         rates = self.scale().rates
         least = float(rates[self._light].min(initial=np.median(rates)))
         return Resolution(self._share * self.primal.slope, least, self._share * self._root**2)
@@ -128,7 +130,10 @@ class _Refining(Search):
     def offer(
         self, plan: Plan, proposal: Proposal = None, prices: Floats | None = None
     ) -> Primal | None:
-        """Return the plan made feasible, or None. Keep it if it is within `tol` of the bound."""
+        """Make a plan feasible and return that point, or None; keep it if within `tol` of optimal.
+
+        It then also notes the rates being refined, and whether they match the link `prices`.
+        """
         primal = super().offer(plan, proposal)
         if primal is not None and self.dual.bound - primal.utility <= self.tol * primal.slope:
             self.primal = self.primal if self._is_proven() else primal
@@ -138,7 +143,7 @@ class _Refining(Search):
         return primal
 
     def done(self) -> bool:
-        """Return whether the gap is within `tol`, and the light sessions' rates are settled."""
+        """Return whether the gap is within `tol`, and the rates being refined have converged."""
         if self.gap > self.tol or self._is_proven():
             return self.gap <= self.tol
         if len(self._recent) < STEADY_ROUNDS or not self._balanced:
@@ -147,17 +152,17 @@ class _Refining(Search):
         return bool(np.all(np.ptp(self._recent, axis=0) <= STEADY * self._root * sizes))
 
     def _is_proven(self) -> bool:
-        """Return whether the gap is so small that it limits even the lightest session's error."""
+        """Return whether the duality gap is small even beside the least session's s·U′(s)."""
         return self.gap <= self._root**2 * self._share / LIGHT
 
     def _lightest_share(self) -> float:
-        """Return the lightest session's part of the slope, over the mean part; at most 1."""
+        """Return the least s·U′(s) of the sessions being refined, over the mean; at most 1."""
         parts = _parts_of_slope(self, self._separable)
         lightest = parts[self._light & (parts > 0)].min(initial=np.inf)
         return min(lightest * np.count_nonzero(parts) / self.primal.slope, 1.0)
 
     def _matches(self, prices: Floats) -> bool:
-        """Return whether each light session's marginal utility is near its path's price."""
+        """Return whether each session being refined has a marginal utility near its path price."""
         network, rates, carried = self.network, self.scale().rates, self.primal.rates
         if network.declared.constraints:  # they have prices too, which are not known here
             return True

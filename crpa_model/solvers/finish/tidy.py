@@ -20,7 +20,7 @@ MOST_ROWS = 1500  # the LP's time grows as the square of its rows, and is then n
 
 
 def tidied(search: Search, primal: Primal) -> Primal:
-    """Return a point with the same rates and less load; the given one if none is found in time."""
+    """Return `primal` rerouted to the same rates at less total link load; itself if that fails."""
     network, (paths, slots), graph = search.network, primal.plan, search.network.graph
     if network.declared.aims_at - {"rates"} or not primal.rates.any() or not paths.counted.all():
         return primal
@@ -38,11 +38,11 @@ def tidied(search: Search, primal: Primal) -> Primal:
 
 
 def _least_load(search: Search, pool: Plan, limited: NDArray[np.bool_]) -> Plan | None:
-    """Return the pool's plan of least load at the pool's rates; None if the LP is too big or fails.
+    """Return `pool`'s paths and slots reweighted by an LP to the same rates at least total load.
 
-    Each owner has a row for its time, in which it may serve any link alone. If that would not
-    carry its loads, it may also use its present slots as a whole, and each link that they serve has
-    a row too. A `limited` link may not gain load, and its owner keeps its slots as they are.
+    Returns None if the LP is too big or fails. A link in the mask `limited` may not gain load, and
+    its sender keeps its slots. Other senders may serve any link alone; one whose loads need more
+    may also use its present slots as a whole, with an LP row for each link that they serve.
     """
     link, (paths, slots), lengths = search.link, pool, search.network.lengths
     owner_of, loads, rates = link.owner_of, paths.per_link(link.links), search.network.rates(paths)

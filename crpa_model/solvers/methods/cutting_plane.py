@@ -40,7 +40,10 @@ class Cut(NamedTuple):
 
 
 def cutting_plane(search: Search, guess: Guess, cuts: str) -> Iterator[None]:
-    """Add the cuts at the master's prices, solve the master again, and yield after each round."""
+    """Run the cutting-plane method from the prices in `guess`, and yield after each iteration.
+
+    Points and bounds go to `search`. With `cuts="single"` it adds one cut a round, not several.
+    """
     master = _Master(search, single=cuts == "single")
     pricing = Pricing.in_cvxpy(search, arcs=master.arcs)
     master.add_cut(search.primal.plan, search.network.as_proposal(search.primal.point))
@@ -72,7 +75,7 @@ class _Master:
         self.limit = 1.0
 
     def add(self, answers: list[Answer], *spare: Plan) -> None:
-        """Add the cuts of these answers to prices, and the columns of any `spare` plans."""
+        """Add to the LP the cuts of these subproblem solutions, and of `spare` plans' columns."""
         for plan, choice in answers:
             if choice.proposal is not None:
                 self.add_cut(plan, choice.proposal)
@@ -80,7 +83,10 @@ class _Master:
             self.pool = grown(self.pool, *(answer.plan for answer in answers), *spare)
 
     def add_cut(self, plan: Plan, proposal: Point) -> None:
-        """Add the cut of the network layer's plan and proposal; if `single`, of both layers'."""
+        """Append to `cuts` the cut of one solution of the network layer, or if `single` of both.
+
+        `plan` has its paths and slots, and `proposal` the values of its other variables.
+        """
         network, links = self.search.network, self.search.link.links
         quantities = network.quantities
         point = network.traffic(plan.paths, network.filled(proposal))
@@ -100,7 +106,8 @@ class _Master:
     def solve(self) -> tuple[Floats, Floats]:
         """Solve the master LP, and return the next link prices and side constraints' multipliers.
 
-        The LP's duals weigh the cuts' points. That mixture goes to the search for primal recovery.
+        The cuts' solutions, mixed by the LP's duals, are made feasible and kept if the best so far.
+        The upper limit on prices doubles if it holds the LP back.
         """
         search, (paths, slots), quantities = self.search, self.pool, self.search.network.quantities
         link, base, slope = search.link, search.primal.utility, search.primal.slope

@@ -21,7 +21,10 @@ CHARGE = 0.2
 
 
 def reference(search: Search, solver: str | None) -> Iterator[None]:
-    """Solve the monolithic model and yield, until it violates no region and is well scaled."""
+    """Solve all of CRPA-E as one CVXPY problem; store each feasible point and bound in `search`.
+
+    It yields after each solve, and repeats while a rate region is violated or the scaling is poor.
+    """
     layers, network = search.layers, search.network
     model = Monolith(search.link, network, layers.on_power)
     pricing = Pricing.in_cvxpy(search, network.on_traffic, "budget")

@@ -26,10 +26,10 @@ Update = Callable[[int, Floats, Floats], Floats]  # (k, prices, load − capacit
 
 
 def subgradient(search: Search, guess: Guess, step: float | None) -> Iterator[None]:
-    """Raise the price of each overloaded link and lower the others, and yield after each step.
+    """Run the subgradient method from the prices in `guess`, and yield after each price update.
 
-    `step` is β of the paper's β/k, or None for a step that is relative to each price. A power or a
-    capacity that the declaration constrains has a price too, which follows the links' in `prices`.
+    Dual bounds and averaged primal points go to `search`. `step` is β of the paper's β/k, or None
+    for a step relative to each price. A power or capacity that the user constrains is priced too.
     """
     link, network, quantities = search.link, search.network, search.network.quantities
     pricing, fit = Pricing.in_cvxpy(search, arcs=network.on_traffic), None
@@ -67,9 +67,10 @@ def subgradient(search: Search, guess: Guess, step: float | None) -> Iterator[No
 
 
 def _harmonic_step(search: Search, sizes: Floats, beta: float) -> Update:
-    """Return the paper's update u ← [u + (β/k)·(load − capacity)]₊, with rates in bit/s/Hz.
+    """Return the paper's update (k, u, load − capacity) → [u + (β/k)·(load − capacity)]₊.
 
-    Each priced power or capacity is counted in units of its typical size, which is in `sizes`.
+    Rates count in bit/s/Hz, and each priced power or capacity in units of its entry in `sizes`. It
+    also lowers the network layer's cap on each rate to just above what the source can send.
     """
     link, network = search.link, search.network
     # A session on a cheap path jumps to its ceiling, and the next step is as large. Unless that
@@ -84,10 +85,10 @@ def _harmonic_step(search: Search, sizes: Floats, beta: float) -> Update:
 
 
 def _relative_step(search: Search, sizes: Floats, gain: float) -> Update:
-    """Return an update that changes each price by a share of itself, so that it needs no tuning.
+    """Return a function (k, prices, load − capacity) → prices, with multiplicative steps.
 
-    Each excess of load over capacity is measured against its own root mean square so far. `sizes`
-    has the typical size of each priced power or capacity.
+    The step is `gain` / (k + `DELAY`), times each excess load over its own root mean square so far,
+    so it needs no tuning. `sizes` has the typical size of each priced power or capacity.
     """
     link, fair_share = search.link, search.primal.slope / search.link.owners
     owners = np.append(link.owner_of, link.owners + np.arange(len(sizes)))

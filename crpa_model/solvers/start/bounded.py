@@ -13,7 +13,7 @@ BOXES = (1e3, 1e6)
 
 
 def check_bounded(model: Formulation) -> None:
-    """Raise an `InputError` if a variable of the user's own makes the objective unbounded."""
+    """Raise an `InputError` if the objective is unbounded in a CVXPY variable the user made."""
     if not model.own:
         return
     layer, box = model.layer, cp.Parameter(nonneg=True)

@@ -34,9 +34,10 @@ DIGITS = 1e-4  # of the share of the demands that an error states; 10 × that un
 
 
 def meet_demands(layers: Layers, guess: Floats, pool: Plan, arcs: bool) -> tuple[Demands, Plan]:
-    """Return a plan that meets the demands, and the pool that holds it, or raise `InfeasibleError`.
+    """Return a plan that meets the minimum rates and constraints, and all columns generated.
 
-    `guess` is (F,) typical rates, and `arcs` asks for the arc-flow form.
+    Column generation starts from the paths and slots in `pool`. `guess` is (F,) typical rates, and
+    `arcs` asks for the arc-flow form. Raises `InfeasibleError` if there is no such plan.
     """
     network = layers.network
     span = max(1.0, (network.lower / network.first_rates).max() / 100)
@@ -69,9 +70,9 @@ class _LeastTime:
         self._payments: Floats = np.zeros(network.sessions)  # at the prices that prove `_least`
 
     def decide(self, pool: Plan) -> tuple[Demands, Plan]:
-        """Return a plan that meets the demands and the grown pool, or raise `InfeasibleError`.
+        """Return a plan that meets the demands, and all columns generated from `pool` on.
 
-        Columns are generated until the least time is surely above or below 1.
+        It stops when the least time needed is surely below 1, or raises `InfeasibleError` if above.
         """
         rounds = generate_columns(self._layers, pool, self._solve_master, self._price)
         for master in itertools.islice(rounds, MOST_ROUNDS):  # noqa: B007
@@ -96,9 +97,10 @@ class _LeastTime:
         )
 
     def _solve_master(self, pool: Plan) -> Restricted:
-        """Return the pool weighted to meet the demands in the least time, with its duals.
+        """Weight `pool`'s paths and slots to meet the demands in least time; return it with duals.
 
-        That time is noted too. It counts as infinite while a constraint has to be exceeded.
+        The busiest sender's time is stored in `_time`. While a constraint of the user's has to be
+        exceeded it is infinite, and the penalty on the excess may be raised.
         """
         model, excess, scale = self._model, cp.Variable(nonneg=True), cp.Variable(nonneg=True)
         problem = Master(self._layers, model, pool, None if model.copies is None else excess)
@@ -114,7 +116,10 @@ class _LeastTime:
         return master
 
     def _price(self, master: Restricted) -> list[Plan]:
-        """Return new columns at the master's duals, and raise the lower bounds on the time."""
+        """Return new paths and slots at the master's duals; none if half of the time suffices.
+
+        It also raises the stored lower bounds on the time that the demands need.
+        """
         layers, span, time = self._layers, self._model.span, self._time
         if time <= 0.5:
             return []

@@ -59,9 +59,10 @@ def first_point(layers: Layers) -> Start:
 
 
 def _on_first_paths(layers: Layers, guess: Floats) -> Start | None:
-    """Put each session on its shortest path, and serve one link at a time, which needs no solver.
+    """Return a first feasible point with each session on its shortest path, links sending in turn.
 
-    Returns None if the demands then take over half of the time, or no such plan is feasible.
+    `guess` is (F,) typical rates. Returns None if the demands then take over half of the time, or
+    no such plan is feasible.
     """
     network, link, declared = layers.network, layers.link, layers.network.declared
 
@@ -102,10 +103,10 @@ def _on_first_paths(layers: Layers, guess: Floats) -> Start | None:
 
 
 def _in_pool(recovery: Recovery, pool: Plan, guess: Floats, arcs: bool) -> Start | None:
-    """Return a first feasible point made of the pool's columns, or None if none is found.
+    """Return a first feasible point made of the paths and slots in `pool`; None if none is found.
 
-    It is the recovery's interior plan if the objective is finite there, and else the restricted
-    master's optimum.
+    It is `recovery.interior` if the objective is finite there, and else the restricted master's
+    optimum, scaled by the typical rates `guess`, and in arc-flow form if `arcs`.
     """
     layers, best = recovery.layers, recovery.interior and recovery(recovery.interior)
     if not best:

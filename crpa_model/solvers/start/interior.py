@@ -19,10 +19,10 @@ STARVED = 1e-4  # a rate this small a share of its guess is looked at again, on 
 
 
 def with_detours(recovery: Recovery, guess: Floats, pool: Plan) -> Plan | None:
-    """Return the pool with paths around constrained links and nodes, so that no session starves.
+    """Return `pool` plus paths around constrained links and nodes, so each session gets a rate.
 
-    Returns None if twenty rounds do not find such paths. The arc-flow form then has to, which
-    takes a third longer at 50 nodes, and minutes at 100.
+    `guess` is (F,) typical rates. Returns None if twenty rounds of column generation find no such
+    paths. The arc-flow form then has to, which takes a third longer at 50 nodes, minutes at 100.
     """
     network = recovery.layers.network
     if not network.declared.kinds_in(network.declared.constraints) - {"rates"}:
@@ -50,9 +50,10 @@ def with_detours(recovery: Recovery, guess: Floats, pool: Plan) -> Plan | None:
 def find_interior(
     recovery: Recovery, first_guess: Floats, pool: Plan, arcs: bool
 ) -> tuple[Plan, Floats]:
-    """Return a plan in the pool that gives all sessions some rate, and a better guess at the rates.
+    """Return a feasible plan that gives every session some rate, and (F,) new typical rates.
 
-    Raises `InfeasibleError` if a session can have none, and the utility is then −∞.
+    It mixes the paths and slots in `pool`, or with `arcs` any routes. `first_guess` has typical
+    rates. Raises `InfeasibleError` if a session can have no rate, and the utility is then −∞.
     """
     layers, network, guess = recovery.layers, recovery.layers.network, first_guess
     # A session that competes for a full or a limited link is lost in that link's rounding below
@@ -78,7 +79,10 @@ def find_interior(
 
 
 def _some_rate_for_all(recovery: Recovery, model: Formulation, pool: Plan) -> Restricted:
-    """Solve the master for a piecewise-linear logarithm of the rates, which is finite at zero."""
+    """Return `pool`'s paths and slots, weighted to give each session some rate, and the duals.
+
+    The master's objective is a piecewise-linear logarithm of the rates, which is finite at zero.
+    """
     master = Master(recovery.layers, model, pool)
     gain = sum(cp.sum(cp.minimum(model.scaled_rates / step, 1)) for step in (1, 3e-2, 1e-3))
     return master.solve(gain, [master.times <= recovery.time_allowed, *model.domain()])

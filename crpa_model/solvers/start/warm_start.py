@@ -24,13 +24,13 @@ class Guess(NamedTuple):
 
 
 def first_guess(search: Search, earlier: Solution | None, known: Columns | None = None) -> Guess:
-    """Return the columns and link prices with which a method begins.
+    """Return the paths, slots and link prices with which a method begins.
 
-    For a cold start, they are the search's feasible point and even prices. For a warm start, they
-    are the routes and prices of the `earlier` solution.
+    For a cold start, they are the best feasible point so far and even prices. For a warm start,
+    they are the routes and prices of the `earlier` solution, which may also improve that point.
 
     Its slots are not kept, since the channels may have changed. A caller that knows better may give
-    the `known` columns of an earlier search, on links that are now dead or no worse. That saves a
+    the `known` slots of an earlier solve, on links that are now dead or no worse. That saves a
     third of the time of ranking failures.
     """
     network, problem = search.network, search.layers.problem
@@ -70,9 +70,9 @@ def first_guess(search: Search, earlier: Solution | None, known: Columns | None 
 
 
 def _opening_prices(search: Search) -> Floats:
-    """Return (L,) prices for a cold start, at which every link's time costs the same.
+    """Return (L,) link prices for a cold start, at which every link's airtime costs the same.
 
-    They are scaled so that the first plan's paths cost about a third of the slope.
+    They are scaled so that the first feasible point's paths cost about a third of Σ s·∂U/∂s.
 
     If the objective is only a cost of power, a price is at most what the link's next bit would
     cost. Without that, least power takes nearly twice the iterations on a small mesh.

@@ -31,10 +31,10 @@ DETOURS = 6  # further paths for each session in a round; with none, rounds are 
 
 
 def augmented_lagrangian(search: Search, guess: Guess) -> Generator[None, None, Plan]:
-    """Generate columns with the fast master, and yield after each iteration.
+    """Run column generation with an augmented Lagrangian master, yielding after each iteration.
 
-    Plans and bounds go to the `search`. If the gap stops falling, return the pool of columns for
-    the exact master.
+    It starts from `guess`, and stores the best feasible point and dual bound in `search`. If the
+    gap stops falling, it returns its paths and slots, for an exact master to go on with.
     """
     master = _FastMaster(search, guess)
     pool = grown(guess.pool, *master.price(master.answer(guess.pool)))
@@ -67,13 +67,14 @@ class _FastMaster:
         self._begin(search.network.side.essential(), guess.pool, guess.multipliers)
 
     def answer(self, pool: Plan) -> Restricted:
-        """Return the pool with the present prices and multipliers."""
+        """Return the paths and slots in `pool` with the current link prices and multipliers."""
         return Restricted(pool, self._prices, self._sessions.multipliers)
 
     def solve(self, pool: Plan) -> Restricted:
-        """Return the pool with better weights, and better prices, after one round of passes.
+        """Improve the weights of `pool`'s paths and slots; return them with the new dual prices.
 
-        The new plan also goes to the search, for primal recovery.
+        A few augmented Lagrangian sweeps update the weights and the stored link prices. The result
+        is also made feasible, and replaces the best feasible point so far if it is better.
         """
         search, sessions, penalties = self._search, self._sessions, self._penalties
         split = sessions if isinstance(sessions, Splitting) else None
@@ -96,7 +97,10 @@ class _FastMaster:
         return self.answer(pool)
 
     def price(self, master: Restricted) -> list[Plan]:
-        """Return new columns at the master's prices, and set the penalties for the next round."""
+        """Solve both subproblems near the master's prices, and return new paths and slots.
+
+        It also updates the dual bound and the penalties, and adds any violated side constraints.
+        """
         self.changed = self._add_violated_constraints(master.pool)
         search, sessions, (pool, prices, multipliers) = self._search, self._sessions, master
         self._prices = prices = _at_least_break_even(search, prices, multipliers)
@@ -120,9 +124,9 @@ class _FastMaster:
         ]
 
     def _add_violated_constraints(self, pool: Plan) -> bool:
-        """Add the left-out constraints that are nearly tight, if the pool's plan violates any.
+        """Return whether `pool`'s weighted paths and slots violate a constraint not yet enforced.
 
-        Returns whether some were added.
+        If so, all of the user's constraints that are violated or nearly tight are added.
         """
         search, included = self._search, self._sessions.relaxation.included
         if included.all():
@@ -134,7 +138,11 @@ class _FastMaster:
         return grew
 
     def _begin(self, included: np.ndarray, pool: Plan, multipliers: Floats | None) -> None:
-        """Set up the objective with these constraints: in closed form if possible, else ADMM."""
+        """Set `_sessions`, the solver for the rates, under the user's constraints in `included`.
+
+        `included` is a mask. The solver is a closed form if there is one, and else ADMM, started at
+        `pool`'s weighted paths and slots and at the side constraints' `multipliers`.
+        """
         search, relaxation = self._search, self._search.network.side.relaxation(included)
         closed_form = AlphaFairSessions.of(search.network, relaxation)
         self._sessions = closed_form or Splitting(
@@ -142,7 +150,10 @@ class _FastMaster:
         )
 
     def _only_overloads_are_left(self, pool: Plan) -> bool:
-        """Return whether the plan's utility, less the price of its overloads, closes the gap."""
+        """Return whether the gap is open only because `pool`'s paths overload links a little.
+
+        That is, their utility less price × (load − capacity) is within `tol` of the dual value.
+        """
         search, prices = self._search, self._prices
         if not search.tol < search.estimated_gap < 30 * search.tol:
             return False
@@ -154,7 +165,7 @@ class _FastMaster:
 
 
 def _with_detours(search: Search, paths: Columns, prices: Floats, penalties: Floats) -> Columns:
-    """Return the cheapest `paths`, and those that would be cheapest once some flow had moved there.
+    """Return the cheapest `paths`, and those that would be cheapest once some flow moved to them.
 
     The flows are off by about the root of the gap, and a tenth of that moves in a round. Moved
     flow raises a link's price by its penalty.
@@ -168,9 +179,10 @@ def _with_detours(search: Search, paths: Columns, prices: Floats, penalties: Flo
 
 
 def _at_least_break_even(search: Search, prices: Floats, multipliers: Floats) -> Floats:
-    """Return the prices, raised to what each link's power costs at least.
+    """Return the link prices, each raised to at least the cost of the power for one bit.
 
-    That earns the nodes nothing, and saves the rounds in which an idle link's price creeps up.
+    `multipliers` has the prices of power. The rise earns the nodes nothing, and saves the rounds in
+    which an idle link's price creeps up.
     """
     if not search.layers.on_power:
         return prices

@@ -20,9 +20,9 @@ class Balance:
         self._last: tuple[Floats, Floats] | None = None
 
     def observe(self, amounts: Floats, prices: Floats, penalties: Floats) -> None:
-        """Compare how far the primal `amounts` and the `prices` have moved, and adjust `factor`.
+        """Raise the penalty `factor` if `prices` move far more than primal `amounts`, or lower it.
 
-        Only every third round counts, so that steady motion stands out from circling.
+        It does so only on every third call, so that steady motion stands out from circling.
         """
         self.rounds += 1
         if self.rounds % 3:

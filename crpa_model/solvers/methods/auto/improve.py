@@ -24,10 +24,11 @@ def improve(
     penalties: Floats,
     fine: bool,
 ) -> tuple[Plan, Floats]:
-    """Return the pool with better weights, and better link prices, after a round of passes.
+    """Return `pool`'s paths and slots with better weights, and better link prices.
 
-    The pool must be in order of owners. `penalties` is ρ for each link, and `fine` asks for more
-    passes. A `Splitting` is moved on too.
+    It runs a few sweeps of coordinate ascent on the augmented Lagrangian, more if `fine`, with a
+    penalty ρ for each link. `sessions` stands for the objective; if it is ADMM's state, that is
+    updated too. The columns must be sorted by session and by sender.
     """
     link, network = layers.link, layers.network
     if layers.on_power:  # silence is then worth something, so each owner gets an empty slot
@@ -62,11 +63,11 @@ def _alternate(
     turns: int,
     means: tuple[Floats, Floats, Floats],
 ) -> None:
-    """Run one round of ADMM: passes over the columns, in turn with steps of the objective's side.
+    """Run one round of ADMM in place: sweeps over the column weights, in turn with proximal steps.
 
-    Each part of the round has so many `turns` of passes. `actual` has the plan's rates and
-    quantities, laid out as `split.targets` is. The averaged path weights, slot weights and prices
-    are added to `means`.
+    `split` has the objective's variables and duals, `rows` the link prices and penalties, `table`
+    each session's utility terms, and `actual` the columns' values of `split`'s variables. `turns`
+    sweeps precede each step. Averaged path weights, slot weights and prices are added to `means`.
     """
     links, count, penalties = len(rows.prices), len(table), split.penalties
     rest = np.zeros(len(penalties) - count)
@@ -90,9 +91,9 @@ def _alternate(
 
 
 def _packed(layers: Layers, relaxation: Relaxation, pool: Plan) -> list[Packed]:
-    """Return the paths and the slots as the compiled passes take them.
+    """Return `pool`'s paths and its slots, each as flat arrays for the compiled coordinate ascent.
 
-    Each load, capacity, power or flow for which ADMM has a variable counts as one more link.
+    Each load, capacity, power or flow with a variable in `relaxation` counts as one more link.
     """
     link, quantities, copied, packed = layers.link, layers.network.quantities, relaxation.copied, []
     for columns, owners, sign in zip(

@@ -14,10 +14,10 @@ from crpa_model.solvers.start.warm_start import Guess
 
 
 def auto(search: Search, guess: Guess) -> Iterator[None]:
-    """Run the default method: column generation with the fast master, and then the exact one.
+    """Run the default method, column generation, and yield after each iteration.
 
-    It begins with the columns and prices of `guess`, reports to the `search`, and yields after each
-    iteration.
+    The master is solved by an augmented Lagrangian, and exactly once that stalls. It begins with
+    the columns and prices of `guess`, and stores the best feasible point and bound in `search`.
     """
     # A path cannot put more load on a link than its session's rate, which a declaration may ask
     # for. That takes the arc-flow form, as it did if the first point has cycles.

@@ -47,10 +47,11 @@ def average_passes(
     share: float,
     means: tuple[Floats, Floats, Floats],
 ) -> None:
-    """Make `count` passes over the columns, changing their weights and the `rows` in place.
+    """Run `count` sweeps of coordinate ascent on the augmented Lagrangian, in place.
 
-    Each pass adds a `share` of the paths' weights, the slots' weights and the prices to `means`.
-    `sessions` and `alpha` give the marginal utilities, as for `_one_pass`.
+    They change the paths' and slots' weights, and the link prices in `rows`; `share` times each is
+    added to `means` after every sweep. A row of `sessions` has a, b and c of the marginal utility
+    a·s^−α + b − c·s, and then the session's least and greatest rate.
     """
     for _ in range(count):
         _one_pass(paths, slots, rows, sessions, alpha)
@@ -62,7 +63,7 @@ def average_passes(
 
 @inner
 def _one_pass(paths: Packed, slots: Packed, rows: Rows, sessions: Floats, alpha: float) -> None:
-    """Improve the weights of paths and slots, and then the prices, four times over.
+    """Take Newton steps on the paths' and slots' weights, then update the link prices in `rows`.
 
     A row of `sessions` holds a, b and c of the marginal utility a·s^−α + b − c·s, and then the
     session's least and greatest rate.
@@ -97,10 +98,11 @@ def _one_pass(paths: Packed, slots: Packed, rows: Rows, sessions: Floats, alpha:
 def _exchange(
     packed: Packed, owner: int, rows: Rows, idle_too: bool
 ) -> tuple[int, float, float, float]:
-    """Move weight between the owner's heaviest column, the pivot, and each of its others.
+    """Shift weight, by Newton steps in place, among one session's paths or one sender's slots.
 
-    Columns of zero weight are tried only with `idle_too`. Returns the pivot, the owner's total
-    weight, and the pivot's cost and second derivative.
+    `owner` is its index. Weight moves between its heaviest column, the pivot, and each other one;
+    those of zero weight only with `idle_too`. The prices in `rows` follow. Returns the pivot, the
+    total weight, and the pivot's cost and second derivative in the augmented Lagrangian.
     """
     columns = range(int(packed.groups[owner]), packed.groups[owner + 1])
     pivot, total = columns.start, 0.0
@@ -140,7 +142,7 @@ def _exchange(
 
 @inner
 def _cost(packed: Packed, column: int, rows: Rows) -> float:
-    """Return the cost of a unit of a column's weight at the trial prices; negative for a slot."""
+    """Return a path's or slot's unit cost at the prices [λ + ρ·(load − capacity)]₊ in `rows`."""
     cost = packed.charges[column]
     for at in range(packed.starts[column], packed.starts[column + 1]):
         cost += packed.amounts[at] * max(rows.trial[packed.links[at]], 0.0)
@@ -149,7 +151,10 @@ def _cost(packed: Packed, column: int, rows: Rows) -> float:
 
 @inner
 def _shift(packed: Packed, column: int, step: float, rows: Rows) -> float:
-    """Add `step` to a column's weight, update the trial prices, and return its new cost."""
+    """Add `step` to a path's or slot's weight, and return its new unit cost at the link prices.
+
+    Those prices, λ + ρ·(load − capacity) in `rows.trial`, are updated for the change.
+    """
     packed.weights[column] += step
     cost = packed.charges[column]
     for at in range(packed.starts[column], packed.starts[column + 1]):

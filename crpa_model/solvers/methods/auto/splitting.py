@@ -58,7 +58,7 @@ class Splitting:
         return multipliers
 
     def as_vector(self, point: Point) -> Floats:
-        """Return a point as a vector of ADMM's variables, laid out as `targets` is.
+        """Return a point's values of ADMM's variables, as one vector.
 
         That is its F rates, and then those of its loads, capacities, powers and flows that the
         objective or constraints use. Rates and capacities are negated.
@@ -67,9 +67,9 @@ class Splitting:
         return self._signs * np.append(point.rates, copied)
 
     def respond(self, prices: Floats, multipliers: Floats, earned: float) -> Choice:
-        """Return the best paths and rates at these prices, and the dual bound Θ_net + `earned`.
+        """Solve the network-layer subproblem; return its paths, and the bound Θ_net + `earned`.
 
-        On a large problem, two calls in three find only the paths, and give an infinite bound.
+        `earned` is Θ_link. If large, two calls in three find only paths, with an infinite bound.
         """
         network, self._calls = self._search.network, self._calls + 1
         if not self._model.suits(self._search.scale()):
@@ -80,7 +80,7 @@ class Splitting:
         return self._subproblem.respond(prices, multipliers, earned)
 
     def set_penalties(self, costs: Floats, factor: float) -> None:
-        """Set each penalty to `factor` × a typical dual over a typical size, so that units cancel.
+        """Set ADMM's `penalties`, each to `factor` × a variable's typical dual over its size.
 
         `costs` is the price of each session's cheapest path.
         """
@@ -97,9 +97,10 @@ class Splitting:
         self.penalties = factor * np.append(marginals / rates, duals / sizes)
 
     def step(self, trial_duals: Floats) -> None:
-        """Take ADMM's proximal step on the objective, which updates `targets` and `duals`.
+        """Take ADMM's proximal step on the objective, which updates its variables and `duals`.
 
-        `trial_duals` has, for each variable, its dual + penalty × (the plan's value − its target).
+        The variables are in `targets`. `trial_duals` has, for each, its dual + penalty × (the value
+        that the present paths and slots give − the variable).
         """
         sizes, penalties = self._signs * self._sizes, self.penalties
         unit = self._model.slope / len(sizes)  # so that each term is near 1
@@ -111,7 +112,7 @@ class Splitting:
             self.targets = sizes * scaled
 
     def _build(self) -> None:
-        """Build the CVXPY models at the search's present scale."""
+        """Build and store ADMM's CVXPY models, scaled by the best feasible point so far."""
         search, declared = self._search, self.relaxation.declared
         self._model = model = Formulation(search.network, search.scale(), False, self.relaxation)
         self._subproblem = Subproblem(model, search.conic, "budget")
