@@ -83,58 +83,81 @@ class LinkLayer:
         self._solo = self.from_rows(solo)
 
     def solo(self, shares: Floats) -> Columns:
-        """Return a column for each link with a positive share, in which it is served alone."""
+        """Return a slot for each link with a positive entry in `shares`, in which it sends alone.
+
+        Each is a column that holds the link's full capacity, weighted by that share of time.
+        """
         shares = shares[self._order]
         return self._solo.weighted(shares).select(shares > 0)
 
     def answer(self, prices: Floats, power_prices: Floats, accuracy: Accuracy) -> Offer:
-        """Maximise Σ price·capacity − Σ power_price·power over all that the owners can send.
+        """Solve the link-layer subproblem; return its best slots, its value, and a bound on that.
 
-        `prices` is (L,), per bit/s. `power_prices` is (N,), per W.
+        It maximises Σ price·capacity − Σ power_price·power over all that the radios and wires can
+        send. `prices` is (L,), per bit/s. `power_prices` is (N,), per W.
         """
         offer = self.medium.answer(self.by_row(prices), self.by_radio(power_prices), accuracy)
         wired = float(prices[self.wires] @ self._wired.amounts)
         return Offer(self.from_rows(offer.columns), offer.estimate + wired, offer.bound + wired)
 
     def spending(self, columns: Columns) -> Columns:
-        """Return the columns with nodes in place of links, and power in W in place of capacity."""
+        """Return the power that each of these slots spends, as sparse columns over the nodes.
+
+        They are the given `columns` with each link replaced by its sender, and its capacity by its
+        power in W.
+        """
         nodes = self.node_of[columns.links]
         powers = self.medium.senders.powers(self._row_of[columns.links], columns.details)
         return replace(columns, links=nodes, amounts=powers * self.limits[nodes])
 
     def most_power(self, columns: Columns) -> Floats:
-        """Return (N,) the highest mean power that each node could spend beside these columns."""
+        """Return (N,) the highest mean power in W that each node could spend under a schedule.
+
+        That is its limit times the share of time in which the weighted slots `columns` let it send.
+        """
         shares = np.zeros(len(self.limits))
         shares[self.nodes] = self.medium.most_airtime(self.to_rows(columns))
         return self.limits * shares
 
     def break_even_prices(self, power_prices: Floats) -> Floats:
-        """Return (L,) the price below which a link cannot pay for its power, at any rate."""
+        """Return (L,) the link price below which sending costs more in power than it earns.
+
+        It is the sender's entry in the (N,) `power_prices`, times the link's least energy per bit.
+        """
         return power_prices[self.node_of] * self._least_energy
 
     def by_row(self, prices: Floats) -> Floats:
-        """Return link prices as the medium takes them: for each row, and per bit/s/Hz."""
+        """Convert (L,) link prices per bit/s to prices per bit/s/Hz, of the radio links only.
+
+        The result is ordered by sending radio, and leaves out the wired links.
+        """
         return prices[self.rows] * self.bandwidths
 
     def by_radio(self, power_prices: Floats) -> Floats:
-        """Return prices of a W as the medium takes them: for the whole power of each radio."""
+        """Convert (N,) the nodes' prices per W to each radio's price for its full power."""
         return (self.limits * power_prices)[self.nodes]
 
     def from_rows(self, columns: Columns) -> Columns:
-        """Return the medium's columns in the user's numbers and units, followed by the wires'."""
+        """Convert slots from the radios' link numbers and bit/s/Hz to the network's and bit/s.
+
+        The one slot of each wired link is appended.
+        """
         amounts = columns.amounts * self.bandwidths[columns.links]
         columns = replace(columns, links=self.rows[columns.links], amounts=amounts)
         return Columns.join(columns, self._wired) if len(self.wires) else columns
 
     def to_rows(self, columns: Columns) -> Columns:
-        """Return the radios' columns as the medium has them, and leave out the wires'."""
+        """Convert slots from the network's link numbers and bit/s to the radios' and bit/s/Hz.
+
+        The radios number their links radio by radio. The slots of wired links are left out.
+        """
         columns = columns.select(columns.owners < self._radio_owners)
         rows = self._row_of[columns.links]
         return replace(columns, links=rows, amounts=columns.amounts / self.bandwidths[rows])
 
     @functools.cached_property
     def _least_energy(self) -> Floats:
-        """(L,) each link's least energy for a bit, which no scheme can beat."""
+        """(L,) each link's least energy per bit in J, which no scheme can beat; zero for a wire."""
         gains, energy = np.zeros(len(self.rows)), np.zeros(self.links)
         for _, rows, channels in self.medium.senders.by_shape():
             gains[rows] = np.linalg.norm(channels, 2, axis=(2, 3)).max(axis=1) ** 2

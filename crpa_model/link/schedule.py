@@ -22,9 +22,10 @@ Schedule = dict[Hashable, list[Slot]]
 
 
 def schedule_for_loads(link: LinkLayer, columns: Columns, loads: Floats) -> Schedule:
-    """Return a short schedule from the weighted columns that carries the `loads`.
+    """Return each node's slots in a short schedule that carries the (L,) link `loads`.
 
-    Time that is saved goes to the slots that are left, so a busy owner is never idle.
+    The slots are chosen from `columns`, which are link capacities weighted by shares of time. Time
+    that is saved goes to the slots that are left, so a sender with traffic is never idle.
     """
     needs = loads[link.rows] / link.bandwidths
     own = link.medium.without_idle(link.to_rows(columns.select(columns.weights > 0)), needs > 0)
@@ -40,10 +41,11 @@ def exact_schedule(
     capacities: Floats | None = None,
     powers: Floats | None = None,
 ) -> Schedule:
-    """Return a short schedule with just the capacity and the power of the weighted columns.
+    """Return each node's slots, as few as give the same capacities and powers as `columns`.
 
-    If `capacities` (L) is given, rates are lowered to that. If `powers` (N) is given, slots are
-    made louder to spend that, which `LinkLayer.most_power` must allow.
+    `columns` are slots weighted by their shares of time. If `capacities` (L) is given, rates are
+    lowered to that. If `powers` (N) is given, transmit powers are raised to spend that, which
+    `LinkLayer.most_power` must allow.
     """
     columns = columns.select(columns.weights * columns.worth(np.ones(link.links)) > 0).merged()
     spent = link.spending(columns).matrix(len(link.limits))
@@ -66,7 +68,10 @@ def exact_schedule(
 
 
 def _slots(link: LinkLayer, columns: Columns) -> Schedule:
-    """Return every node's slots for the medium's weighted columns, in the user's units."""
+    """Return each node's `Slot` objects, with covariances in W and rates in bit/s.
+
+    `columns` are the radios' solutions in bit/s/Hz, weighted by their shares of time.
+    """
     nodes, senders = link.problem.network.nodes, link.medium.senders
     schedule: Schedule = {label: [] for label in nodes}
     for radio, first, slots in zip(
@@ -83,10 +88,10 @@ def _slots(link: LinkLayer, columns: Columns) -> Schedule:
 
 
 def _timed(link: LinkLayer, schedule: Schedule) -> Schedule:
-    """Return the schedule with a start for each slot, if the problem has shared air.
+    """Give each slot of the schedule a start time, in place, if the problem has shared air.
 
-    Only air on which nobody is blocked leaves slots without one. A node's slots then simply follow
-    each other.
+    Returns the schedule. Only air on which nobody is blocked leaves slots without a start. A node's
+    slots then simply follow each other.
     """
     for node, slots in schedule.items() if link.problem.air else ():
         if any(slot.start is None for slot in slots):
@@ -103,10 +108,11 @@ def _slowed(slots: Sequence[Slot], capacities: Floats) -> list[Slot]:
 
 
 def _louder(slots: Sequence[Slot], power: float, limit: float, spare: Sequence[Slot]) -> list[Slot]:
-    """Return a node's slots with a mean of `power`, none of them above the `limit`.
+    """Return a node's slots with their covariances scaled up to spend a mean of `power`.
 
-    Louder slots keep their rates. If even the limit does not suffice, the node sends noise in as
-    much of the `spare` slots, which would fill its idle time, as it takes.
+    Rates stay the same, and no slot's power exceeds `limit`. If even the limit does not suffice,
+    the node sends noise in as much of the `spare` slots, which would fill its idle time, as it
+    takes.
     """
     used, busy = mean_power(slots), sum(slot.share for slot in slots)
     if power <= used:

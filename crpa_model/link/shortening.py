@@ -12,15 +12,15 @@ AMPLE = 1e6  # times a need: a column that gives more counts as this much, for t
 
 
 def shortened(columns: Columns, supply: sparse.csc_array, needs: Floats | None = None) -> Columns:
-    """Return few of the slots, with new shares of time that still meet the needs.
+    """Return few of the slots, with new shares of time that still meet the needs, by an LP.
 
-    An owner is left with at most one column more than it has needs. It keeps all of its columns if
-    the LP fails for it, or runs out of time.
+    A sender is left with at most one slot more than it has needs. It keeps all of its slots if the
+    LP fails for it, or runs out of time.
 
     Args:
-        columns: The schedule.
-        supply: (needs, columns) what each column's whole time gives: capacity, and perhaps power.
-        needs: The least that each row must get; by default, exactly what it gets now.
+        columns: The slots, weighted by their shares of time.
+        supply: (needs, slots) what each slot gives in unit time: capacity, and perhaps power.
+        needs: The least total for each row of `supply`; by default, exactly what it gets now.
     """
     crowded = np.flatnonzero(np.bincount(columns.owners)[columns.owners] > 1)
     if not len(crowded):

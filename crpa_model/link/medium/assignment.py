@@ -145,9 +145,10 @@ def _in_standard_order(network: Network) -> tuple[Network, Ints]:
 
 
 def _plain_problem(problem: Problem, network: Network, air: SharedAir) -> Problem:
-    """Return the problem that guides the search: tdm, the default utility, and no demands.
+    """Return a simple version of the problem, whose solutions rate channel assignments.
 
-    Demands are left out because a poor assignment could fail to meet them.
+    It is on this `network`, with time division, the default utility, and of `air` only the
+    half-duplex rule. Minimum rates are left out, because a poor assignment could fail to meet them.
     """
     sessions = [replace(s, min_rate=0.0, max_rate=s.max_rate or None) for s in problem.sessions]
     sessions.sort(key=lambda s: repr((s.sources, s.destinations, s.max_rate)))
@@ -170,9 +171,10 @@ def _shares(values: Floats) -> Floats:
 
 
 def _least_interference(weights: sparse.csr_array, count: int, random: np.random.Generator) -> Ints:
-    """Return channels under which the pairs that share one have little total weight.
+    """Return one of `count` frequency channels for each sender, to keep interference low.
 
-    From each of several random starts, one sender at a time moves to its quietest channel.
+    `weights` has the cost of each pair of senders sharing a channel. From each of several random
+    starts, one sender at a time moves to its cheapest channel, and the best result is kept.
     """
     size, rows, best = weights.shape[0], weights.indptr, (np.inf, np.zeros(0, np.int64))
     for _ in range(RESTARTS):

@@ -63,34 +63,42 @@ class Medium(ABC):
 
     @abstractmethod
     def solo(self) -> tuple[Columns, Floats]:
-        """Return for each row the column in which it is served alone, and its rate there."""
+        """Return for each radio link the slot in which it sends alone, and its rate there."""
 
     @abstractmethod
     def answer(self, prices: Floats, power_prices: Floats, accuracy: Accuracy) -> Offer:
-        """Maximise what the rows earn at `prices`, less what the radios pay for their power.
+        """Solve the radios' link-layer subproblem; return the best slots, its value and a bound.
 
-        `power_prices` has each radio's price for the whole of its power.
+        It maximises Σ price·rate − Σ power_price·power. `prices` has one for each radio link, per
+        bit/s/Hz, and `power_prices` each radio's price for its full power.
         """
 
     @abstractmethod
     def regions(self, rates: list[cp.Expression], powers: list[Any]) -> Regions:
-        """Return the CVXPY model of the `rates` that each radio can reach at a mean power.
+        """Return the CVXPY constraints that keep each radio's link `rates` in its rate region.
 
-        An entry of `powers` is a share of the radio's limit, or None if power does not matter.
+        `powers` has each radio's mean power as a share of its limit, or None if that is not
+        limited.
         """
 
     @abstractmethod
     def model_size(self) -> int:
-        """Return Σ antennas³ over the covariance matrices that the model of `regions` has."""
+        """Return the size of the rate regions' CVXPY model: Σ antennas³ over its covariances."""
 
     @abstractmethod
     def schedule(self, columns: Columns) -> list[list[Slot]]:
-        """Return each radio's slots for the weighted columns, with links counted within it."""
+        """Return each radio's `Slot` objects, with covariances, for time-weighted `columns`.
+
+        A slot's links are numbered within its radio.
+        """
 
     def without_idle(self, columns: Columns, needed: NDArray[Any]) -> Columns:
-        """Return the columns without the radios that serve no `needed` row in them."""
+        """Return the slots `columns`, less each radio's transmission that serves no needed link.
+
+        `needed` is a mask over the radio links.
+        """
         return columns.select(columns.worth(1.0 * needed) > 0)
 
     @abstractmethod
     def most_airtime(self, columns: Columns) -> Floats:
-        """Return the share of the time in which each radio may send, given the weighted columns."""
+        """Return the share of time in which each radio may send, under the weighted slots."""

@@ -20,22 +20,34 @@ class SeparateBands(Medium):
         self.senders, self.owners = senders, senders.owners
 
     def solo(self) -> tuple[Columns, Floats]:
+        """Return for each radio link the slot in which it sends alone, and its rate there."""
         return self.senders.solo()
 
     def answer(self, prices: Floats, power_prices: Floats, accuracy: Accuracy) -> Offer:
+        """Maximise Σ price·rate − power_price·power at each radio on its own.
+
+        Returns each radio's best slot, and a proven bound on the total, as both estimate and bound.
+        """
         atol = accuracy.atol / max(len(self.senders.radios), 1)
         columns, bound = self.senders.respond(prices, power_prices, accuracy.rtol, atol)
         return Offer(columns.weighted(np.ones(len(columns))), bound, bound)
 
     def regions(self, rates: list[cp.Expression], powers: list[Any]) -> Regions:
+        """Return the CVXPY constraints that keep each radio's link `rates` in its rate region.
+
+        `powers` has each radio's mean power as a share of its limit, or None if that is not
+        limited.
+        """
         rows = self.senders.row_ranges()
         return self.senders.regions(list(map(Mode, range(len(rows)), rows, rates, powers)))
 
     def model_size(self) -> int:
+        """Return the size of the rate regions' CVXPY model: Σ antennas³ over its covariances."""
         rows = self.senders.row_ranges()
         return sum(map(self.senders.model_size, range(len(rows)), rows))
 
     def schedule(self, columns: Columns) -> list[list[Slot]]:
+        """Return each radio's `Slot` objects for time-weighted `columns`, the longest first."""
         radios = self.senders.radio_of[columns.links[columns.starts[:-1]]]
         each = self.senders.slots(replace(columns, owners=radios))
         schedule: list[list[Slot]] = [[] for _ in self.senders.radios]
@@ -44,4 +56,5 @@ class SeparateBands(Medium):
         return [sorted(own, key=lambda slot: -slot.share) for own in schedule]
 
     def most_airtime(self, columns: Columns) -> Floats:
+        """Return the share of time in which each radio may send: 1, as none blocks another."""
         return np.ones(len(self.senders.radios))

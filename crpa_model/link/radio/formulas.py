@@ -43,9 +43,10 @@ def split_band_rates(channels: Complexes, covariances: Complexes, bands: Floats 
 
 
 def _rates(channels: Complexes, covariances: Complexes, hears: Floats) -> Floats:
-    """log₂ det(I + H(Γ + N)Hᴴ) − log₂ det(I + HNHᴴ), where link i's N is Σⱼ hears[i, j]·Γⱼ.
+    """Return each link's rate, log₂ det(I + H(Γ + N)Hᴴ) − log₂ det(I + HNHᴴ).
 
-    It works on square roots, which keeps the digits of both faint and very strong signals.
+    Γ is its covariance, and link i's interference N is Σⱼ hears[i, j]·Γⱼ. It works on square roots,
+    which keeps the digits of both faint and very strong signals.
     """
     roots = _square_roots(covariances)
     signals = channels @ roots
@@ -62,7 +63,7 @@ def _rates(channels: Complexes, covariances: Complexes, hears: Floats) -> Floats
 
 
 def _square_roots(covariances: Complexes) -> Complexes:
-    """A with AAᴴ = Γ. Eigenvalues at the level of Γ's own rounding are zeros, not signals."""
+    """Return A with AAᴴ = Γ for each covariance Γ; eigenvalues that are rounding count as zero."""
     powers, directions = np.linalg.eigh(covariances)
     rounding = 4 * powers.shape[-1] * np.finfo(float).eps * np.abs(powers[..., -1:])
     roots = directions * np.sqrt(np.where(powers > rounding, powers, 0.0))[..., None, :]

@@ -49,10 +49,10 @@ def bc_to_mac(
 def _checked(
     channels: Any, covariances: Any, order: Any, side: int
 ) -> tuple[list[Complexes], Complexes, list[int]]:
-    """Check the arguments, and return the channels, the covariances' square roots and the order.
+    """Check the arguments of a MAC–broadcast conversion; return them as arrays, or raise.
 
-    The roots are (T, K, size, size), in encoding order. `side` is the channel's axis that gives the
-    size.
+    Returns the channels, the covariances' (T, K, size, size) square roots in encoding order, and
+    that order. `side` is the channel's axis that gives the size: −2 for the MAC, −1 for broadcast.
     """
     matrices, given = checked_channels(channels, 1.0)[0], checks.several(covariances)
     if len(given) != (count := len(matrices)):
@@ -80,7 +80,10 @@ def _checked(
 def _by_link(
     roots: Complexes, ranked: list[int], matrices: list[Complexes], side: int
 ) -> tuple[Complexes, ...]:
-    """Return each link's covariance in its own size, from padded square roots in encoding order."""
+    """Return each link's covariance, in link order, from padded square `roots` in encoding order.
+
+    `ranked` is that order. Each is cut to the size of axis `side` of its channel in `matrices`.
+    """
     covariances = (adjoint(roots) @ roots).swapaxes(0, 1)[np.argsort(ranked)]
     return tuple(
         each[:, : h.shape[side], : h.shape[side]].reshape(*h.shape[:-2], h.shape[side], -1)

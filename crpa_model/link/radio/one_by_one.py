@@ -36,9 +36,11 @@ class OneByOne(Senders):
     _only_priced = False
 
     def share_air(self) -> None:
+        """Prepare for radios that interfere: from now on, drop links of price zero from slots."""
         self._only_priced = True
 
     def solo(self) -> tuple[Columns, Floats]:
+        """Return for each radio link the slot in which it sends alone, and its rate there."""
         questions = [
             (index, (np.arange(len(radio.channels)) == link) * float(channel.any()), 0.0)
             for index, radio in enumerate(self.radios)
@@ -49,18 +51,25 @@ class OneByOne(Senders):
     def respond(
         self, prices: Floats, costs: Floats, rtol: float, atol: float
     ) -> tuple[Columns, float]:
+        """Maximise Σ price·rate − cost·power at each radio, by the scheme's `best_slots`.
+
+        Returns a column of link rates for each radio with a positive price, and their total value.
+        `rtol` and `atol` are unused.
+        """
         each = np.split(prices, self.starts[1:-1])
         columns, worth = self._ask([(i, own, costs[i]) for i, own in enumerate(each) if own.any()])
         return columns, float(worth.sum())
 
     def slots(self, columns: Columns) -> list[Sequence[Slot]]:
+        """Return for each column of link rates the `Slot` objects that were stored with it."""
         return list(columns.details["slots"][columns.starts[:-1]])
 
     def powers(self, rows: Ints, details: NDArray[Any]) -> Floats:
+        """Return the power spent on each of the links `rows` of some slots, stored in `details`."""
         return details["power"]
 
     def _frames(self, questions: list[Question]) -> list[Sequence[Slot]]:
-        """Return the best slots for each question, which is a radio with its prices."""
+        """Return the scheme's best slots for each (radio's index, link prices, price of power)."""
         frames: list[Sequence[Slot]] = []
         for index, prices, cost in questions:
             clock.check()
@@ -73,7 +82,10 @@ class OneByOne(Senders):
         return frames
 
     def _ask(self, questions: list[Question]) -> tuple[Columns, Floats]:
-        """Return a column for each question, and what each earns less what it pays for power."""
+        """Solve the subproblem for each (radio's index, link prices, price of power).
+
+        Returns a column of mean link rates for each, and its value Σ price·rate − cost·power.
+        """
         owners, sizes, links, amounts, powers, worth = [], [], [], [], [], []
         frames = np.empty(len(questions), object)
         for place, frame in enumerate(self._frames(questions)):
@@ -109,6 +121,11 @@ class Doubted(OneByOne):
         self._slots: list[list[Sequence[Slot]]] = [[] for _ in radios]
 
     def _frames(self, questions: list[Question]) -> list[Sequence[Slot]]:
+        """Return the best known slots for each (radio's index, link prices, price of power).
+
+        The scheme's new answer is stored if it beats all earlier ones at these prices. Otherwise
+        the best earlier one is returned, and `caught` is set if that is clearly better.
+        """
         frames = self._fresh(questions)
         for place, (index, prices, cost) in enumerate(questions):
             new = np.append(mean_rates(frames[place], len(prices)), -mean_power(frames[place]))
@@ -123,7 +140,10 @@ class Doubted(OneByOne):
         return frames
 
     def _fresh(self, questions: list[Question]) -> list[Sequence[Slot]]:
-        """Return the scheme's own slots for each question, without looking at earlier ones."""
+        """Return the scheme's slots for each (radio's index, link prices, price of power).
+
+        Earlier answers, which may be better, are not looked at.
+        """
         return super()._frames(questions)
 
 
@@ -138,6 +158,7 @@ class UserSenders(Doubted):
             check_nothing_unclaimed(scheme, radio)
 
     def check_power_can_be_priced(self) -> None:
+        """Raise an `InputError` if the user's `best_slots` has no parameter `power_price`."""
         if not takes(self.scheme.best_slots, "power_price"):
             raise InputError(
                 f"scheme {scheme_name(self.scheme)} cannot answer a price on power, so the "
@@ -147,7 +168,10 @@ class UserSenders(Doubted):
 
 
 def _without_free_links(frame: Sequence[Slot], prices: Floats) -> Sequence[Slot]:
-    """Return the slots without the links that earn nothing, since those may be blocked."""
+    """Return the slots in `frame`, less the links whose price or rate is zero.
+
+    On shared air, such a link may be blocked. A slot with no link left is dropped.
+    """
     slots = []
     for slot in frame:
         if kept := np.flatnonzero(prices[list(slot.links)] * slot.rates * slot.share).tolist():

@@ -32,6 +32,7 @@ class Reduced:
 
     @functools.cached_property
     def _transmit(self) -> Complexes | None:
+        """V, which maps the reduced transmit dimensions to the antennas; None if not reduced."""
         return None if self._joint is None else adjoint(np.linalg.qr(self._joint)[0])
 
     def mac_beams(self, beams: Complexes) -> Complexes:

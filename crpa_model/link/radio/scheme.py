@@ -75,7 +75,7 @@ def is_exact(scheme: Scheme) -> bool:
 
 
 def takes(method: Callable[..., Any], parameter: str) -> bool:
-    """Return whether a method has this parameter, by which a scheme opts in to a feature."""
+    """Return whether the signature of `method` has a parameter of this name."""
     return parameter in inspect.signature(method).parameters
 
 
@@ -91,8 +91,10 @@ def check_band(scheme: Scheme, radio: Radio) -> None:
 def checked_slots(
     scheme: Scheme, radio: Radio, prices: Floats, **priced: float
 ) -> tuple[Slot, ...]:
-    """Call `scheme.best_slots`, and raise an `InputError` that names the scheme if it fails or
-    returns malformed slots.
+    """Return the slots that `scheme.best_slots` gives a radio at these link prices, checked.
+
+    `priced` may pass it a `power_price`. Raises an `InputError` that names the scheme if the call
+    fails or the slots are malformed.
     """
     what = f"best_slots of scheme {scheme_name(scheme)}, at node {radio.node!r},"
     check_band(scheme, radio)
@@ -118,8 +120,10 @@ def checked_slots(
 def checked_region(
     scheme: Scheme, radio: Radio, rates: cp.Expression, power: Any, time: Any
 ) -> list[cp.Constraint]:
-    """Call `scheme.region`, and raise an `InputError` that names the scheme if it fails or is not
-    convex.
+    """Return the CVXPY constraints that `scheme.region` puts on a radio's link `rates`, checked.
+
+    `power` and `time` are the radio's shares of its power and of the time, or None for no limit.
+    Raises an `InputError` that names the scheme if the call fails or the region is not convex.
     """
     what = f"the region of scheme {scheme_name(scheme)}"
     limited = {name: each for name, each in (("power", power), ("time", time)) if each is not None}
@@ -163,7 +167,7 @@ def check_nothing_unclaimed(scheme: Scheme, radio: Radio) -> None:
 
 
 def once_per_radio(function: Callable[[Radio], Result]) -> Callable[[Radio], Result]:
-    """Remember a function's result for as long as its radio lives."""
+    """Decorate a function of a radio, so that its result is cached while that radio lives."""
     results: weakref.WeakKeyDictionary[Radio, Result] = weakref.WeakKeyDictionary()
 
     @functools.wraps(function)

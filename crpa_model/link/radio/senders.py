@@ -49,71 +49,82 @@ class Senders(ABC):
 
     @abstractmethod
     def solo(self) -> tuple[Columns, Floats]:
-        """Return for each row the column in which it is served alone, and its rate there."""
+        """Return for each radio link the slot in which it sends alone, and its rate there."""
 
     @abstractmethod
     def respond(
         self, prices: Floats, costs: Floats, rtol: float, atol: float
     ) -> tuple[Columns, float]:
-        """Maximise Σ price·rate − cost·power at each radio, for `prices` by row and `costs` by
-        radio.
+        """Maximise Σ price·rate − cost·power at each radio; return the best slots and a bound.
 
-        Returns each owner's best column, and a proven bound on the sum of their optimal values. An
-        owner's column may fall short of its optimum by `rtol` of it, plus `atol`.
+        `prices` has one for each radio link, and `costs` each radio's price for its full power. The
+        slots are columns of link rates, each within `rtol` of its optimum, plus `atol`. The bound
+        is a proven one, on the sum of the optimal values.
         """
 
     @abstractmethod
     def slots(self, columns: Columns) -> list[Sequence[Slot]]:
-        """Return each column as slots with covariances, and with links counted within its radio."""
+        """Return for each column of link rates the `Slot` objects, with covariances, behind it.
+
+        A slot's links are numbered within its radio.
+        """
 
     @abstractmethod
     def powers(self, rows: Ints, details: NDArray[Any]) -> Floats:
-        """Return the mean power that each entry of some columns spends, from their rows and
-        details.
+        """Return the mean power spent on each link of some slots, as a share of its radio's limit.
+
+        `rows` has those links' indices among all radio links. `details` has, for each, what the
+        scheme stored about its transmission when it made the slot, such as its beams or its power.
         """
 
     def check_power_can_be_priced(self) -> None:
-        """Raise an `InputError` if the scheme cannot answer a price on power."""
+        """Raise an `InputError` if the scheme's subproblem cannot take a price on power."""
         return
 
     def share_air(self) -> None:
-        """Promise from now on to serve no link whose price is zero, since that link may be blocked.
-        Raise an `InputError` if the scheme cannot.
+        """Prepare for radios that interfere: from now on, serve no link whose price is zero.
+
+        Such a link may be blocked by another radio. Raises an `InputError` if the scheme cannot.
         """
         return
 
     @staticmethod
     def models(scheme: Scheme, what: str) -> bool:
-        """Return whether the scheme's CVXPY model takes a limit on "power", or one on "time"."""
+        """Return whether the scheme's CVXPY rate region can limit `what`: "power" or "time"."""
         return hasattr(scheme, "region") and takes(scheme.region, what)
 
     def regions(self, modes: Sequence["Mode"]) -> "Regions":
-        """Return the CVXPY model of these modes, of which each radio may have one."""
+        """Return the CVXPY constraints of the rate regions of some radios.
+
+        Each of the `modes` names one radio, the links that it may serve, and the CVXPY expressions
+        for their rates and for its power and time. No radio may come twice.
+        """
         return Regions(self, modes)
 
     def model_size(self, radio: int, rows: Ints) -> int:
-        """Return Σ antennas³ over these rows and the subcarriers, if their model has matrices."""
+        """Return the size of a radio's CVXPY rate region, if it serves the links `rows`.
+
+        That is Σ antennas³ over those links and the subcarriers; zero if the model has no matrices.
+        """
         own = self.radios[radio]
         heard = sum(own.channels[k].shape[-2] for k in rows - self.starts[radio])
         antennas = max(min(own.covariance_shape[-1], heard), 2)
         return len(rows) * own.subcarriers * antennas**3 * self.modelled_by_matrices
 
     def slots_at(self, prices: Floats, power_price: float) -> list[Slot]:
-        """Return the best slots at these prices, as `Scheme.best_slots` does, if there is just one
-        radio.
-        """
+        """Return the slots that maximise Σ price·rate − power_price·power, for a single radio."""
         columns, _ = self.respond(prices, np.array([power_price]), EXACT, 0.0)
         return [slot for slots in self.slots(columns) for slot in slots]
 
     def row_ranges(self) -> list[Ints]:
-        """Return each radio's rows."""
+        """Return for each radio the indices of its links among all radio links."""
         return [np.arange(*ends) for ends in itertools.pairwise(self.starts)]
 
     def by_shape(self, radios: Sequence[Radio] = ()) -> Iterator[tuple[Ints, Ints, Complexes]]:
-        """Yield the radios in batches whose channels pad to one shape: their indices, their rows,
-        and their channels as one stack.
+        """Yield the radios in batches whose channel matrices pad to one shape.
 
-        Other `radios` with the same links may be given in place of the senders' own.
+        A batch is the radios' indices, their links' indices, and those links' channels as one
+        stack. Other `radios` with the same links may be given in place of the senders' own.
         """
         groups, radios = defaultdict(list), radios or self.radios
         for index, radio in enumerate(radios):
@@ -160,14 +171,15 @@ class Regions:
 
     @property
     def constraints(self) -> list[cp.Constraint]:
-        """The constraints so far. They may allow too much until `tighten` has added more."""
+        """The rate regions' CVXPY constraints so far; a relaxation until `tighten` adds more."""
         return self._stated
 
     def bound(self, prices: Floats, costs: Floats, slope: float) -> tuple[Floats, Floats]:
-        """Return link prices near the given ones, and bounds on what each radio earns at those.
+        """Return link prices near `prices`, and each radio's upper bound on its subproblem there.
 
-        The bound is for a radio that has all of the time. This is called after a solve whose
-        objective was divided by `slope`, and may read that solve's duals.
+        The subproblem is max Σ price·rate − cost·power, for a radio that has all of the time. This
+        is called after a CVXPY solve whose objective was divided by `slope`, and may read its
+        duals.
         """
         senders = self._senders
         columns, total = senders.respond(prices * self._served, costs, EXACT, 0.0)
@@ -180,20 +192,24 @@ class Regions:
         return prices, worth + max(total - worth.sum(), 0.0)
 
     def best_slots(self, prices: Floats, costs: Floats) -> Columns:
-        """Return each owner's best column at these prices, of those that the last solve allows."""
+        """Return each radio's slot of most Σ price·rate − cost·power, as a column of link rates.
+
+        Only slots that the last CVXPY solve allows count.
+        """
         columns = self._senders.respond(prices := prices * self._served, costs, EXACT, 0.0)[0]
         return columns.select(columns.worth(prices) > 0)
 
     def tighten(self, rates: Floats, orders: list[Floats]) -> bool:
-        """Add constraints that the last solve's `rates` violate, and return whether there were any.
+        """Add rate-region constraints that the link `rates` violate; return whether any was.
 
-        Each of the `orders` is a vector of prices that suggests where to look.
+        Each of the `orders` is a vector of link prices that suggests which to check. This base
+        class has all of its constraints from the start, and so returns False.
         """
         return False
 
     def missing(self) -> int:
-        """Return how many constraints `complete` would add."""
+        """Return how many of the rate regions' constraints are left out at first; here none."""
         return 0
 
     def complete(self) -> None:
-        """Add every constraint that `tighten` could, so that the regions are exact."""
+        """Add all of the rate regions' constraints that were left out, so that they are exact."""

@@ -38,9 +38,10 @@ class BestSets:
         self._listing.solve_branches(range(len(self.sending)), 1, 0.0)
 
     def tighten(self, rtol: float, nodes: int) -> None:
-        """Narrow the bounds on each group's best set to `rtol`, as far as time and `nodes` allow.
+        """Narrow `lower` and `bounds` on what interfering radios can earn, to `rtol` if possible.
 
-        `nodes` limits branch and bound. With none, only the LP relaxation is solved.
+        `sending` gets the best set of radios found. `nodes` limits branch and bound; with none,
+        only the LP relaxation is solved.
         """
         groups = self._blocking.groups
         negligible = NEGLIGIBLE * rtol * self.lower.sum() / len(self.sending)
@@ -61,7 +62,11 @@ class BestSets:
                 return
 
     def _list_modes(self, groups: list[int], negligible: float) -> bool:
-        """List more modes of these groups' radios. Return False if time or `BRANCHES` is spent."""
+        """List more ways for these groups' radios to send; rebuild their independent-set problems.
+
+        Ways that can earn no more than `negligible` are not explored. Returns False, and does
+        nothing, if the time or the budget `BRANCHES` is spent; else True.
+        """
         if (self._problems and not clock.left()) or not (count := next(self._branches, 0)):
             return False
         radios = [self._blocking.groups[group].tolist() for group in groups]

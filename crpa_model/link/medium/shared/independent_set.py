@@ -52,9 +52,10 @@ class IndependentSet:
         self._choose_greedily(0 * self._worth)
 
     def tighten(self, rtol: float, nodes: int) -> None:
-        """Lower the upper `bound` on the best set, until it is within `rtol` of the best set found.
+        """Lower the upper `bound` on the heaviest independent set, to within `rtol` of `lower`.
 
-        The LP relaxation comes first, and then at most so many `nodes` of branch and bound.
+        The LP relaxation comes first, and then at most so many `nodes` of branch and bound. A
+        better set that turns up replaces `chosen`.
         """
         if not (self._relaxed or self._is_within(rtol)):
             self._solve_relaxation(rtol)
@@ -66,10 +67,10 @@ class IndependentSet:
         return self.bound <= self.lower * (1 + rtol + 2 * MARGIN)
 
     def _dual_bound(self, duals: Floats) -> tuple[float, Floats]:
-        """Return the upper bounds that these duals of the clique inequalities prove.
+        """Return upper bounds on an independent set's weight, from the clique inequalities' duals.
 
-        The first holds for any set. The second has an entry for each mode, and holds for the sets
-        that contain it.
+        The first holds for any set. The second has an entry for each vertex (one way for a radio to
+        send), and holds for the sets that contain it.
         """
         profits, best = self._worth - duals @ self._rows, np.zeros(self._blocked.shape[1])
         np.maximum.at(best, self._radios, profits)
@@ -77,7 +78,10 @@ class IndependentSet:
         return bound, bound - best[self._radios] + profits
 
     def _choose_greedily(self, shares: Floats) -> None:
-        """Take modes by their `shares` and then their worth, and keep the set if it is the best."""
+        """Build an independent set greedily; store it in `chosen` if it is the heaviest so far.
+
+        Vertices are taken by falling `shares`, such as an LP's solution, and then by weight.
+        """
         priorities = shares + 1e-6 * self._worth / self._worth.max(initial=1e-300)
         chosen, free = [], np.ones(len(priorities), bool)
         while free.any():
@@ -87,7 +91,10 @@ class IndependentSet:
             self.chosen, self.lower = [self._modes[k] for k in chosen], max(self.lower, worth)
 
     def _solve_relaxation(self, rtol: float) -> None:
-        """Solve the LP and add violated cliques, until the bound is within `rtol` or stays put."""
+        """Lower `bound` by the LP relaxation, adding violated clique inequalities in rounds.
+
+        It stops within `rtol` of the best set, or when it stalls. Rounding may improve `chosen`.
+        """
         count, bounds = len(self._worth), list[float]()
         program, out = self._program(np.ones(count, bool), self._rows), np.zeros(count * 100, int)
         program.set_options(presolve="off")
@@ -116,7 +123,11 @@ class IndependentSet:
         self._relaxed = True
 
     def _branch_and_bound(self, rtol: float, nodes: int) -> None:
-        """Solve the MILP over the modes that could be in a set more than `rtol` above `lower`."""
+        """Lower `bound`, and perhaps improve `chosen`, by a MILP of at most so many `nodes`.
+
+        It has only the vertices that could be in a set more than `rtol` heavier than the best
+        known.
+        """
         bound = cutoff = self.lower * (1 + rtol)
         kept = self._ceilings > cutoff
         blocked, radios = self._blocked[kept], self._radios[kept]
@@ -150,7 +161,10 @@ class IndependentSet:
         self.bound = min(self.bound, max(bound, self.lower) * (1 + MARGIN))
 
     def _program(self, kept: Mask, rows: sparse.csr_array) -> LinearProgram:
-        """Return the LP over the `kept` modes, in which each of the `rows` sums to at most 1."""
+        """Return the independent-set LP over the vertices in the mask `kept`.
+
+        It maximises their weight, with `rows` @ x ≤ 1 and 0 ≤ x ≤ 1.
+        """
         program = LinearProgram()
         program.add_columns(-self._worth[kept] / self._unit, upper=1.0)
         program.add_rows(np.full(rows.shape[0], -np.inf), np.ones(rows.shape[0]), rows)

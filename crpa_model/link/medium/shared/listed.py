@@ -34,9 +34,10 @@ class Listing(NamedTuple):
 
 
 def listing_of(blocking: Blocking, usable: Mask, singly: bool) -> Listing:
-    """List the maximal sets of `usable` rows, or raise a `SolverError` if there are too many.
+    """List all maximal sets of `usable` links that can send at once without blocking each other.
 
-    With `singly`, a set has at most one link of each radio.
+    With `singly`, a set has at most one link of each radio. Raises a `SolverError` if there are too
+    many.
     """
     radio_of, members, groups = blocking.radio_of, [], []
     numbers: dict[tuple[int, ...], int] = {}
@@ -55,7 +56,11 @@ def listing_of(blocking: Blocking, usable: Mask, singly: bool) -> Listing:
 
 
 def _maximal_sets(blocking: Blocking, chosen: Mask, singly: bool) -> list[list[int]]:
-    """Return the maximal sets of the `chosen` rows in which none is blocked, each in order."""
+    """Return the maximal sets of the `chosen` links that can send at once, as sorted indices.
+
+    With `singly`, a set has at most one link of each radio. Raises a `SolverError` if there are too
+    many.
+    """
     rows, sets = np.flatnonzero(chosen), []
     if len(rows) <= MOST_LINKS:
         blocked = blocking.matrix[rows][:, blocking.radio_of[rows]].toarray() > 0
@@ -116,9 +121,15 @@ class ListedRegions(Regions):
 
     @property
     def constraints(self) -> list[cp.Constraint]:
+        """The CVXPY constraints so far: time sharing among the link sets, and the rate regions."""
         return self._stated + [c for _, regions in self._batches for c in regions.constraints]
 
     def bound(self, prices: Floats, costs: Floats, slope: float) -> tuple[Floats, Floats]:
+        """Return `prices`, and a bound on Σ price·rate − cost·power for each group of radios.
+
+        A group is a set of radios that interfere, and its bound is that of its best set of links.
+        It uses the last CVXPY solve, whose objective was divided by `slope`.
+        """
         worth, senders = np.zeros(len(self._modes)), self._senders
         for modes, regions in self._batches:
             proven, earned = regions.bound(prices, costs, slope)
@@ -129,6 +140,11 @@ class ListedRegions(Regions):
         return prices, best
 
     def best_slots(self, prices: Floats, costs: Floats) -> Columns:
+        """Return the slots of most Σ price·rate − cost·power that the last CVXPY solve allows.
+
+        Each is a column of rates for one set of links that can send at once. Each group of radios
+        that interfere gets up to `OFFERED` of them.
+        """
         senders, (_, sets, groups) = self._senders, self._listing
         found = []
         for modes, regions in self._batches:
@@ -153,6 +169,10 @@ class ListedRegions(Regions):
         return Columns.join(*parts)
 
     def tighten(self, rates: Floats, orders: list[Floats]) -> bool:
+        """Add rate-region constraints that the link `rates` violate; return whether any was.
+
+        Each of the `orders` is a vector of link prices that suggests which constraints to check.
+        """
         supplied, grew = self._solo * self._supplied.value, False
         needed = np.divide(rates, supplied, out=np.zeros(len(rates)), where=supplied > 0).clip(0, 1)
         for modes, regions in self._batches:
@@ -163,9 +183,11 @@ class ListedRegions(Regions):
         return grew
 
     def missing(self) -> int:
+        """Return how many of the rate regions' constraints are left out at first."""
         return sum(regions.missing() for _, regions in self._batches)
 
     def complete(self) -> None:
+        """Add all of the rate regions' constraints that were left out, so that they are exact."""
         for _, regions in self._batches:
             regions.complete()
 

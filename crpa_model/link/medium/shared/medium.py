@@ -42,9 +42,15 @@ class SharedMedium(Medium):
         self._last: tuple[Floats, float, BestSets] | None = None  # prices, accuracy and search
 
     def solo(self) -> tuple[Columns, Floats]:
+        """Return for each radio link the slot in which it sends alone, and its rate there."""
         return replace(self._solo, owners=self.owners), self._rates
 
     def answer(self, prices: Floats, power_prices: Floats, accuracy: Accuracy) -> Offer:
+        """Choose who sends at once, and what, to maximise Σ price·rate − Σ power_price·power.
+
+        Returns the best slots found, their value, and an upper bound on the maximum. At the effort
+        `HEURISTIC`, only a local search runs, and the bound is infinite.
+        """
         if accuracy.effort is Effort.HEURISTIC:
             atol = accuracy.atol / len(self.senders.radios)
             found = self._good_columns(prices, power_prices, accuracy.rtol, atol, thorough=False)
@@ -57,16 +63,26 @@ class SharedMedium(Medium):
         return self._with_bound(prices, power_prices, accuracy)
 
     def regions(self, rates: list[cp.Expression], powers: list[Any]) -> Regions:
+        """Return CVXPY constraints on each radio's link `rates` and mean power, under interference.
+
+        They share the time among all maximal sets of links that can send at once.
+        """
         return ListedRegions(self.senders, self._listing, self._rates, rates, powers)
 
     def model_size(self) -> int:
+        """Return the size of the rate regions' CVXPY model: Σ antennas³ over its covariances."""
         return sum(self.senders.model_size(*mode) for mode in self._listing.modes)
 
     @functools.cached_property
     def _listing(self) -> Listing:
+        """All maximal sets of usable links that can send at once, for the CVXPY model."""
         return listing_of(self._blocking, self._rates > 0, self.senders.linear)
 
     def without_idle(self, columns: Columns, needed: NDArray[Any]) -> Columns:
+        """Return the slots `columns`, less each radio's transmission that serves no needed link.
+
+        `needed` is a mask over the radio links. A slot with nothing left is dropped.
+        """
         parts, column_of = columns.split(self.senders.radio_of)
         kept = parts.worth(1.0 * needed) > 0
         sizes = np.bincount(column_of, parts.sizes * kept, len(columns)).astype(np.int64)
@@ -77,6 +93,10 @@ class SharedMedium(Medium):
         return columns.select(sizes > 0)
 
     def schedule(self, columns: Columns) -> list[list[Slot]]:
+        """Return each radio's `Slot` objects, with start times, for time-weighted `columns`.
+
+        The radios of one column send at the same time, and the columns follow each other.
+        """
         columns, starts = in_sequence(columns, len(self.owners))
         parts, column_of = columns.split(self.senders.radio_of)
         radios = self.senders.radio_of[parts.links[parts.starts[:-1]]]
@@ -91,12 +111,17 @@ class SharedMedium(Medium):
         return list(map(joined, schedule))
 
     def most_airtime(self, columns: Columns) -> Floats:
+        """Return each radio's total share of time in the weighted slots in which it sends."""
         parts = columns.split(self.senders.radio_of)[0]  # a radio must keep to its own slots
         radios = self.senders.radio_of[parts.links[parts.starts[:-1]]]
         return sum_by(radios, parts.weights, len(self.senders.radios)).clip(0, 1)
 
     def _with_bound(self, prices: Floats, power_prices: Floats, accuracy: Accuracy) -> Offer:
-        """Answer by the exact search. At the same prices as last time, that goes on from there."""
+        """Solve the link-layer subproblem under interference; return slots, value and a bound.
+
+        The bound is proven by an LP relaxation or by branch and bound, as `accuracy.effort` says.
+        At the same prices as in the last call, the work goes on from where it stopped.
+        """
         # A radio's own error is a share of what it earns before it pays for power.
         gross, point = np.zeros(len(self.senders.radios)), np.append(prices, power_prices)
         np.maximum.at(gross, self._modes[0].owners, self._modes[0].worth(prices))
@@ -131,7 +156,11 @@ class SharedMedium(Medium):
     def _good_columns(
         self, prices: Floats, power_prices: Floats, rtol: float, atol: float, thorough: bool
     ) -> Columns:
-        """Return the columns of the sets of senders that the local search finds."""
+        """Return good slots at these prices, by a local search over which radios send at once.
+
+        It uses the radios' earlier answers, and drops those beaten on the same links. The chosen
+        radios are solved anew, to `rtol` and `atol`. A `thorough` search runs longer.
+        """
         modes = Columns.join(*self._modes, self._solo.select(self._rates > 0))
         worth, keys = self._worth(modes, prices, power_prices), modes.link_keys()
         order = np.lexsort((-worth, keys))
@@ -146,7 +175,11 @@ class SharedMedium(Medium):
     def _columns(
         self, sending: Mask, prices: Floats, power_prices: Floats, rtol: float, atol: float
     ) -> Columns:
-        """Return for each group the best use of the links that its `sending` radios leave clear."""
+        """Return the best slots at these prices if just the radios in the mask `sending` send.
+
+        Each radio serves only links that the others do not block. There is one column of link rates
+        for each group of radios that interfere.
+        """
         prices = prices * self._blocking.clear(sending)
         answer = self._ask_radios(prices, power_prices, rtol, atol)[0]
         groups = self._blocking.group_of[answer.owners]
@@ -157,7 +190,10 @@ class SharedMedium(Medium):
     def _ask_radios(
         self, prices: Floats, power_prices: Floats, rtol: float, atol: float
     ) -> tuple[Columns, float]:
-        """Return each radio's best column and a bound on their sum, and remember them as modes."""
+        """Solve each radio's subproblem as if alone; return the slots and a bound on their total.
+
+        The slots are also stored, as candidates for the local search.
+        """
         columns, bound = self.senders.respond(prices, power_prices, rtol, atol)
         self._modes.append(columns := columns.select(columns.worth(prices) > 0))
         return columns, bound
@@ -165,7 +201,11 @@ class SharedMedium(Medium):
     def _ranked(
         self, columns: Columns, prices: Floats, power_prices: Floats
     ) -> tuple[Columns, Floats]:
-        """Return the columns with a weight of 1 on each group's best, and what those earn."""
+        """Return the slots with a weight of 1 on each group's best, and each group's best value.
+
+        A group is a set of radios that interfere, and a value is Σ price·rate − Σ
+        power_price·power. All other slots, and any of no positive value, get a weight of 0.
+        """
         worth, weights = self._worth(columns, prices, power_prices), np.zeros(len(columns))
         order = np.lexsort((-worth, columns.owners))
         best = order[np.diff(columns.owners[order], prepend=-1) > 0]
@@ -174,7 +214,7 @@ class SharedMedium(Medium):
         return columns.weighted(weights), earned
 
     def _worth(self, columns: Columns, prices: Floats, power_prices: Floats) -> Floats:
-        """Return what each column earns, less what it pays for power."""
+        """Return each slot's value at these prices, Σ price·rate − Σ power_price·power."""
         if not power_prices.any():
             return columns.worth(prices)
         spent = replace(columns, amounts=self.senders.powers(columns.links, columns.details))

@@ -54,9 +54,11 @@ class Listing:
             self._open.append([_Branch(-np.inf, rows, frozenset())] if rows else [])
 
     def solve_branches(self, radios: Iterable[int], count: int, negligible: float) -> None:
-        """Solve up to `count` open branches of each radio, and at least one however late it is.
+        """Find more ways for these `radios` to send, by solving up to `count` branches of each.
 
-        A branch whose bound is `negligible` or less is left open.
+        A branch is a radio's subproblem on a subset of its links. Its result is stored, and opens
+        new branches. One whose bound is `negligible` or less is left open. One round is run even if
+        the time is up.
         """
         for _ in range(count):
             radios = [
@@ -76,9 +78,11 @@ class Listing:
                 return
 
     def modes(self, radios: Iterable[int]) -> list[Mode]:
-        """Return these radios' modes and open branches, but for those that others dominate.
+        """Return the known ways for these radios to send, each with its value and its blockers.
 
-        A mode is dominated if another earns as much and needs only some of the same silence.
+        Blockers are radios that must be silent. A subproblem not solved yet is listed with its
+        upper bound. A way is left out if another earns as much and has only some of the same
+        blockers.
         """
         modes = []
         for radio in radios:
@@ -92,7 +96,11 @@ class Listing:
         return modes
 
     def _split(self, radio: int, branch: _Branch, served: list[int], worth: float) -> None:
-        """Record a solved branch as a mode, and open a branch for each link that it `served`."""
+        """Store that a radio earns `worth` on the links `served`, and branch on those links.
+
+        `branch` is the subproblem just solved, on a subset of its links. For each served link, a
+        new subproblem is queued in which that link is blocked by another radio.
+        """
         silent = branch.silent
         for row in served:  # this one is blocked, and those before it are clear
             if culprits := self._blockers[row] - silent:

@@ -10,10 +10,11 @@ from crpa_model.numerics.columns import Columns
 
 
 def in_sequence(columns: Columns, links: int) -> tuple[Columns, Floats]:
-    """Return the columns in order of time, and the time at which each starts.
+    """Return the slots `columns` in order of time, and the time at which each starts.
 
-    Each group begins with its longest column, and goes on with the one that has most links in
-    common with the last, so that radios switch seldom.
+    Each group of interfering radios begins with its longest slot, and goes on with the one that has
+    most links in common with the last, so that radios switch seldom. `links` is the number of
+    links.
     """
     served = replace(columns, amounts=np.ones(len(columns.links))).matrix(links)
     order, starts = [], []

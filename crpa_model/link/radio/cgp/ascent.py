@@ -36,10 +36,12 @@ def ascend(
     atol: float,
     work: Workspace,
 ) -> None:
-    """Maximise F − price·power at each node of a batch, in place, until its gap is rtol·F + atol.
+    """Maximise each node's weighted sum rate F less price·power by CGP, in place.
 
-    Node i owns the rows `starts[i]:starts[i + 1]` of the arrays. `beams` and `ranks` hold the
-    starting point, if any. `bounds` gets a proven bound on each node's maximum.
+    `batch` has the channels and weights of all links, of which node i has `starts[i]:starts[i +
+    1]`. `beams` (square roots of the covariances) and their `ranks` hold the starting point, if
+    any, and get the result. `prices` are those of power. A node stops at a gap of rtol·F + atol,
+    and `bounds` gets a proven bound on its maximum. `work` is scratch memory.
     """
     for index in range(len(bounds)):
         own = slice(starts[index], starts[index + 1])
@@ -90,10 +92,11 @@ def ascend(
 
 @inner
 def _prepare(node: Objective, beams: Complexes, ranks: Ints, order: Ints, free: bool) -> int:
-    """Write the links of positive weight to `order`, and return their number.
+    """Write a node's links of positive weight to `order`, and return their number.
 
-    They go subcarrier by subcarrier, and by falling weight. If power is `free` and no link has any,
-    some get first beams.
+    They go subcarrier by subcarrier, and by falling weight; the other links' `ranks` and rates are
+    zeroed. If power is `free` of charge and no link has any, the best link of each subcarrier gets
+    a starting covariance, whose square root is written to `beams`.
     """
     count, silent = 0, free
     for block in range(node.blocks):
@@ -123,10 +126,10 @@ def _prepare(node: Objective, beams: Complexes, ranks: Ints, order: Ints, free: 
 
 @inner
 def _select(node: Objective, links: Ints, ranks: Ints, share: float, work: Workspace) -> int:
-    """Choose the links that the next step works on, and return their number.
+    """Choose the `links` that the next CGP step updates, and return their number.
 
-    They go to `work.members`. They are those that have power, and those whose gradient exceeds the
-    water level by over a `share` of the largest such excess on their subcarrier.
+    They go to `work.members`. They are those whose covariance has a positive rank, and those whose
+    gradient exceeds the water level by over a `share` of the largest such excess on the subcarrier.
     """
     count = at = 0
     while at < len(links):

@@ -31,7 +31,10 @@ class Batch(ABC):
     def maximise(
         self, weights: Floats, rtol: float, atol: float = 0.0, prices: Floats | float = 0.0
     ) -> None:
-        """Solve every node at these link weights and prices of power, to rtol·value + atol."""
+        """Maximise each node's Σ weight·rate − price·power by CGP, to a gap of rtol·value + atol.
+
+        It starts from the last covariances, updates them, and sets `rates` and `bounds`.
+        """
         self._weights, self._prices[:] = weights, prices * self._blocks
         self._ascend(rtol, atol * self._blocks)
         self.rates, self.bounds = (
@@ -45,7 +48,7 @@ class Batch(ABC):
         return links[np.lexsort((-self._weights[links], self._node_of[links]))]
 
     def beams_of(self, links: Ints) -> Complexes:
-        """Return these links' (T, m, m) beams, with zero rows past each one's rank."""
+        """Return (T, m, m) square roots B of these links' dual-MAC covariances, Q = BᴴB."""
         return self._beams[links]
 
     @abstractmethod
@@ -57,7 +60,10 @@ class Batch(ABC):
 
 
 def batch_for(channels: Complexes, starts: Ints) -> Batch:
-    """Return the batch for these channels: compiled loops for few antennas, and NumPy for many."""
+    """Return a CGP solver for several nodes: compiled loops for few antennas, NumPy for many.
+
+    `channels` is (K, T, m, n), and node i has the links `starts[i]:starts[i + 1]`.
+    """
     return (_Large if max(channels.shape[2:]) >= LARGE else _Compiled)(channels, starts)
 
 
@@ -75,16 +81,25 @@ class _Compiled(Batch):
         self._objective = Objective(*rows, *scratch, blocks)
 
     def _ascend(self, rtol: float, atol: float) -> None:
+        """Run compiled CGP on every node, to a gap of rtol·value + atol.
+
+        The stored covariances, rates and bounds are updated in place.
+        """
         np.multiply(self._weights[:, None], self._audible, out=self._heard)
         ascend(self._objective, *self._state, self._prices, self._bounds, rtol, atol, self._work)
 
     def beams_of(self, links: Ints) -> Complexes:
+        """Return (T, m, m) square roots B of these links' dual-MAC covariances, Q = BᴴB."""
         counted = np.arange(self._beams.shape[2]) < self._ranks[links, :, None]
         return self._beams[links] * counted[..., None]
 
 
 class _Large(Batch):
     def _ascend(self, rtol: float, atol: float) -> None:
+        """Run CGP in NumPy on each node in turn, to a gap of rtol·value + atol.
+
+        The stored covariances, rates and bounds are updated in place.
+        """
         weights = self._weights * self._channels.any(axis=(1, 2, 3))
         self._beams[weights == 0] = self._rates[:] = self._bounds[:] = 0.0
         for node, (start, end) in enumerate(itertools.pairwise(self._starts)):

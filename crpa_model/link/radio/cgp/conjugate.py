@@ -26,9 +26,11 @@ def conjugate_gradients(
     price: float,
     work: Workspace,
 ) -> None:
-    """Raise the weighted sum rate by conjugate gradients on the `members`' beams, in place.
+    """Raise a node's weighted sum rate less `price`·power by conjugate gradients, in place.
 
-    It stops when the projected gradient is below `target` times |B|, or after 50 steps.
+    The variables are the `beams` B of the links in `members`: square roots of their covariances,
+    with `ranks` rows. It stops when the projected gradient is below `target`·|B|, or after 50
+    steps.
     """
     residual, direction = work.residual, work.direction
     power = inner_product(beams, beams, ranks, members)
@@ -78,11 +80,11 @@ def _probe(
     held: bool,
     work: Workspace,
 ) -> tuple[float, float]:
-    """Return the objective and the water level μ at the beams B + length·direction.
+    """Evaluate a line-search point; return the objective and the multiplier μ of power there.
 
-    The objective is the weighted sum rate F less the cost of power. The beams go to `work.trial`.
-
-    The beams are scaled to full power if the power is `held` at its limit or would exceed it.
+    The point is `beams` + `length`·`work.direction`, in square roots B of the covariances of the
+    links in `members`. It is scaled to full power if the power is `held` at its limit or would
+    exceed it, and goes to `work.trial`. The objective is the weighted sum rate less `price`·power.
     `work.residual` gets the projected gradient B(G − μI).
     """
     trial, residual = work.trial, work.residual
@@ -102,6 +104,6 @@ def _probe(
 def _combine(
     out: Complexes, x: float, a: Complexes, y: float, b: Complexes, ranks: Ints, members: Ints
 ) -> None:
-    """Set out = x·A + y·B on the beams of each of the `members`."""
+    """Set out[k] = x·a[k] + y·b[k] for each link k in `members`, in its first `ranks[k]` rows."""
     for link in members:
         mx.combine(out[link][: ranks[link]], x, a[link], y, b[link])

@@ -23,10 +23,11 @@ def gradient_step(
     price: float,
     work: Workspace,
 ) -> None:
-    """Take one projected gradient step on the covariances Q, and update the beams in place.
+    """Take one projected gradient step on the covariances Q of the links in `members`.
 
-    The new point is the projection of Q + s·G, with the step s cut back until it gains. `value` is
-    the weighted sum rate F at Q.
+    The new point is the projection of Q + s·G, with the step s cut back until it gains. Q's square
+    roots `beams` and their `ranks` are updated in place. `value` is the weighted sum rate at Q,
+    `price` that of power, and `work` holds G and s.
     """
     cost = price * inner_product(beams, beams, ranks, members)
     spent = water_level(work.gradients, beams, ranks, members, work.square)
@@ -49,10 +50,10 @@ def gradient_step(
 
 @inner
 def curvature(node: Objective, below: Ints, square: Complexes) -> float:
-    """A bound on F's second derivative in the covariance of link `below[0]`.
+    """Return a bound on the weighted sum rate's curvature in the covariance of link `below[0]`.
 
-    `below` lists that link and the members after it. Links differ in curvature by as much as
-    they do in gain, so each needs a step of its own.
+    `below` lists that link and those of lower weight, and `square` is scratch memory. Links differ
+    in curvature by as much as they do in gain, so each needs a step of its own.
     """
     channel, total, next_weight = node.channels[below[0]], 0.0, 0.0
     for place in range(block_length(node, below) - 1, -1, -1):

@@ -151,7 +151,10 @@ def eigen(a: Complexes, values: Floats, vectors: Complexes) -> None:
 
 @inner
 def _rotate(a: Complexes, diagonal: Floats, vectors: Complexes, p: int, q: int) -> None:
-    """Zero a[p, q] by a plane rotation with a real cosine and a complex sine."""
+    """Zero a[p, q] of a Hermitian matrix by one Jacobi rotation, in place.
+
+    The matrix's `diagonal`, which is kept apart, and the eigenvectors `vectors` are updated too.
+    """
     size2 = norm2(a[p, q])
     half = 0.5 * (diagonal[q] - diagonal[p])
     ratio = 1 / (half + math.copysign(math.sqrt(half * half + size2), half))  # tangent / |a[p, q]|

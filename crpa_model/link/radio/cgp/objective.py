@@ -15,10 +15,10 @@ from crpa_model.numerics.compiled import inner
 
 @inner
 def evaluate(node: Objective, beams: Complexes, ranks: Ints, members: Ints) -> float:
-    """Return the weighted sum rate F of the `members` at these beams.
+    """Return the dual MAC's weighted sum rate over the links in `members`, by falling weight.
 
-    Each link's rate is left in `node`, with what `differentiate` needs. The running sum X is kept
-    as its Cholesky factor.
+    `beams` has square roots of their covariances, with `ranks` rows each. Each link's rate is
+    stored in `node`, with the inverses that the gradient needs.
     """
     running, spare = node.inverses[-1], node.received[-1]
     value, block = 0.0, -1
@@ -39,7 +39,7 @@ def evaluate(node: Objective, beams: Complexes, ranks: Ints, members: Ints) -> f
 
 @inner
 def block_length(node: Objective, members: Ints) -> int:
-    """Return how many of the leading `members` are on the same subcarrier as the first."""
+    """Return how many of the leading links in `members` are on the first one's subcarrier."""
     count = 1
     while count < len(members) and (members[count] - members[0]) % node.blocks == 0:
         count += 1
@@ -48,7 +48,10 @@ def block_length(node: Objective, members: Ints) -> int:
 
 @inner
 def inner_product(a: Complexes, b: Complexes, ranks: Ints, members: Ints) -> float:
-    """Σ⟨Aⱼ, Bⱼ⟩ over the members' beams. Of the beams with themselves, it is the power."""
+    """Return Σ Re tr(a[k]ᴴ·b[k]) over the links k in `members`, in their first `ranks[k]` rows.
+
+    For the covariances' square roots with themselves, it is the total power.
+    """
     total = 0.0
     for link in members:
         total += mx.dot(a[link][: ranks[link]], b[link])
@@ -57,9 +60,10 @@ def inner_product(a: Complexes, b: Complexes, ranks: Ints, members: Ints) -> flo
 
 @inner
 def differentiate(node: Objective, out: Complexes, ranks: Ints, members: Ints) -> None:
-    """Write to `out` the gradient G of the weighted sum rate, times the beams: BG.
+    """Write B·G to `out` for each link in `members`, at the point last evaluated.
 
-    It is taken at the point last evaluated. If `ranks` is empty, G itself is written.
+    G is the weighted sum rate's gradient in the link's covariance, and B that covariance's square
+    root, with `ranks` rows. If `ranks` is empty, G itself is written.
     """
     running, below, block = node.inverses[-1], 0.0, -1
     for place in range(len(members) - 1, -1, -1):
@@ -78,7 +82,10 @@ def differentiate(node: Objective, out: Complexes, ranks: Ints, members: Ints) -
 def water_level(
     gradients: Complexes, beams: Complexes, ranks: Ints, members: Ints, square: Complexes
 ) -> float:
-    """Return Σ⟨Gⱼ, Qⱼ⟩ over the members. At full power that is μ, the marginal value of power."""
+    """Return Σ tr(G·Q) over the links in `members`; at full power, the marginal value of power.
+
+    G is in `gradients`, and Q = BᴴB for the first `ranks` rows B of `beams`. `square` is scratch.
+    """
     level = 0.0
     for link in members:
         product = square[: ranks[link]]
@@ -91,7 +98,8 @@ def water_level(
 def excess(gradient: Complexes, level: float, square: Complexes, values: Floats) -> float:
     """Return by how much the largest eigenvalue of a link's gradient exceeds the water `level`.
 
-    It is zero if it does not. By concavity, the largest such excess bounds the gap.
+    It is zero if it does not. By concavity, the largest such excess bounds the optimality gap.
+    `square` and `values` are scratch memory.
     """
     top = 0.0
     if math.sqrt(mx.dot(gradient, gradient)) > level:

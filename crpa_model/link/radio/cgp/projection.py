@@ -10,11 +10,11 @@ from crpa_model.numerics.compiled import inner
 
 @inner
 def project(work: Workspace, members: Ints, price: float) -> None:
-    """Find the Q nearest to the Hermitian `work.trial` with Qⱼ ⪰ 0 and Σ tr Qⱼ ≤ 1.
+    """Project the Hermitian matrices in `work.trial` onto Qⱼ ⪰ 0, Σ tr Qⱼ ≤ 1, in place.
 
-    Its beams replace `work.trial`, and its ranks go to `work.ranks`. Link j's squared distance
-    is divided by `work.steps[j]`, so its eigenvalues fall by μ·steps[j] and stop at zero. A
-    price on power is a floor under μ.
+    j runs over the links in `members`. Square roots of the Qⱼ replace `work.trial`, and their ranks
+    go to `work.ranks`. Link j's squared distance is divided by `work.steps[j]`, so its eigenvalues
+    fall by μ·steps[j] and stop at zero. The `price` of power is a floor under μ.
     """
     for link in members:
         mx.eigen(work.trial[link], work.values[link], work.vectors[link])
@@ -33,8 +33,9 @@ def project(work: Workspace, members: Ints, price: float) -> None:
 
 @inner
 def _multiplier(values: Floats, steps: Floats, members: Ints, floor: float) -> float:
-    """The least μ ≥ floor with Σ (λ − μ·step)₊ ≤ 1.
+    """Return the projection's multiplier: the least μ ≥ floor with Σ (λ − μ·step)₊ ≤ 1.
 
+    The λ are the eigenvalues in `values` of the links in `members`, each link with its own step.
     The sum is convex and piecewise linear in μ, so Newton's method from below never overshoots and
     ends on the right piece. Unlike a search through the pieces, it needs no sort.
     """

@@ -30,7 +30,8 @@ def resolve(scheme: Any) -> Scheme:
 
 
 def senders_of(scheme: Scheme) -> type[Senders]:
-    """Return the class that solves all radios under this scheme at once. A user's subclass of a
-    built-in scheme may have changed it, and so does not inherit that class.
+    """Return the class that solves all radios' link-layer subproblems under this scheme.
+
+    A user's subclass of a built-in scheme may have changed it, and so gets the generic class.
     """
     return vars(type(scheme)).get("_senders", UserSenders)

@@ -34,11 +34,10 @@ class _Market(NamedTuple):
     radio_of: Ints
 
     def buy(self, levels: Floats) -> tuple[NDArray[np.bool_], Floats, Floats]:
-        """Water-fill each link to its entry in `levels`, and give each subcarrier to the link that
-        profits most.
+        """Water-fill each link to its water level, and give each subcarrier to one link per radio.
 
-        Returns whether each link wins each subcarrier, its power on each mode, and each radio's
-        profit in units of power.
+        The winner has the highest profit, which is level × rate in nats − power. Returns whether
+        each link wins each subcarrier, its power on each eigenmode, and each radio's total profit.
         """
         snr = (levels[:, None, None] * self.gains - 1).clip(0)
         profits = levels[:, None] * (np.log1p(snr) - snr / (1 + snr)).clip(0).sum(axis=2)
@@ -49,8 +48,10 @@ class _Market(NamedTuple):
         return won, powers, best.sum(axis=1)
 
     def mixed(self, share: Floats, more: Floats, less: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return each link's bands, powers and rate, if a `share` of the band is allocated at the
-        water levels `more`, and the rest at `less`.
+        """Return each link's shares of the subcarriers, eigenmode powers and rate, for a mixture.
+
+        A `share` of each subcarrier is allocated by water-filling to the links' water levels
+        `more`, and the rest to the levels `less`.
         """
         (won, powers, _), (other, fewer, _), share = self.buy(more), self.buy(less), share[:, None]
         sold = np.logical_or.reduceat(other, self.starts)[self.radio_of]
@@ -64,8 +65,9 @@ class _Market(NamedTuple):
     ) -> tuple[Floats, Floats, Floats, Floats]:
         """Find for each radio the price of power at which it just uses its budget, by bisection.
 
-        Returns the prices just below and above that, the share to allocate at the lower, and a
-        bound on the radio's weighted sum rate less its `costs`.
+        `weights` are the links' prices, and `costs` the radios' least prices of power. Returns the
+        prices just below and above it, the share of the band to allocate at the lower, and a bound
+        on the radio's weighted sum rate less its cost of power, tight to `rtol` and `atol`.
         """
 
         def at(prices: Floats) -> Floats:
@@ -110,6 +112,7 @@ class FrequencyDivisionSenders(Senders):
             self._capacities[rows] = bits(modes, water_fill(modes)) / gains.shape[1]
 
     def solo(self) -> tuple[Columns, Floats]:
+        """Return for each radio link the slot in which it has all the band, and its rate there."""
         rows, rates = np.arange(len(self.owners)), self._capacities
         details = np.outer(rates > 0, [1.0, 0, 0, 0])
         return Columns.of(self.owners, np.ones_like(rows), rows, rates, details), rates
@@ -117,6 +120,11 @@ class FrequencyDivisionSenders(Senders):
     def respond(
         self, prices: Floats, costs: Floats, rtol: float, atol: float
     ) -> tuple[Columns, float]:
+        """Split each radio's band and power to maximise Σ price·rate − cost·power.
+
+        Returns a column of link rates for each radio that sends, and an upper bound on the sum of
+        the maxima, tight to `rtol` and `atol`.
+        """
         rates, details, total = np.zeros(len(prices)), np.zeros((len(prices), 4)), 0.0
         for members, rows, market in self._markets:
             weights, own = prices[rows] / (LN2 * market.gains.shape[1]), market.radio_of
@@ -133,14 +141,19 @@ class FrequencyDivisionSenders(Senders):
         return Columns.of(owners, sizes, rows, rates[rows], details[rows]), total
 
     def slots(self, columns: Columns) -> list[Sequence[Slot]]:
+        """Return for each column of link rates its one `Slot`, with covariances and band shares."""
         ends = zip(columns.starts, columns.starts[1:], strict=False)
         return [[self._slot(columns.links[a:b], columns.details[a:b])] for a, b in ends]
 
     def powers(self, rows: Ints, details: NDArray[Any]) -> Floats:
+        """Return the power spent on each of the links `rows` of some slots, stored in `details`."""
         return details[:, 0]
 
     def _slot(self, rows: Ints, details: Floats) -> Slot:
-        """Return the slot of one column, from its rows and their details."""
+        """Return the `Slot`, with covariances and band shares, in which one radio serves `rows`.
+
+        `rows` are link indices. `details` has each link's power, mixing share and two water levels.
+        """
         radio = self.radio_of[rows[0]]
         modes, links = modes_of(self.radios[radio]), (rows - self.starts[radio]).tolist()
         if not details[0, 2]:
@@ -159,14 +172,21 @@ class FrequencyDivision(Scheme):
     _senders = FrequencyDivisionSenders
 
     def best_slots(self, radio: Radio, prices: Floats, power_price: float = 0.0) -> list[Slot]:
+        """Return the split of band and power that maximises Σ price·rate − power_price·power."""
         return FrequencyDivisionSenders(self, [radio], 1).slots_at(prices, power_price)
 
     def slot_rates(self, radio: Radio, slot: Slot) -> Floats:
+        """Return each link's rate in bit/s/Hz, from the slot's covariances and band shares."""
         return formulas.split_band_rates(*formulas.arrays_of(radio, slot), slot.bands)
 
     def region(
         self, radio: Radio, rates: cp.Expression, power: Any = None, time: Any = 1.0
     ) -> list[cp.Constraint]:
+        """Return CVXPY constraints that hold just if the radio can reach these link `rates`.
+
+        It may send for the share `time`, and at a mean `power` of that share of its limit, if
+        given.
+        """
         modes, bands = modes_of(radio), cp.Variable((rates.size, radio.subcarriers), nonneg=True)
         reached, powers = modes.shared(cp.vec(bands, order="C"))
         limits = [

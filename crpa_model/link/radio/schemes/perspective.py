@@ -8,9 +8,10 @@ from crpa_model.model.checks import Floats
 
 
 def mode_rates(gains: Floats, shares: cp.Expression, energies: cp.Expression) -> cp.Expression:
-    """share·log₂(1 + gain·energy/share), entry by entry.
+    """Return the CVXPY rates share·log₂(1 + gain·energy/share) of time-shared eigenmodes.
 
-    The factor 1 + gain is taken out of the logarithm, so that the solver's numbers stay near 1.
+    It works entry by entry. The factor 1 + gain is taken out of the logarithm, so that the solver's
+    numbers stay near 1.
     """
     inside = (shares + cp.multiply(gains, energies)) / (1 + gains)
     return (cp.multiply(np.log1p(gains), shares) - cp.rel_entr(shares, inside)) / LN2

@@ -43,6 +43,7 @@ class Modes(NamedTuple):
 
     @property
     def subcarriers(self) -> int:
+        """The number of subcarriers, which is 1 for a flat channel."""
         return self.directions.shape[1]
 
     def sent(self, link: int, powers: Floats) -> Complexes:
@@ -56,10 +57,10 @@ class Modes(NamedTuple):
         return Slot(share, [link], [best], self.capacities[link : link + 1])
 
     def shared(self, shares: cp.Expression) -> tuple[cp.Expression, cp.Expression]:
-        """Return CVXPY expressions for each link's rate and mean power, if it has these `shares` of
-        the time or of the band.
+        """Return CVXPY expressions for each link's rate and mean power, given its `shares`.
 
-        There is a share for each link, or for each link and subcarrier.
+        Those are shares of the time or of the band, one for each link or for each link and
+        subcarrier. The eigenmodes' powers are new variables.
         """
         places, count = np.flatnonzero(self.gains), self.subcarriers
         energies = cp.Variable(len(places), nonneg=True)  # times T
@@ -101,12 +102,18 @@ class TimeDivisionSenders(Senders):
         self._capacities = bits(self._gains, water_fill(self._gains)) / self._counts
 
     def solo(self) -> tuple[Columns, Floats]:
+        """Return for each radio link the slot in which it sends alone, and its rate there."""
         rates, rows = self._capacities * self.shares, np.arange(len(self.owners))
         return Columns.of(self.owners, np.ones_like(rows), rows, rates, 1.0 * (rates > 0)), rates
 
     def respond(
         self, prices: Floats, costs: Floats, rtol: float, atol: float
     ) -> tuple[Columns, float]:
+        """Give each radio's time to its link of most price·rate − cost·power, water-filled.
+
+        Returns those slots as columns, and the sum of their values. It is exact, so `rtol` and
+        `atol` are unused.
+        """
         columns, worth = self._each_alone(prices, costs)
         best = np.lexsort((worth, self.owners))[
             np.append(self.owners[1:] != self.owners[:-1], True)
@@ -115,7 +122,10 @@ class TimeDivisionSenders(Senders):
         return Columns.of(self.owners[best], np.ones_like(best), *entries), float(worth[best].sum())
 
     def _each_alone(self, prices: Floats, costs: Floats) -> tuple[Columns, Floats]:
-        """Return each row's best column, and what that earns less what it pays for power."""
+        """Return each link's best slot if it sends alone, and its value price·rate − cost·power.
+
+        `prices` has one for each link, and `costs` each radio's price for its full power.
+        """
         rates, powers, own_costs = self._capacities, np.ones(len(prices)), costs[self.radio_of]
         if costs.any():
             filled = priced_fill(self._gains, (prices / self._counts)[:, None], own_costs[:, None])
@@ -125,16 +135,18 @@ class TimeDivisionSenders(Senders):
         return Columns.of(self.owners, np.ones_like(rows), rows, rates, powers), worth
 
     def slots(self, columns: Columns) -> list[Sequence[Slot]]:
+        """Return for each one-link column its `Slot`, with the water-filling covariance."""
         rows, totals = columns.links, columns.details[:, None]
         powers = totals * water_fill(totals * self._gains[rows])
         rates = bits(self._gains[rows], powers) / self._counts[rows]
         return list(map(self._slots, rows.tolist(), powers, rates))
 
     def powers(self, rows: Ints, details: NDArray[Any]) -> Floats:
+        """Return the mean power of each of the links `rows`, from its slot's power in `details`."""
         return details * self.shares[rows]
 
     def _slots(self, row: int, powers: Floats, rate: float) -> Sequence[Slot]:
-        """Return the slot in which one row is served alone, with these powers on its eigenmodes."""
+        """Return a list of one `Slot`: link `row` alone, with these eigenmode powers and rate."""
         radio, directions = self.radio_of[row], self._directions[row]
         sent = covariance(
             directions, powers[: directions[..., 0].size].reshape(len(directions), -1)
@@ -152,6 +164,7 @@ class EqualSlotSenders(TimeDivisionSenders):
         self.owners = np.arange(len(self.radio_of))
 
     def share_air(self) -> None:
+        """Raise an `InputError`, as fixed equal slots cannot avoid other radios' interference."""
         raise InputError('tdm-equal fixes its own timetable, so it cannot share the air; use "tdm"')
 
 
@@ -162,10 +175,12 @@ class TimeDivision(Scheme):
     _senders = TimeDivisionSenders
 
     def best_slots(self, radio: Radio, prices: Floats) -> list[Slot]:
+        """Return one slot, in which the link of highest price × capacity sends alone."""
         modes = modes_of(radio)
         return [modes.slot(int(np.argmax(prices * modes.capacities)))]
 
     def slot_rates(self, radio: Radio, slot: Slot) -> Floats:
+        """Return the rate in bit/s/Hz of the slot's one link; raise a `ValueError` for several."""
         if len(slot.links) > 1:
             raise ValueError("time division serves one link at a time")
         return formulas.linear_rates(*formulas.arrays_of(radio, slot))
@@ -173,6 +188,10 @@ class TimeDivision(Scheme):
     def region(
         self, radio: Radio, rates: cp.Expression, power: Any = None, time: Any = 1.0
     ) -> list[cp.Constraint]:
+        """Return CVXPY constraints that hold just if time sharing can reach these link `rates`.
+
+        The radio may send for the share `time`, and at a mean `power` of that share of its limit.
+        """
         shares = cp.Variable(rates.size, nonneg=True)
         return [cp.sum(shares) <= time, *_within_shares(modes_of(radio), rates, shares, power)]
 
@@ -184,12 +203,17 @@ class EqualSlots(TimeDivision):
     _senders = EqualSlotSenders
 
     def best_slots(self, radio: Radio, prices: Floats) -> list[Slot]:
+        """Return a slot of share 1/K for each of the radio's K links alone, whatever the prices."""
         count = len(radio.channels)
         return [modes_of(radio).slot(link, 1 / count) for link in range(count)]
 
     def region(
         self, radio: Radio, rates: cp.Expression, power: Any = None, time: Any = 1.0
     ) -> list[cp.Constraint]:
+        """Return CVXPY constraints on the link `rates`, if each of K links has `time` / K alone.
+
+        `power`, if given, limits the radio's mean power, as a share of its limit.
+        """
         shares = time * cp.Constant(np.full(rates.size, 1 / rates.size))
         return _within_shares(modes_of(radio), rates, shares, power)
 
@@ -197,8 +221,9 @@ class EqualSlots(TimeDivision):
 def _within_shares(
     modes: Modes, rates: cp.Expression, shares: cp.Expression, power: Any
 ) -> list[cp.Constraint]:
-    """Return the CVXPY constraints on `rates` if each link is alone for its share of the time: at
-    full power, or on a part of the mean `power`.
+    """Return CVXPY constraints on the link `rates`, if each link sends alone for its time share.
+
+    `modes` has the links' eigenmodes. `power` limits the radio's mean power; None means full power.
     """
     if power is None:
         return [modes.within(rates, cp.multiply(modes.capacities, shares))]

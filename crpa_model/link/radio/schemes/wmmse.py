@@ -27,6 +27,7 @@ class WmmseSenders(Doubted):
     """All radios of one shape iterate together."""
 
     def _fresh(self, questions: list[Question]) -> list[Sequence[Slot]]:
+        """Return the slots that WMMSE finds for each (radio's index, link prices, power price)."""
         return _best_slots(
             [(self.radios[index], prices, cost) for index, prices, cost in questions]
         )
@@ -39,15 +40,18 @@ class Wmmse(Scheme):
     _senders = WmmseSenders
 
     def best_slots(self, radio: Radio, prices: Floats, power_price: float = 0.0) -> Sequence[Slot]:
+        """Return a linearly precoded slot that locally maximises Σ price·rate − cost of power."""
         return _best_slots([(radio, prices, power_price)])[0]
 
     def slot_rates(self, radio: Radio, slot: Slot) -> Floats:
+        """Return each link's rate in bit/s/Hz, with the slot's other links heard as noise."""
         return formulas.linear_rates(*formulas.arrays_of(radio, slot))
 
 
 def _best_slots(questions: list[tuple[Radio, Floats, float]]) -> list[Sequence[Slot]]:
-    """Return for each radio, with its prices, the best slot found: its best link alone, or its 2,
-    3, … most valuable links together.
+    """Return the best slot found for each (radio, link prices, price of power), in a list each.
+
+    It tries the radio's best link alone, and WMMSE on its 2, 3, … most valuable links together.
     """
     best: list[tuple[float, Sequence[Slot]]] = []
     starts = defaultdict(list)
@@ -93,8 +97,10 @@ def _best_slots(questions: list[tuple[Radio, Floats, float]]) -> list[Sequence[S
 
 
 def _precoders(channels: Complexes, weights: Floats, costs: Floats, powers: Floats) -> Complexes:
-    """Run WMMSE on a batch of (T, K, m, n) channels, and return (B, T, K, n, d) precoders. `costs`
-    is the price of power in nats, and `powers` the power to start from.
+    """Run WMMSE on a batch of B (T, K, m, n) channels, and return (B, T, K, n, d) precoders.
+
+    `weights` are the links' weights in the sum rate, `costs` the price of power in nats, and
+    `powers` the power to start from.
     """
     batch, blocks, count, m, n = channels.shape
     # Regularised zero-forcing of each link's strongest modes is the start, as at high SNR the
@@ -128,8 +134,9 @@ def _regularised(matrix: Complexes, ridge: Floats, right: Complexes) -> Complexe
 
 
 def _signals(channels: Complexes, precoders: Complexes) -> tuple[Complexes, Complexes]:
-    """Return what each receiver hears of its own streams, and that times the inverse covariance of
-    its noise and interference.
+    """Return each receiver's own signal H·V, and that times C⁻¹, under the `precoders` V.
+
+    C is the covariance of its noise and of the other links' interference.
     """
     count, m = channels.shape[2:4]
     arriving = channels[:, :, :, None] @ precoders[:, :, None]  # at receiver i, of link j

@@ -45,6 +45,7 @@ class ZeroForcingSenders(Senders):
         self._counts = np.array([radio.subcarriers for radio in radios])[self._radios, None]
 
     def solo(self) -> tuple[Columns, Floats]:
+        """Return for each radio link the slot in which it sends alone, and its rate there."""
         rows, singles = np.arange(len(self.owners)), np.flatnonzero(self._sizes == 1)
         rates, details, gains = (
             np.zeros(len(rows)),
@@ -58,6 +59,11 @@ class ZeroForcingSenders(Senders):
     def respond(
         self, prices: Floats, costs: Floats, rtol: float, atol: float
     ) -> tuple[Columns, float]:
+        """Choose each radio's zero-forcing set of links of most Σ price·rate − cost·power.
+
+        Returns a column of link rates for each radio that sends, and the sum of their values. Every
+        allowed set is water-filled, so it is exact, and `rtol` and `atol` are unused.
+        """
         gains, (_, size, modes) = self._gains, self._gains.shape
         weights, costs = (
             (prices[self._rows] / self._counts).repeat(modes, axis=1),
@@ -79,14 +85,19 @@ class ZeroForcingSenders(Senders):
         )
 
     def slots(self, columns: Columns) -> list[Sequence[Slot]]:
+        """Return for each column of link rates its one `Slot`, with zero-forcing covariances."""
         ends = zip(columns.starts, columns.starts[1:], strict=False)
         return [[self._slot(columns.links[a:b], columns.details[a:b])] for a, b in ends]
 
     def powers(self, rows: Ints, details: NDArray[Any]) -> Floats:
+        """Return the power spent on each of the links `rows` of some slots, stored in `details`."""
         return details[:, 0]
 
     def _slot(self, rows: Ints, details: Floats) -> Slot:
-        """Return the slot of one column, from its rows and their details."""
+        """Return the `Slot`, with zero-forcing covariances, in which one radio serves `rows`.
+
+        `rows` are link indices. `details` has each link's power, and the index of its set of links.
+        """
         chosen, totals = int(details[0, 1]), details[:, :1]
         radio, first = self.radios[self._radios[chosen]], self.starts[self._radios[chosen]]
         members = self._rows[chosen, : self._sizes[chosen]]
@@ -111,9 +122,11 @@ class ZeroForcing(Scheme):
     _senders = ZeroForcingSenders
 
     def best_slots(self, radio: Radio, prices: Floats, power_price: float = 0.0) -> list[Slot]:
+        """Return the zero-forcing slot that maximises Σ price·rate − power_price·power."""
         return ZeroForcingSenders(self, [radio], 1).slots_at(prices, power_price)
 
     def slot_rates(self, radio: Radio, slot: Slot) -> Floats:
+        """Return each link's rate in bit/s/Hz; raise a `ValueError` if it is not zero-forcing."""
         if sum(sent.any() for sent in slot.covariances) > radio.covariance_shape[-1]:
             raise ValueError("zero-forcing serves no more links at once than it has antennas")
         allowed = 1e-9 * sum(powers_of(sent).sum() for sent in slot.covariances) / radio.subcarriers
@@ -128,6 +141,10 @@ class ZeroForcing(Scheme):
     def region(
         self, radio: Radio, rates: cp.Expression, power: Any = None, time: Any = 1.0
     ) -> list[cp.Constraint]:
+        """Return CVXPY constraints that hold just if zero-forcing can reach these link `rates`.
+
+        The radio shares its `time` among the allowed sets of links, at a mean `power` if given.
+        """
         table, count = _sets_of(radio), radio.subcarriers
         sets, members, _ = places = np.nonzero(table.gains)
         shares, energies = (cp.Variable(n, nonneg=True) for n in (len(table.links), len(sets)))
@@ -146,7 +163,7 @@ class _Table(NamedTuple):
 
 
 def _joined(tables: list[_Table]) -> _Table:
-    """Return the tables one below another, padded with zeros to the widest."""
+    """Return several tables of link sets and their gains as one, zero-padded to the widest."""
     shape = np.max([table.gains.shape[1:] for table in tables], axis=0)
     ends = np.cumsum([0, *(len(table.links) for table in tables)])
     joined = _Table(np.zeros((ends[-1], shape[0]), np.int64), np.zeros((ends[-1], *shape)))
@@ -158,8 +175,10 @@ def _joined(tables: list[_Table]) -> _Table:
 
 @once_per_radio
 def _sets_of(radio: Radio) -> _Table:
-    """Return all sets of a radio's links that zero-forcing allows, with their gains. They are grown
-    a link at a time, since every subset of an allowed set is allowed.
+    """Return all sets of a radio's links that zero-forcing can serve at once, with their gains.
+
+    They are grown a link at a time, since every subset of an allowed set is allowed. Raises an
+    `InputError` if there are too many.
     """
     clock.check()
     antennas, modes = radio.covariance_shape[-1], modes_of(radio)
@@ -195,15 +214,17 @@ def _sets_of(radio: Radio) -> _Table:
 
 @once_per_radio
 def _row_spaces(radio: Radio) -> Complexes:
-    """(K, T, d, n) an orthonormal basis of what each receiver hears, padded with zero rows."""
+    """Return (K, T, d, n) an orthonormal basis of each channel's row space, padded with zeros."""
     gains, directions, *_ = modes_of(radio)
     gains = gains.reshape(directions.shape[:3])
     return directions * (gains > RANK_TOLERANCE**2 * gains[..., :1])[..., None]
 
 
 def _nulled_modes(radio: Radio, sets: Ints) -> tuple[Floats, Complexes]:
-    """Return the gains and transmit directions of each link in (S, k) sets, if it may send only
-    where the set's other receivers hear nothing.
+    """Return each link's eigenmode gains and transmit directions under zero-forcing.
+
+    `sets` is (S, k): S sets of k links. A link may send only in the null space of the channels of
+    its set's other links.
     """
     size, modes = sets.shape[1], modes_of(radio)
     free = modes.gains.reshape(modes.directions.shape[:3])[sets]

@@ -16,11 +16,12 @@ def violated_cliques(
     out: Ints,
     ends: Ints,
 ) -> int:
-    """Grow a clique from each mode with a share, and keep those whose `shares` sum to over 1.
+    """Find cliques of the conflict graph whose LP values `shares` sum to over 1; return how many.
 
-    Mode m is of `radios[m]`, and `blocked[m, j]` says that radio j is its own or blocks it. Modes
-    join in this `order`, in which those with a share come first. The cliques go to `out`, one after
-    another and up to their `ends`. Returns their number.
+    A vertex m is one way for the radio `radios[m]` to send, and `blocked[m, j]` says that radio j
+    is its own or blocks it. Cliques grow greedily in this `order`, in which positive shares come
+    first. They go to `out`, one after another and up to their `ends`. `covered` counts each
+    vertex's cliques.
     """
     count = used = 0
     for seed in order:
@@ -44,7 +45,11 @@ def violated_cliques(
 
 @inner
 def _excludes_all(radios: Ints, blocked: NDArray, mode: int, clique: Ints) -> bool:
-    """Return whether a mode conflicts with every mode of the `clique`."""
+    """Return whether the vertex `mode` of the conflict graph is adjacent to all in `clique`.
+
+    Vertex m is one way for the radio `radios[m]` to send; `blocked[m, j]` says that radio j bars
+    it.
+    """
     at = 0
     while at < len(clique) and (
         blocked[mode, radios[clique[at]]] or blocked[clique[at], radios[mode]]

@@ -33,14 +33,15 @@ class LocalSearch:
         self._best = np.zeros((WALKS, count), np.int64)
 
     def remember(self, sending: Mask) -> None:
-        """Make the first walk begin from these senders the next time."""
+        """Make the next local search's first run start from the radios in the mask `sending`."""
         self._best[0] = sending
 
     def sets(self, columns: Columns, worth: Floats, thorough: bool) -> list[Mask]:
-        """Return a mask of the sending radios for each walk's best set, without repeats.
+        """Return masks of distinct good sets of radios that send at once, found by local search.
 
-        The `columns` are the modes, by radio and by falling `worth`, which is what each earns at
-        the prices. A `thorough` search walks longer.
+        `columns` are the radios' candidate slots, by radio and by falling `worth`, which is what
+        each earns at the prices. A `thorough` search runs longer. The next call starts from these
+        sets.
         """
         count, kept = self._best.shape[1], np.zeros(len(worth), np.int64)
         masks = np.bitwise_or.reduceat(self._masks[columns.links], columns.starts[:-1])
@@ -71,7 +72,10 @@ class LocalSearch:
 
 
 def _pairs(radios: Ints, others: Ints, places: Ints, count: int) -> Pairs:
-    """Return (radio, other radio, bit) triples sorted by radio, as `walk` takes them."""
+    """Return adjacency lists of who blocks whom: for each of `count` radios, (other, bit) pairs.
+
+    `radios`, `others` and `places` list the triples; a place is the blocker's bit in a bit mask.
+    """
     order = np.argsort(radios, kind="stable")
     starts = np.searchsorted(radios[order], np.arange(count + 1))
     return Pairs(starts, np.column_stack([others, places])[order].astype(np.int64))

@@ -49,10 +49,12 @@ def walk(
     state: Ints,
     earned: Floats,
 ) -> None:
-    """Search among one group's `radios`, from the senders in `best`, and leave the best there.
+    """Search for the subset of `radios` that earns most by sending at once; write it to `best`.
 
-    Each step forces a mode in, climbs from there, and is accepted by the rule of Metropolis. It
-    takes a row of three uniform `draws`. `state` and `earned` begin as zeros.
+    `best` is a 0/1 vector, and also the start. `blockers` and `victims` list who blocks each radio
+    and whom it blocks, and `modes` each radio's ways to send. Each step forces one of those in,
+    climbs from there, and is accepted by the rule of Metropolis at the temperature `heat`. It takes
+    a row of three uniform `draws`. `state` and `earned` are scratch memory, and begin as zeros.
     """
     top = last = -math.inf
     for radio in radios:
@@ -101,9 +103,10 @@ def walk(
 
 @inner
 def _gains(victims: Pairs, modes: Modes, state: Ints, earned: Floats, radio: int) -> bool:
-    """Return whether switching the radio on or off raises the total earnings.
+    """Return whether switching the radio on or off would raise all radios' total earnings.
 
-    A tie counts in favour of switching it off.
+    `earned` has each radio's present earnings, and `victims` the radios that each blocks. A tie
+    counts in favour of switching it off.
     """
     on = not state[radio, SENDING]
     gain = _earning(modes, radio, state[radio, NOISE]) if on else -earned[radio]
@@ -118,7 +121,7 @@ def _gains(victims: Pairs, modes: Modes, state: Ints, earned: Floats, radio: int
 
 @inner
 def _switch(victims: Pairs, modes: Modes, state: Ints, earned: Floats, radio: int) -> None:
-    """Turn a radio on or off, and update what it and the radios that it blocks earn."""
+    """Toggle whether a radio sends, in `state`; update `earned` for it and those it blocks."""
     on = state[radio, SENDING] = 1 - state[radio, SENDING]
     earned[radio] = _earning(modes, radio, state[radio, NOISE]) if on else 0.0
     for at in range(victims.starts[radio], victims.starts[radio + 1]):
@@ -132,7 +135,7 @@ def _switch(victims: Pairs, modes: Modes, state: Ints, earned: Floats, radio: in
 
 @inner
 def _unsettle(blockers: Pairs, victims: Pairs, state: Ints, radio: int) -> None:
-    """After a radio is switched, mark its blockers and those that it blocks to be tried again."""
+    """Flag in `state` the radios that block this one or that it blocks, to be tried again."""
     for pairs in (blockers, victims):
         for at in range(pairs.starts[radio], pairs.starts[radio + 1]):
             state[pairs.rows[at, 0], STALE] = 1
@@ -140,7 +143,10 @@ def _unsettle(blockers: Pairs, victims: Pairs, state: Ints, radio: int) -> None:
 
 @inner
 def _earning(modes: Modes, radio: int, noise: int) -> float:
-    """Return the worth of a radio's best mode that none of the senders in `noise` blocks."""
+    """Return the most that a radio can earn while the blockers in the bit mask `noise` send.
+
+    `modes` lists its ways to send, each with its value and the blockers that must be silent.
+    """
     for mode in range(modes.first[radio], modes.first[radio + 1]):
         if not modes.masks[mode] & noise:
             return modes.worth[mode]
@@ -149,7 +155,11 @@ def _earning(modes: Modes, radio: int, noise: int) -> float:
 
 @entry
 def undominated(modes: Modes, kept: Ints) -> None:
-    """Mark in `kept` each mode for which no better one of its radio needs less silence."""
+    """Set `kept` to 1 for each of the radios' ways to send that is not dominated, and else to 0.
+
+    One is dominated if another of the same radio earns as much, and needs only a subset of the same
+    radios to be silent.
+    """
     for radio in range(len(modes.first) - 1):
         for mode in range(modes.first[radio], modes.first[radio + 1]):
             better = modes.first[radio]

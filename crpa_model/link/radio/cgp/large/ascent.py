@@ -22,8 +22,8 @@ def ascend_large(
 ) -> tuple[Complexes, Floats, float]:
     """Maximise one node's weighted sum rate less price·power, to a gap of rtol·value + atol.
 
-    It starts from these `beams`. Returns the best beams, the (T, K) rates, and a proven upper
-    bound.
+    It starts from `beams`, which are square roots of the dual-MAC covariances. Returns the best
+    such roots, the (T, K) rates by subcarrier and link, and a proven upper bound.
     """
     gains = (channels.real**2 + channels.imag**2).sum(axis=(2, 3))
     strong = gains.max() / channels.shape[2] > STRONG
@@ -55,9 +55,10 @@ def ascend_large(
 
 
 def _first_beams(shape: tuple[int, ...], weights: Floats, worth: Floats) -> Complexes:
-    """Return beams to start from, for as many of the best links as the antennas can tell apart.
+    """Return square roots of covariances to start CGP from, for channels of this `shape`.
 
-    Those links share the power by weight.
+    The links of highest `worth`, as many as the antennas can tell apart, share the power in
+    proportion to their `weights`.
     """
     blocks, count, m, n = shape
     shares = np.zeros(count)
@@ -71,8 +72,8 @@ def _gradient_step(
 ) -> Streams:
     """Return the point after one projected gradient step, Q ← projection of Q + s·G.
 
-    Each link has its own s in `steps`, which is cut back until the step gains. Links with s = 0
-    stay out.
+    Each link has its own s in `steps`, which is cut back until the weighted sum rate less
+    `price`·power gains. Links with s = 0 stay out. `evaluate` makes a point from roots of the Q.
     """
     members, beams = steps.any(axis=0), point.beams
     covariances, steps = adjoint(beams[:, members]) @ beams[:, members], steps[:, members, None]
@@ -106,7 +107,11 @@ def _multiplier(values: Floats, steps: Floats, level: float) -> float:
 def _conjugate_gradients(
     evaluate: Evaluate, point: Streams, target: float, price: float
 ) -> Streams:
-    """Climb until the projected gradient is below `target` times |B|, for at most 50 steps."""
+    """Return a point of higher weighted sum rate less `price`·power, by conjugate gradients.
+
+    The variables are the covariances' square roots B, from which `evaluate` makes a point. It stops
+    when the projected gradient is below `target`·|B|, or after 50 steps.
+    """
     power = _dot(point.beams, point.beams)
     held = power > 1 - ROUNDING or price == 0
 
@@ -145,4 +150,5 @@ def _conjugate_gradients(
 
 
 def _dot(a: Complexes, b: Complexes) -> float:
+    """Return the real inner product Re Σ conj(a)·b of two complex arrays."""
     return float(np.vdot(a, b).real)

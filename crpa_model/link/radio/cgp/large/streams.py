@@ -49,12 +49,15 @@ class Streams:
         self.value = float(self.rates.sum(axis=0) @ weights)
 
     def climb(self) -> Complexes:
-        """Return BG, which is half the gradient of F in the beams."""
+        """Return half the gradient of the weighted sum rate in the covariances' square roots B.
+
+        That is B·G, where G is the gradient in the covariances.
+        """
         pulled = adjoint(self._inverse) @ (self._own[:, None] * self._whitened)
         return adjoint(self._channels @ adjoint(self._by_link(pulled)))
 
     def gradients(self) -> Complexes:
-        """Return G, the (T, K, m, m) gradient of F in each link's covariance."""
+        """Return the (T, K, m, m) gradient of the weighted sum rate in each link's covariance."""
         channels, weights, whitened = self._channels, self._weights[:, None], self._whitened
         if self._strong:
             turned = np.linalg.qr(self._stacked(), mode="complete")[0]
@@ -72,24 +75,33 @@ class Streams:
         )
 
     def _stacked(self) -> Complexes:
-        """Return [Rᴴ; I], whose QR decomposition gives M and W."""
+        """Return [Rᴴ; I] for each subcarrier, where R has a row for each stream as received.
+
+        Its QR decomposition factors I + RRᴴ without forming that product.
+        """
         blocks, streams, _ = self._received.shape
         identity = np.broadcast_to(np.eye(streams), (blocks, streams, streams))
         return np.concatenate([adjoint(self._received), identity], axis=1)
 
     def _parts(self, turned: Complexes) -> list[Complexes]:
-        """Split the adjoint of that decomposition's Q into W and M."""
+        """Return L⁻¹R and L⁻¹, from the factor Q (`turned`) of the QR decomposition of [Rᴴ; I].
+
+        R has a row for each stream as received, and LLᴴ = I + RRᴴ.
+        """
         return np.split(adjoint(turned), [self._channels.shape[3]], axis=2)
 
     def _by_link(self, rows: np.ndarray) -> np.ndarray:
-        """Spread values for each stream that is on to (T, K, beams, …), with zeros elsewhere."""
+        """Rearrange (T, active streams, …) values as (T, links, streams, …), zero if inactive."""
         spread = np.zeros((len(rows), *self._on.shape, *rows.shape[2:]), rows.dtype)
         spread[:, self._on] = rows
         return spread
 
 
 def _inverted(lower: Complexes) -> Complexes:
-    """A lower triangle's inverse, by halves. NumPy's own does not use the zeros."""
+    """Return the inverses of a stack of lower triangular matrices, by recursion on halves.
+
+    NumPy's own inverse does not use the zeros.
+    """
     if (half := lower.shape[1] // 2) <= SMALLEST_SPLIT // 2:
         return np.linalg.inv(lower)
     inverse = np.zeros_like(lower)

@@ -73,13 +73,13 @@ class DualMacRegion:
 
     @property
     def constraints(self) -> list[cp.Constraint]:
-        """The constraints so far, which allow too much until all violated sets are included."""
+        """The rate region's CVXPY constraints so far, which cover only some subsets of links."""
         sets = self._sets.values()
         defining = [c for s in sets for term in s.terms for c in (term.argument, *term.cones)]
         return [*self._fixed, *(s.rate for s in sets), *defining]
 
     def include(self, links: list[int]) -> bool:
-        """Add the constraint on the sum of these links' rates, and return whether it is new."""
+        """Add the dual MAC's log-det limit on these links' sum rate; return whether it is new."""
         if not links or frozenset(links) in self._sets:
             return False
         terms = [self._log_det(links, block) for block in range(self._channels.shape[1])]
@@ -89,7 +89,10 @@ class DualMacRegion:
         return True
 
     def _log_det(self, links: list[int], block: int) -> _LogDet:
-        """Return the whitened log-det of these links on the subcarrier `block`."""
+        """Return log₂ det(I + Σ HᴴQH) over these links in CVXPY, with the constraints it needs.
+
+        It is for the subcarrier `block`. The matrix is whitened, to keep the model well scaled.
+        """
         channels = self._channels[links, block] / np.sqrt(self._channels.shape[1])
         count, m, n = channels.shape
         # In the basis of the stacked channels' singular vectors W is diagonal, and directions
@@ -109,11 +112,11 @@ class DualMacRegion:
         return _LogDet(whitened, noise, value, argument, cones)
 
     def certificate(self, least: Floats, cost: float) -> tuple[Floats, float]:
-        """After a solve, return link prices near `least`, and a bound on what the radio earns at
-        those prices less `cost` times its power.
+        """Return link prices near `least`, and a bound on max Σ price·rate − `cost`·power there.
 
-        For any Z ≻ 0, ln det X ≤ tr(ZX) − ln det Z − n. The duals give a Z for each set; the bound
-        is then linear in Q, and its maximum is an eigenvalue.
+        Both come from the last CVXPY solve's duals. For any Z ≻ 0, ln det X ≤ tr(ZX) − ln det Z −
+        n. The duals give a Z for each set of links; the bound is then linear in Q, and its maximum
+        is an eigenvalue.
         """
         prices = np.maximum(self._alone.dual_value, 0.0) / self._sizes
         bound = prices @ self.capacities
@@ -144,6 +147,10 @@ class DualMacRegion:
         return self._beams[1]
 
     def _roots(self, entries: Floats) -> Complexes:
+        """Return square roots B of the covariances Q = BᴴB whose real coordinates are `entries`.
+
+        Negative eigenvalues are cut off, and the total power is scaled to fit the radio's limit.
+        """
         entries = entries.reshape(*self._channels.shape[:2], -1)
         powers, vectors = np.linalg.eigh(np.tensordot(entries, self._basis, 1))
         powers = np.maximum(powers, 0.0) / self._channels.shape[1]
@@ -157,7 +164,10 @@ class DualMacRegion:
         return beams
 
     def corner(self, beams: Complexes, order: Ints) -> Floats:
-        """Return the rates that these beams give the links in `order`, first encoded first."""
+        """Return the dual-MAC rates of the links in `order`, first encoded first, in bit/s/Hz.
+
+        `beams` has square roots of every link's covariance.
+        """
         _, blocks, _, n = self._original.shape
         root: Complexes = np.broadcast_to(np.eye(n), (blocks, n, n))
         rates = []
@@ -169,8 +179,9 @@ class DualMacRegion:
 
 
 def _tangent(term: _LogDet, weight: float) -> tuple[float, Complexes]:
-    """Return a linear bound on `weight` × the log-det: its constant, and its gradient in each
-    link's Q.
+    """Return a linear upper bound on `weight` × a log-det term, from the last solve's duals.
+
+    The result is its constant, and its gradient in each link's covariance Q.
     """
     n = len(term.noise)
     weighted = np.tensordot(term.argument.dual_value, hermitian.dual_basis(n), 1)

@@ -31,7 +31,7 @@ def basis(size: int) -> Complexes:
 
 @functools.cache
 def dual_basis(size: int) -> Complexes:
-    """Return the matrices D for which tr(D·X) is each coordinate of X."""
+    """Return the matrices D for which tr(D·X) is each real coordinate of a Hermitian matrix X."""
     return basis(size) / (np.abs(basis(size)) ** 2).sum(axis=(1, 2), keepdims=True)
 
 
@@ -41,7 +41,10 @@ def coordinates(matrices: Complexes) -> Floats:
 
 
 def semidefinite(entries: cp.Variable, size: int) -> list[cp.Constraint]:
-    """Return the constraints that each of the matrices with these coordinates is semidefinite."""
+    """Return CVXPY constraints that make some `size` × `size` Hermitian matrices semidefinite.
+
+    `entries` has each matrix's size² real coordinates, one matrix after another.
+    """
     starts = range(0, entries.size, size**2)
     return [cp.PSD(_embedded(entries[at : at + size**2], size)) for at in starts]
 
@@ -49,9 +52,9 @@ def semidefinite(entries: cp.Variable, size: int) -> list[cp.Constraint]:
 def log_det(
     entries: cp.Variable, size: int, time: Any
 ) -> tuple[cp.Expression, list[cp.Constraint]]:
-    """Return t·ln det(X/t) for the matrix X with these coordinates, and the cones that it needs.
+    """Return t·ln det(X/t) as a CVXPY expression, and the cone constraints that it needs.
 
-    `time` is t, or None for 1.
+    `entries` has the real coordinates of the `size` × `size` Hermitian X. `time` is t; None is 1.
     """
     if size > 2 and time is None:
         return cp.log_det(_embedded(entries, size)) / 2, []
@@ -70,7 +73,7 @@ def log_det(
 
 
 def _embedded(entries: cp.Expression, size: int) -> cp.Expression:
-    """Return [[Re, −Im], [Im, Re]] of the matrix with these coordinates."""
+    """Return [[Re X, −Im X], [Im X, Re X]] in CVXPY, from a Hermitian X's real coordinates."""
     real, imaginary = basis(size).real, basis(size).imag
     images = np.block([[real, -imaginary], [imaginary, real]]).reshape(size**2, -1)
     return cp.reshape(sparse.csr_array(images.T) @ entries, (2 * size, 2 * size), "F")

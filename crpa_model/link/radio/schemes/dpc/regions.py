@@ -34,15 +34,25 @@ class DualMacRegions(Regions):
 
     @property
     def constraints(self) -> list[cp.Constraint]:
+        """All radios' dual-MAC constraints so far, which cover only some subsets of their links."""
         return [constraint for region in self._regions for constraint in region.constraints]
 
     def bound(self, prices: Floats, costs: Floats, slope: float) -> tuple[Floats, Floats]:
+        """Return link prices near `prices`, and each radio's upper bound on its subproblem there.
+
+        The subproblem is max Σ price·rate − cost·power. The bounds come from the duals of the last
+        CVXPY solve, whose objective was divided by `slope`.
+        """
         proven, worth = prices / slope, np.zeros(len(costs))
         for region, (radio, rows, *_) in zip(self._regions, self._modes, strict=True):
             proven[rows], worth[radio] = region.certificate(proven[rows], costs[radio] / slope)
         return slope * proven, slope * worth
 
     def best_slots(self, prices: Floats, costs: Floats) -> Columns:
+        """Return a column of link rates for each radio, from the last CVXPY solve's covariances.
+
+        The links are encoded in order of falling price. `costs` is unused.
+        """
         parts = []
         for region, rows in zip(self._regions, self._rows, strict=True):
             beams = region.beams()
@@ -51,7 +61,11 @@ class DualMacRegions(Regions):
         return Columns.join(*parts)
 
     def tighten(self, rates: Floats, orders: list[Floats]) -> bool:
-        """Sort each radio's links by each of the price vectors, and add the violated prefixes."""
+        """Add sum-rate constraints that the link `rates` violate, and return whether any was new.
+
+        The sets checked are a radio's 1, 2, … highest-priced links, at each price vector in
+        `orders`.
+        """
         grew = False
         for region, rows in zip(self._regions, self._rows, strict=True):
             if not (own := rates[rows]).any():
@@ -67,9 +81,11 @@ class DualMacRegions(Regions):
         return grew
 
     def missing(self) -> int:
+        """Return how many subsets of the radios' links have no sum-rate constraint at first."""
         return sum(2 ** int(np.count_nonzero(each.capacities)) - 2 for each in self._regions)
 
     def complete(self) -> None:
+        """Add the sum-rate constraint of every subset of each radio's links, for exact regions."""
         for region in self._regions:
             links = np.flatnonzero(region.capacities).tolist()
             for size in range(1, len(links)):

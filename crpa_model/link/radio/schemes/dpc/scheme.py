@@ -14,7 +14,9 @@ class DirtyPaper(Scheme):
     _senders = DirtyPaperSenders
 
     def best_slots(self, radio: Radio, prices: Floats) -> list[Slot]:
+        """Return the dirty-paper-coded slot that maximises the radio's Σ price·rate."""
         return DirtyPaperSenders(self, [radio], 1).slots_at(prices, 0.0)
 
     def slot_rates(self, radio: Radio, slot: Slot) -> Floats:
+        """Return each link's rate in bit/s/Hz, if the slot's links are encoded in their order."""
         return formulas.dirty_paper_rates(*formulas.arrays_of(radio, slot))

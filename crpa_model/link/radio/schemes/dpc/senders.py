@@ -61,6 +61,7 @@ class DirtyPaperSenders(Senders):
         self._threaded = len(self._batches) > len(self._groups)
 
     def solo(self) -> tuple[Columns, Floats]:
+        """Return for each radio link the slot in which it sends alone, and its rate there."""
         rows = np.arange(self.starts[-1])
         rates, details = np.zeros(len(rows)), self._details(len(rows))
         for _, own, channels in self._groups:
@@ -75,6 +76,11 @@ class DirtyPaperSenders(Senders):
     def respond(
         self, prices: Floats, costs: Floats, rtol: float, atol: float
     ) -> tuple[Columns, float]:
+        """Maximise Σ price·rate − cost·power at each radio, by CGP on the dual MAC.
+
+        Returns a column of link rates for each radio that sends, and a proven bound on the sum of
+        the maxima. Each radio is solved to `rtol` of its value, plus `atol`.
+        """
         top = prices.max() or 1.0
         weights = np.where(prices > FAINTEST * top, prices / top, 0.0)
 
@@ -88,8 +94,9 @@ class DirtyPaperSenders(Senders):
         return Columns.join(*parts), bound * top / LN2
 
     def columns(self, rows: Ints, rates: Floats, beams: Complexes) -> Columns:
-        """Return a column for each radio, from entries that come radio by radio and in encoding
-        order.
+        """Pack links' rates and dual-MAC covariance roots `beams` into one sparse column a radio.
+
+        `rows` has those links' indices, radio by radio and in encoding order.
         """
         details = self._details(len(rows), beams)
         sizes = np.bincount(self.owners[rows])
@@ -97,6 +104,10 @@ class DirtyPaperSenders(Senders):
         return Columns.of(owners, sizes[owners], rows, rates, details)
 
     def slots(self, columns: Columns) -> list[Sequence[Slot]]:
+        """Return for each column of link rates its one `Slot`, with broadcast covariances.
+
+        They are converted from the dual-MAC covariances that are stored with the column.
+        """
         starts = columns.starts
         alike = defaultdict(list)  # columns of one shape and size are mapped in one call
         for column, group in enumerate(self._group_of[columns.links[starts[:-1]]].tolist()):
@@ -128,12 +139,21 @@ class DirtyPaperSenders(Senders):
         return True
 
     def regions(self, modes: Sequence[Mode]) -> Regions:
+        """Return the CVXPY constraints of some radios' dual-MAC rate regions.
+
+        Each of the `modes` names one radio, its links, and their rates, power and time in CVXPY.
+        """
         channels = [
             padded(self.reduced[m.radio].channels)[m.rows - self.starts[m.radio]] for m in modes
         ]
         return DualMacRegions(modes, channels, self.columns)
 
     def powers(self, rows: Ints, details: NDArray[Any]) -> Floats:
+        """Return the dual-MAC power tr Q of each of the links `rows` of some slots.
+
+        `details` has, for each, the square root of Q or its power, as stored when the slot was
+        made.
+        """
         return (
             (details.real**2 + details.imag**2).sum(axis=(1, 2))
             if self._inline
@@ -141,7 +161,10 @@ class DirtyPaperSenders(Senders):
         )
 
     def _details(self, count: int, beams: Complexes | None = None) -> NDArray[Any]:
-        """Return the details of so many entries, holding these (count, T, m, m) beams, or blank."""
+        """Return the array in which slots store the dual-MAC covariance roots of `count` links.
+
+        It has an entry for each link, which holds its (T, m, m) `beams`, or is zero without those.
+        """
         if self._inline:
             details = np.zeros((count, self._width, self._width), complex)
             if beams is not None:
