@@ -39,6 +39,7 @@ class LinkLayer:
     """
 
     def __init__(self, problem: Problem, threads: int) -> None:
+        """Set up the problem's radios and wires, and compute each link's capacity when alone."""
         network, scheme, self.problem = problem.network, resolve(problem.scheme), problem
         radios, links = radios_of(network), network.links
         kind = senders_of(scheme) if radios else OneByOne

@@ -54,6 +54,7 @@ class Monolith:
     routing: Formulation
 
     def __init__(self, link: LinkLayer, network: NetworkLayer, power_control: bool) -> None:
+        """Create the CVXPY variables of link capacities and node powers, and the rate regions."""
         self._link, self._network, self._usable = link, network, np.flatnonzero(link.capacities)
         self.shares = shares = cp.Variable(link.links, nonneg=True)
         self.spent = spent = cp.Variable(len(link.limits), nonneg=True) if power_control else None

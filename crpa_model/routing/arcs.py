@@ -24,6 +24,11 @@ class Arcs:
     def __init__(
         self, layer: NetworkLayer, typical: Floats, scaled_rates: cp.Variable, span: float
     ) -> None:
+        """Build a CVXPY flow variable for each session and link, with flow conservation.
+
+        The flows carry the rates `typical` × `scaled_rates`, on up to about `span` times the
+        capacities.
+        """
         graph, count = layer.graph, layer.sessions
         is_source, is_target = np.zeros((2, graph.nodes, count), bool)
         for session, (sources, targets) in enumerate(
@@ -39,6 +44,7 @@ class Arcs:
         self._scaled = variable = cp.Variable(len(links), nonneg=True)
 
         def gather(rows: Ints, height: int, values: Floats) -> sparse.csr_array:
+            """Return the sparse matrix of `height` rows with `values[k]` at (`rows[k]`, k)."""
             entries = values, (rows, np.arange(len(values)))
             return sparse.csr_array(entries, shape=(height, len(values)))
 

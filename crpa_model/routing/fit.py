@@ -16,6 +16,7 @@ class Fit:
     """
 
     def __init__(self, model: Formulation, conic: Conic) -> None:
+        """Build the CVXPY problem that maximises the objective with routes and slots fixed."""
         self.model, self._conic = model, conic
         self._rates = cp.Parameter(model.layer.sessions)
         limits = [model.scaled_rates <= self._rates]

@@ -55,6 +55,7 @@ class Formulation:
         relaxation: Relaxation | None = None,
         span: float = 1.0,
     ) -> None:
+        """Build the sessions' CVXPY variables, objective and constraints, scaled by `scale`."""
         self.layer, self.scale, self.span = layer, scale, span
         self.relaxation = relaxation = relaxation or layer.side.full
         declared, quantities = relaxation.declared, layer.quantities

@@ -34,6 +34,7 @@ class Graph:
     def __init__(
         self, network: Network, sessions: Sequence[Session], usable: NDArray[np.bool_]
     ) -> None:
+        """Number the nodes and the sessions' ends; only links in the mask `usable` carry paths."""
         number = {label: index for index, label in enumerate(network.nodes)}
         self.nodes, self.usable, self._sessions = len(number), usable, sessions
         self.ends = [(number[link.tx], number[link.rx]) for link in network.links]
@@ -141,6 +142,7 @@ class Graph:
 
         @functools.lru_cache(64)
         def distances(roots: tuple[int, ...], backward: bool) -> Floats:
+            """Return each node's cheapest path price from the `roots`, or to them if `backward`."""
             ends = (self.heads, self.tails) if backward else (self.tails, self.heads)
             forest = Forest(self.nodes, links, *ends, {0: (roots, ())}, True)
             forest.cheapest(prices)

@@ -40,6 +40,7 @@ class NetworkLayer:
     def __init__(
         self, problem: Problem, capacities: Floats, limits: Floats, graph: Graph | None = None
     ) -> None:
+        """Gather the sessions' demands, objective and constraints, and find shortest paths."""
         self.sessions, self.capacities = len(problem.sessions), capacities
         given, self.limits = problem._declare(), limits
         self.wired = np.array([link.channel is None for link in problem.network.links])

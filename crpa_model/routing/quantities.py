@@ -37,6 +37,10 @@ class Quantities:
         wired: Floats,
         limits: Floats,
     ) -> None:
+        """Lay out one vector for these `kinds` of "loads", "capacities", "powers" and "flows".
+
+        `capacities` and the nodes' power `limits` bound its entries, and `wired` marks the wires.
+        """
         self.links, self._sessions = len(capacities), sessions
         self._free_power = np.zeros(len(limits))
         most = {"loads": capacities, "capacities": capacities, "powers": limits}

@@ -49,12 +49,14 @@ class Separable:
             return None
 
         def set_apart(term: cp.Expression) -> cp.Expression:
+            """Record a term of the objective, and return a new variable to stand in for it."""
             terms.append((term, cp.Variable(term.shape)))
             return terms[-1][1]
 
         outline = with_terms(declared.objective, set_apart)
 
         def entries(values: Floats) -> Floats:
+            """Return the values of all the objective's terms at these rates, as one vector."""
             hold(variable, values)
             with np.errstate(all="ignore"):
                 return np.concatenate([np.ravel(term.value) for term, _ in terms])
@@ -66,6 +68,7 @@ class Separable:
         factors = as_matrix([outline], [placeholder for _, placeholder in terms])[0].toarray()[0]
 
         def marginals(values: Floats) -> Floats:
+            """Return each session's marginal utility at these rates; zero if it has saturated."""
             low, here, high = (entries(values * (1 + k * STEP)) for k in (-1, 0, 1))
             with np.errstate(all="ignore"):
                 below, above = (
@@ -76,6 +79,7 @@ class Separable:
             return np.where(rising & (above > 0), (below + above) / (2 * STEP * values), 0.0)
 
         def only(kept: NDArray[np.bool_]) -> Callable[[cp.Expression], cp.Expression]:
+            """Return the utility of the sessions in the mask `kept`, as a function of all rates."""
             masks = np.split(1.0 * kept[sessions], np.cumsum([term.size for term, _ in terms]))
             masked = {
                 placeholder.id: cp.multiply(mask.reshape(term.shape), term)
@@ -92,11 +96,13 @@ class Separable:
         """Return the `Separable` of a sum of α-fair utilities; `terms` maps α to (F,) weights."""
 
         def marginals(rates: Floats) -> Floats:
+            """Return each session's marginal utility, Σ weight·rate^−α, at these rates."""
             with np.errstate(all="ignore"):
                 parts = [np.where(w > 0, w * rates**-alpha, 0.0) for alpha, w in terms.items()]
             return np.sum(parts, axis=0)
 
         def only(kept: NDArray[np.bool_]) -> Callable[[cp.Expression], cp.Expression]:
+            """Return the utility of the sessions in the mask `kept`, as a function of all rates."""
             parts = [AlphaFair(a, (w * kept).tolist()) for a, w in terms.items() if w[kept].any()]
             return sum(parts[1:], parts[0])
 

@@ -69,6 +69,7 @@ class SideConstraints:
     """
 
     def __init__(self, given: Declared, quantities: Quantities) -> None:
+        """Gather the linear parts of the user's objective and constraints, `given`, in a matrix."""
         self.given, self._quantities = given, quantities
         kinds = [getattr(given.variables, kind) for kind in quantities.at]
         self._variables = [*kinds, given.variables.rates, *given.own]
@@ -77,6 +78,7 @@ class SideConstraints:
         awkward = {each.id for each in given.own if each.ndim > 1}
 
         def is_plain(expression: cp.Expression) -> bool:
+            """Return whether an expression is real, affine, and free of user-made matrices."""
             ids = {each.id for each in expression.variables()}
             return expression.is_affine() and expression.is_real() and not ids & awkward
 

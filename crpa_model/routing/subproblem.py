@@ -50,6 +50,7 @@ class Subproblem:
     """
 
     def __init__(self, model: Formulation, conic: Conic, form: str = "price") -> None:
+        """Build the network-layer subproblem in CVXPY, with the prices as parameters."""
         self.model, self._conic, layer = model, conic, model.layer
         self._form = "price" if form == "budget" and model.relaxation.fixed.any() else form
         if model.arcs:
@@ -118,6 +119,7 @@ def in_users_units(model: Formulation) -> cp.Problem:
     quantities = model.layer.quantities
 
     def parameter(name: str, size: int) -> cp.Parameter:
+        """Return a named, nonnegative CVXPY parameter of this size, set to zero."""
         return cp.Parameter(size, name, np.zeros(size), nonneg=True)
 
     gain = model.slope * model.utility - parameter("prices", quantities.links) @ model.arcs.loads

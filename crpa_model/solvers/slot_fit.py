@@ -53,6 +53,7 @@ def fit_slots(
     power_prices = np.zeros(len(link.limits))
 
     def solve_master(pool: Plan) -> Restricted:
+        """Return `pool`'s slots weighted by an LP to carry the loads in least time, with duals."""
         slots = pool.slots
         blocks = [[-rows @ slots.matrix(link.links), None]]
         blocks.append([slots.ownership(link.owners), -times[: link.owners]])
@@ -79,6 +80,7 @@ def fit_slots(
 
     def price(master: Restricted) -> list[Plan]:
         # A tiny price keeps each loaded link in the slot, where its dual alone would leave it out.
+        """Return new slots that would shorten the schedule, at the master LP's duals."""
         prices = (master.prices + 1e-12 * layers.network.lengths) * loaded * late[link.owner_of]
         fresh = best_slots(prices, power_prices)
         gain = fresh.worth(master.prices) - link.spending(fresh).worth(power_prices)

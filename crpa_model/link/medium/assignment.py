@@ -131,6 +131,7 @@ def _in_standard_order(network: Network) -> tuple[Network, Ints]:
     """Return the network with its nodes and links sorted, and each sorted link's old index."""
 
     def key(link: Link) -> tuple[str, str, float, float, bytes]:
+        """Return a link's sort key: its ends, and then its capacity, noise and channel."""
         channel = b"" if link.channel is None else link.channel.tobytes()
         return repr(link.tx), repr(link.rx), link.capacity or 0.0, link.noise, channel
 

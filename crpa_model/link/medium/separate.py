@@ -17,6 +17,7 @@ class SeparateBands(Medium):
     """The link-layer subproblem falls apart into one weighted sum rate for each radio."""
 
     def __init__(self, senders: Senders) -> None:
+        """Store the radios, `senders`, none of which interferes with another."""
         self.senders, self.owners = senders, senders.owners
 
     def solo(self) -> tuple[Columns, Floats]:

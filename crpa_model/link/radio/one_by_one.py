@@ -116,6 +116,7 @@ class Doubted(OneByOne):
     trusted = False
 
     def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
+        """Set up the radios, each with an empty record of the slots that the scheme has given."""
         super().__init__(scheme, radios, threads)
         self._seen = [np.zeros((0, len(radio.channels) + 1)) for radio in radios]  # rates, power
         self._slots: list[list[Sequence[Slot]]] = [[] for _ in radios]
@@ -151,6 +152,7 @@ class UserSenders(Doubted):
     """The senders of a user's scheme, whose methods are checked against each other first."""
 
     def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
+        """Set up the radios; raise an `InputError` for missing or inconsistent scheme methods."""
         super().__init__(scheme, radios, threads)
         check_defined(scheme)
         for radio in radios if is_exact(scheme) else ():

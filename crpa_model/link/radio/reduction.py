@@ -20,6 +20,7 @@ class Reduced:
     """
 
     def __init__(self, stack: Complexes) -> None:
+        """Store as `channels` smaller matrices that allow the same rates as the channel `stack`."""
         count, subcarriers, m, n = stack.shape
         self._receive, self._joint = None, None
         if m > max(n, FEW):

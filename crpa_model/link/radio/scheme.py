@@ -151,7 +151,8 @@ def check_defined(scheme: Scheme) -> None:
 
 def check_nothing_unclaimed(scheme: Scheme, radio: Radio) -> None:
     """Raise an `InputError` if, at equal prices, `slot_rates` gives more than `best_slots` claims.
-    The bound would then be too low.
+
+    The dual bound would then be too low.
     """
     for slot in checked_slots(scheme, radio, np.ones(len(radio.channels))):
         try:
@@ -172,6 +173,7 @@ def once_per_radio(function: Callable[[Radio], Result]) -> Callable[[Radio], Res
 
     @functools.wraps(function)
     def remembered(radio: Radio) -> Result:
+        """Return the wrapped function's result for this radio, computing it only once."""
         if radio not in results:
             results[radio] = function(radio)
         return results[radio]

@@ -42,6 +42,7 @@ class Senders(ABC):
     modelled_by_matrices, linear = True, False
 
     def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
+        """Store the scheme and the radios, and number the links radio by radio."""
         self.scheme, self.radios, self.threads = scheme, radios, threads
         degrees = np.array([len(radio.channels) for radio in radios], np.int64)
         self.starts = np.concatenate([[0], degrees.cumsum()])
@@ -158,6 +159,7 @@ class Regions:
     """The rate regions of some modes as CVXPY constraints, which the scheme's `region` states."""
 
     def __init__(self, senders: Senders, modes: Sequence[Mode]) -> None:
+        """Collect the scheme's CVXPY rate-region constraints for each radio named in `modes`."""
         self._senders, self._served = senders, np.zeros(senders.starts[-1], bool)
         self._stated: list[cp.Constraint] = []
         for mode in modes:

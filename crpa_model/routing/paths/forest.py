@@ -30,6 +30,11 @@ class Forest:
         sessions: dict[int, tuple[End, End]],
         shared: bool,
     ) -> None:
+        """Prepare shortest-path searches over the `links`, which run from `tails` to `heads`.
+
+        `sessions` maps each session to its start nodes and its end nodes. If link prices are
+        `shared` by all sessions, those with the same start nodes share one search.
+        """
         links = links[np.argsort(tails[links], kind="stable")]
         starts = np.searchsorted(tails[links], np.arange(nodes + 1))
         unsigned = starts.astype(np.uint32), heads[links].astype(np.uint32)

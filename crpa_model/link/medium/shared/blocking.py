@@ -29,6 +29,7 @@ class Blocking:
     def __init__(
         self, air: SharedAir, network: Network, radios: Sequence[tuple[Radio, list[int]]]
     ) -> None:
+        """Find the radios that block each link on this `air`, and group those that interfere."""
         number: dict[Hashable, int] = {radio.node: index for index, (radio, _) in enumerate(radios)}
         by_link, degrees = blockers(air, network), [len(own) for _, own in radios]
         self.by_row = [

@@ -30,6 +30,7 @@ class BestSets:
     """
 
     def __init__(self, blocking: Blocking, useful: Mask, oracle: Oracle, lower: Floats) -> None:
+        """Begin the exact search for who should send, by solving each radio's subproblem alone."""
         self._blocking, self._listing = blocking, Listing(blocking, useful, oracle)
         self.lower, self.bounds = lower.copy(), np.full(len(lower), np.inf)
         self.sending = np.zeros(len(blocking.group_of), bool)

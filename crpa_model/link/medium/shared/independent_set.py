@@ -38,6 +38,11 @@ class IndependentSet:
     """
 
     def __init__(self, modes: Sequence[Mode], radios: Ints, lower: float) -> None:
+        """Set up a maximum-weight independent set problem, with a greedy set and a first bound.
+
+        The vertices, `modes`, are the `radios`' ways to send. `lower` is a weight known to be
+        reachable.
+        """
         self._modes, self.lower = modes, lower
         self._radios = np.searchsorted(radios, [mode.radio for mode in modes])
         self._worth = np.array([mode.worth for mode in modes])

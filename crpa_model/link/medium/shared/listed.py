@@ -90,6 +90,10 @@ class ListedRegions(Regions):
         rates: list[cp.Expression],
         powers: list[Any],
     ) -> None:
+        """Build CVXPY constraints on `rates` and `powers`, for time sharing among the listed sets.
+
+        Each set in `listing` has links that can send at once. `solo` is each link's rate alone.
+        """
         self._senders, self._listing, self._solo = senders, listing, solo
         self._radios = radios = np.array([radio for radio, _ in listing.modes])
         shares, count = cp.Variable(len(listing.groups), nonneg=True), len(radios)

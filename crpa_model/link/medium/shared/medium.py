@@ -33,6 +33,7 @@ class SharedMedium(Medium):
     """
 
     def __init__(self, senders: Senders, blocking: Blocking) -> None:
+        """Set up the link-layer subproblem for radios that interfere as `blocking` says."""
         senders.share_air()
         self.senders, self.owners = senders, blocking.group_of[senders.radio_of]
         self._blocking, self._local = blocking, LocalSearch(blocking)
@@ -129,6 +130,7 @@ class SharedMedium(Medium):
         fine = min(max(RADIOS_SHARE * allowed / len(gross), FINEST), RADIOS_SHARE)
 
         def oracle(clear: Mask) -> tuple[Mask, Floats]:
+            """Return which of the `clear` links are best served, and each radio's value bound."""
             answer, bound = self._ask_radios(prices * clear, power_prices, fine, 0.0)
             worth = self._worth(answer, prices, power_prices)
             worth = sum_by(answer.owners, worth, len(self.senders.radios))

@@ -46,6 +46,10 @@ class Listing:
     """The modes of all radios at one set of prices, found in order of falling worth."""
 
     def __init__(self, blocking: Blocking, useful: Mask, oracle: Oracle) -> None:
+        """Queue for each radio one subproblem, on all of its links in the mask `useful`.
+
+        `oracle` solves the radios' subproblems on given links, and `blocking` says who blocks each.
+        """
         self._oracle, self._blockers = oracle, list(map(frozenset, blocking.by_row))
         self._found: list[dict[frozenset[int], float]] = [{} for _ in blocking.group_of]
         self._open: list[list[_Branch]] = []

@@ -21,6 +21,7 @@ class Batch(ABC):
     """
 
     def __init__(self, channels: Complexes, starts: Ints) -> None:
+        """Allocate CGP's state for some nodes; node i has the links `starts[i]:starts[i + 1]`."""
         links, self._blocks, m, _ = channels.shape
         self._channels, self._starts = channels, starts
         self._beams = np.zeros((links, self._blocks, m, m), complex)
@@ -69,6 +70,7 @@ def batch_for(channels: Complexes, starts: Ints) -> Batch:
 
 class _Compiled(Batch):
     def __init__(self, channels: Complexes, starts: Ints) -> None:
+        """Allocate compiled CGP's arrays; node i has the links `starts[i]:starts[i + 1]`."""
         super().__init__(channels, starts)
         links, blocks, m, n = channels.shape
         most = int(np.diff(starts).max()) * blocks

@@ -71,6 +71,7 @@ class _Market(NamedTuple):
         """
 
         def at(prices: Floats) -> Floats:
+            """Return these prices of power, and each radio's power spent and dual bound there."""
             _, powers, profits = self.buy(weights / prices[self.radio_of])
             spent = np.add.reduceat(powers.sum(axis=(1, 2)), self.starts)
             return np.array([prices, spent, prices * (1 + profits) - costs])
@@ -100,6 +101,7 @@ class FrequencyDivisionSenders(Senders):
     modelled_by_matrices = False
 
     def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
+        """Compute each link's eigenmode gains, and its rate when it has the whole band."""
         super().__init__(scheme, radios, threads)
         self._markets, self._capacities = [], np.zeros(self.starts[-1])
         self._gains: dict[int, Floats] = {}

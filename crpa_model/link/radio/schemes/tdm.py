@@ -90,6 +90,7 @@ class TimeDivisionSenders(Senders):
     modelled_by_matrices, linear = False, True
 
     def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
+        """Compute each link's eigenmodes, and its water-filling rate when it sends alone."""
         super().__init__(scheme, radios, threads)
         groups = [(rows, eigenmodes(channels)) for _, rows, channels in self.by_shape()]
         self.shares = np.ones(self.starts[-1])
@@ -159,6 +160,7 @@ class EqualSlotSenders(TimeDivisionSenders):
     """With fixed slots, links do not compete: each is the owner of its own share of time."""
 
     def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
+        """Set up time division in which each of a radio's K links has a fixed 1/K of the time."""
         super().__init__(scheme, radios, threads)
         self.shares = 1 / np.diff(self.starts)[self.radio_of]
         self.owners = np.arange(len(self.radio_of))

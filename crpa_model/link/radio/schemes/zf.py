@@ -36,6 +36,7 @@ class ZeroForcingSenders(Senders):
     """All radios' sets in one table. An entry's details are its power, and its set's place."""
 
     def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
+        """List every set of links that each radio can serve by zero-forcing, with its gains."""
         super().__init__(scheme, radios, threads)
         table = _joined([_sets_of(radio) for radio in radios])
         counts = [len(_sets_of(radio).links) for radio in radios]

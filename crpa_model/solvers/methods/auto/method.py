@@ -28,6 +28,7 @@ def auto(search: Search, guess: Guess) -> Iterator[None]:
     time = search.recovery.time_allowed
 
     def solve_master(pool: Plan) -> Restricted:
+        """Solve the restricted master over `pool` in CVXPY, and keep its point if the best yet."""
         nonlocal arcs, pricing, time
         model = Formulation(search.network, search.scale(), arcs)
         problem = Master(layers, model, grown(pool, search.primal.plan, layers.solo_slots()))
@@ -43,6 +44,7 @@ def auto(search: Search, guess: Guess) -> Iterator[None]:
         return master
 
     def price(master: Restricted) -> list[Plan]:
+        """Return new paths and slots from both subproblems, at the master's smoothed prices."""
         return [answer.plan for answer in pricing.smoothed(master.prices, master.multipliers)]
 
     for _ in generate_columns(layers, pool, solve_master, price):

@@ -22,6 +22,7 @@ class LocalSearch:
     """
 
     def __init__(self, blocking: Blocking) -> None:
+        """Store who blocks whom as bit masks, for local searches that begin with all silent."""
         self._groups, self._random = blocking.groups, np.random.default_rng(0)
         count, (rows, culprits) = len(blocking.group_of), blocking.matrix.nonzero()
         keys, pair_of = np.unique(blocking.radio_of[rows] * count + culprits, return_inverse=True)

@@ -116,6 +116,7 @@ def _conjugate_gradients(
     held = power > 1 - ROUNDING or price == 0
 
     def probe(beams: Complexes) -> tuple[Streams, float, Complexes, float]:
+        """Return the point at these covariance roots, its objective, projected gradient and μ."""
         size = _dot(beams, beams)
         at = evaluate(beams / math.sqrt(size) if held or size > 1 else beams)
         climb = at.climb()

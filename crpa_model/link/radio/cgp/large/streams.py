@@ -29,6 +29,10 @@ class Streams:
     def __init__(
         self, channels: Complexes, weights: Floats, beams: Complexes, strong: bool
     ) -> None:
+        """Compute the dual MAC's `rates` and weighted sum `value`, at covariance roots `beams`.
+
+        `strong` asks for a QR decomposition, which keeps the digits at a high SNR.
+        """
         self._channels, self._weights, self._strong = channels, weights, strong
         self.beams, self._on = beams, beams.any(axis=(0, 3))
         self._own = np.broadcast_to(weights[:, None], self._on.shape)[self._on]

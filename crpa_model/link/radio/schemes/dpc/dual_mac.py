@@ -52,6 +52,10 @@ class DualMacRegion:
     """
 
     def __init__(self, channels: Complexes, rates: cp.Expression, power: Any, time: Any) -> None:
+        """Build one radio's first dual-MAC constraints on `rates`: each link alone, and their sum.
+
+        `power` and `time` are its shares of its power limit and of the time; None means all.
+        """
         self._rates, self._power, self._time = rates, power, time
         self._channels = self._original = channels
         count, blocks, m, n = channels.shape

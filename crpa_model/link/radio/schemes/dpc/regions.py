@@ -29,6 +29,7 @@ class DualMacRegions(Regions):
         channels: Sequence[Complexes],
         as_columns: Callable[[Ints, Floats, Complexes], Columns],
     ) -> None:
+        """Build a dual-MAC rate region in CVXPY for each radio in `modes`, from its `channels`."""
         self._columns, self._modes, self._rows = as_columns, modes, [mode.rows for mode in modes]
         self._regions = [DualMacRegion(h, *m[2:]) for h, m in zip(channels, modes, strict=True)]
 

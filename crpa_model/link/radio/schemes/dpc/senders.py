@@ -35,6 +35,7 @@ class DirtyPaperSenders(Senders):
     """
 
     def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
+        """Drop the channels' unused dimensions, and batch the radios for CGP on `threads`."""
         super().__init__(scheme, radios, threads)
         self._reductions = {
             index: Reduced(padded(radio.channels))
@@ -85,6 +86,7 @@ class DirtyPaperSenders(Senders):
         weights = np.where(prices > FAINTEST * top, prices / top, 0.0)
 
         def maximise(radios: Ints, rows: Ints, batch: Batch) -> Columns:
+            """Run CGP on a `batch` of radios with the links `rows`; return their best slots."""
             batch.maximise(weights[rows], rtol, atol * LN2 / top, costs[radios] * (LN2 / top))
             served = batch.served()
             return self.columns(rows[served], batch.rates[served] / LN2, batch.beams_of(served))
@@ -115,6 +117,7 @@ class DirtyPaperSenders(Senders):
         slots: list[Sequence[Slot]] = [[]] * len(columns)
 
         def broadcast(group: int, size: int, members: list[int]) -> None:
+            """Fill in `slots`, with broadcast covariances, for the columns in `members`."""
             entries = starts[members][:, None] + np.arange(size)
             channels = self._groups[group][2][self._place[columns.links[entries]]]
             details, m = columns.details[entries], channels.shape[3]
