@@ -38,9 +38,9 @@ class Separable:
 
     @classmethod
     def of(cls, declared: Declared, rates: Floats) -> Separable | None:
-        """Return the objective taken apart by session, or None if it is no such sum.
+        """Return the user's objective as a sum of one term for each session; None if it is not.
 
-        The objective must be defined at these positive `rates`.
+        `declared` holds the objective, which must be defined at these (F,) positive `rates`.
         """
         if declared.power_terms is not None:
             return cls._alpha_fair(declared.power_terms)
@@ -49,12 +49,14 @@ class Separable:
             return None
 
         def set_apart(term: cp.Expression) -> cp.Expression:
+            """Record a term of the objective, and return a new variable to stand in for it."""
             terms.append((term, cp.Variable(term.shape)))
             return terms[-1][1]
 
         outline = with_terms(declared.objective, set_apart)
 
         def entries(values: Floats) -> Floats:
+            """Return the values of all the objective's terms at these rates, as one vector."""
             hold(variable, values)
             with np.errstate(all="ignore"):
                 return np.concatenate([np.ravel(term.value) for term, _ in terms])
@@ -66,6 +68,7 @@ class Separable:
         factors = as_matrix([outline], [placeholder for _, placeholder in terms])[0].toarray()[0]
 
         def marginals(values: Floats) -> Floats:
+            """Return each session's marginal utility at these rates; zero if it has saturated."""
             low, here, high = (entries(values * (1 + k * STEP)) for k in (-1, 0, 1))
             with np.errstate(all="ignore"):
                 below, above = (
@@ -76,6 +79,7 @@ class Separable:
             return np.where(rising & (above > 0), (below + above) / (2 * STEP * values), 0.0)
 
         def only(kept: NDArray[np.bool_]) -> Callable[[cp.Expression], cp.Expression]:
+            """Return the utility of the sessions in the mask `kept`, as a function of all rates."""
             masks = np.split(1.0 * kept[sessions], np.cumsum([term.size for term, _ in terms]))
             masked = {
                 placeholder.id: cp.multiply(mask.reshape(term.shape), term)
@@ -89,14 +93,16 @@ class Separable:
 
     @classmethod
     def _alpha_fair(cls, terms: dict[float, Floats]) -> Separable:
-        """Return the sum of α-fair terms that has these weights, by α, taken apart."""
+        """Return the `Separable` of a sum of α-fair utilities; `terms` maps α to (F,) weights."""
 
         def marginals(rates: Floats) -> Floats:
+            """Return each session's marginal utility, Σ weight·rate^−α, at these rates."""
             with np.errstate(all="ignore"):
                 parts = [np.where(w > 0, w * rates**-alpha, 0.0) for alpha, w in terms.items()]
             return np.sum(parts, axis=0)
 
         def only(kept: NDArray[np.bool_]) -> Callable[[cp.Expression], cp.Expression]:
+            """Return the utility of the sessions in the mask `kept`, as a function of all rates."""
             parts = [AlphaFair(a, (w * kept).tolist()) for a, w in terms.items() if w[kept].any()]
             return sum(parts[1:], parts[0])
 
@@ -104,10 +110,10 @@ class Separable:
 
 
 def _sessions_of(entries: Callable[[Floats], Floats], rates: Floats) -> Ints:
-    """Return the one session on which each entry of a function of the rates depends.
+    """Return, for each entry of the vector `entries(rates)`, the one session it depends on.
 
-    Raises a `ValueError` if an entry depends on several. Rates are set to NaN, half at a time, to
-    see where that spreads.
+    Raises a `ValueError` if an entry depends on several sessions' rates. Rates are set to NaN, half
+    at a time, to see where that spreads.
     """
     numbers, sessions = np.arange(len(rates)), np.zeros(len(entries(rates)), np.int64)
     for bit in range((len(rates) - 1).bit_length()):

@@ -59,9 +59,9 @@ def optimum(
 ) -> Outcome:
     """Solve the problem by a built-in method, and return the best point with its dual bound.
 
-    With `only_bound`, stop when the gap has closed, and do not settle light sessions or further
-    levels of leximin. `known` has slots of an earlier solve to begin with. Raises `OutOfTime` if
-    the clock runs out before there is a feasible point.
+    With `only_bound`, stop when the gap has closed, and skip the stages that refine the rates of
+    low-weight sessions or further leximin levels. `known` has slots of an earlier solve to begin
+    with. Raises `OutOfTime` if the clock runs out before there is a feasible point.
     """
     method = options.method
     earlier = None if method in (LAYERED, "reference") else options.warm_start
@@ -98,7 +98,7 @@ def optimum(
 
 
 def _find_any_bound(loop: Loop) -> None:
-    """Evaluate the dual function once, for a solve that was stopped before it had any bound."""
+    """Evaluate the dual function once and store it, for a solve stopped before it had any bound."""
     search = loop.first
     with suppress(clock.OutOfTime), clock.overtime():
         if search.estimate.bound == math.inf:
@@ -111,7 +111,7 @@ def _find_any_bound(loop: Loop) -> None:
 
 
 def _outcome(loop: Loop, reason: str) -> Outcome:
-    """Return the latest stage's point with the first search's bound, and check that they agree."""
+    """Return a solve's best point, dual bound and status, given any `reason` it stopped early."""
     search, primal = loop.first, loop.first.primal
     if loop.latest is not search:
         primal = search.recovery(loop.latest.primal.plan, loop.latest.primal.point) or primal

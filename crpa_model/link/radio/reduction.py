@@ -20,6 +20,7 @@ class Reduced:
     """
 
     def __init__(self, stack: Complexes) -> None:
+        """Store as `channels` smaller matrices that allow the same rates as the channel `stack`."""
         count, subcarriers, m, n = stack.shape
         self._receive, self._joint = None, None
         if m > max(n, FEW):
@@ -32,6 +33,7 @@ class Reduced:
 
     @functools.cached_property
     def _transmit(self) -> Complexes | None:
+        """V, which maps the reduced transmit dimensions to the antennas; None if not reduced."""
         return None if self._joint is None else adjoint(np.linalg.qr(self._joint)[0])
 
     def mac_beams(self, beams: Complexes) -> Complexes:

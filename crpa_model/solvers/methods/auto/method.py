@@ -14,10 +14,10 @@ from crpa_model.solvers.start.warm_start import Guess
 
 
 def auto(search: Search, guess: Guess) -> Iterator[None]:
-    """Run the default method: column generation with the fast master, and then the exact one.
+    """Run the default method, column generation, and yield after each iteration.
 
-    It begins with the columns and prices of `guess`, reports to the `search`, and yields after each
-    iteration.
+    The master is solved by an augmented Lagrangian, and exactly once that stalls. It begins with
+    the columns and prices of `guess`, and stores the best feasible point and bound in `search`.
     """
     # A path cannot put more load on a link than its session's rate, which a declaration may ask
     # for. That takes the arc-flow form, as it did if the first point has cycles.
@@ -28,6 +28,7 @@ def auto(search: Search, guess: Guess) -> Iterator[None]:
     time = search.recovery.time_allowed
 
     def solve_master(pool: Plan) -> Restricted:
+        """Solve the restricted master over `pool` in CVXPY, and keep its point if the best yet."""
         nonlocal arcs, pricing, time
         model = Formulation(search.network, search.scale(), arcs)
         problem = Master(layers, model, grown(pool, search.primal.plan, layers.solo_slots()))
@@ -43,6 +44,7 @@ def auto(search: Search, guess: Guess) -> Iterator[None]:
         return master
 
     def price(master: Restricted) -> list[Plan]:
+        """Return new paths and slots from both subproblems, at the master's smoothed prices."""
         return [answer.plan for answer in pricing.smoothed(master.prices, master.multipliers)]
 
     for _ in generate_columns(layers, pool, solve_master, price):

@@ -35,6 +35,7 @@ class DirtyPaperSenders(Senders):
     """
 
     def __init__(self, scheme: Scheme, radios: Sequence[Radio], threads: int) -> None:
+        """Drop the channels' unused dimensions, and batch the radios for CGP on `threads`."""
         super().__init__(scheme, radios, threads)
         self._reductions = {
             index: Reduced(padded(radio.channels))
@@ -61,6 +62,7 @@ class DirtyPaperSenders(Senders):
         self._threaded = len(self._batches) > len(self._groups)
 
     def solo(self) -> tuple[Columns, Floats]:
+        """Return for each radio link the slot in which it sends alone, and its rate there."""
         rows = np.arange(self.starts[-1])
         rates, details = np.zeros(len(rows)), self._details(len(rows))
         for _, own, channels in self._groups:
@@ -75,10 +77,16 @@ class DirtyPaperSenders(Senders):
     def respond(
         self, prices: Floats, costs: Floats, rtol: float, atol: float
     ) -> tuple[Columns, float]:
+        """Maximise Σ price·rate − cost·power at each radio, by CGP on the dual MAC.
+
+        Returns a column of link rates for each radio that sends, and a proven bound on the sum of
+        the maxima. Each radio is solved to `rtol` of its value, plus `atol`.
+        """
         top = prices.max() or 1.0
         weights = np.where(prices > FAINTEST * top, prices / top, 0.0)
 
         def maximise(radios: Ints, rows: Ints, batch: Batch) -> Columns:
+            """Run CGP on a `batch` of radios with the links `rows`; return their best slots."""
             batch.maximise(weights[rows], rtol, atol * LN2 / top, costs[radios] * (LN2 / top))
             served = batch.served()
             return self.columns(rows[served], batch.rates[served] / LN2, batch.beams_of(served))
@@ -88,8 +96,9 @@ class DirtyPaperSenders(Senders):
         return Columns.join(*parts), bound * top / LN2
 
     def columns(self, rows: Ints, rates: Floats, beams: Complexes) -> Columns:
-        """Return a column for each radio, from entries that come radio by radio and in encoding
-        order.
+        """Pack links' rates and dual-MAC covariance roots `beams` into one sparse column a radio.
+
+        `rows` has those links' indices, radio by radio and in encoding order.
         """
         details = self._details(len(rows), beams)
         sizes = np.bincount(self.owners[rows])
@@ -97,6 +106,10 @@ class DirtyPaperSenders(Senders):
         return Columns.of(owners, sizes[owners], rows, rates, details)
 
     def slots(self, columns: Columns) -> list[Sequence[Slot]]:
+        """Return for each column of link rates its one `Slot`, with broadcast covariances.
+
+        They are converted from the dual-MAC covariances that are stored with the column.
+        """
         starts = columns.starts
         alike = defaultdict(list)  # columns of one shape and size are mapped in one call
         for column, group in enumerate(self._group_of[columns.links[starts[:-1]]].tolist()):
@@ -104,6 +117,7 @@ class DirtyPaperSenders(Senders):
         slots: list[Sequence[Slot]] = [[]] * len(columns)
 
         def broadcast(group: int, size: int, members: list[int]) -> None:
+            """Fill in `slots`, with broadcast covariances, for the columns in `members`."""
             entries = starts[members][:, None] + np.arange(size)
             channels = self._groups[group][2][self._place[columns.links[entries]]]
             details, m = columns.details[entries], channels.shape[3]
@@ -128,12 +142,21 @@ class DirtyPaperSenders(Senders):
         return True
 
     def regions(self, modes: Sequence[Mode]) -> Regions:
+        """Return the CVXPY constraints of some radios' dual-MAC rate regions.
+
+        Each of the `modes` names one radio, its links, and their rates, power and time in CVXPY.
+        """
         channels = [
             padded(self.reduced[m.radio].channels)[m.rows - self.starts[m.radio]] for m in modes
         ]
         return DualMacRegions(modes, channels, self.columns)
 
     def powers(self, rows: Ints, details: NDArray[Any]) -> Floats:
+        """Return the dual-MAC power tr Q of each of the links `rows` of some slots.
+
+        `details` has, for each, the square root of Q or its power, as stored when the slot was
+        made.
+        """
         return (
             (details.real**2 + details.imag**2).sum(axis=(1, 2))
             if self._inline
@@ -141,7 +164,10 @@ class DirtyPaperSenders(Senders):
         )
 
     def _details(self, count: int, beams: Complexes | None = None) -> NDArray[Any]:
-        """Return the details of so many entries, holding these (count, T, m, m) beams, or blank."""
+        """Return the array in which slots store the dual-MAC covariance roots of `count` links.
+
+        It has an entry for each link, which holds its (T, m, m) `beams`, or is zero without those.
+        """
         if self._inline:
             details = np.zeros((count, self._width, self._width), complex)
             if beams is not None:
