@@ -65,7 +65,8 @@ class Loop:
             gaps.append((search.gap * slope, search.estimated_gap * slope))
             if not patient and stalled(gaps):
                 exact.tighten()
-                raise Stopped(f"stopped because the gap stood still for {STALLED} iterations")
+                cause = ", which is down to rounding," * (search.gap < 1e-6)
+                raise Stopped(f"stopped because the gap{cause} stalled for {STALLED} iterations")
         raise Stopped("stopped by max_iterations")
 
     def note_progress(self) -> Progress:

@@ -285,14 +285,10 @@ def test_rounding_at_a_links_break_even_price_does_not_make_a_scheme_inexact(see
     assert_agree(problem, solved(problem), solved(replace(problem, scheme="tdm")))
 
 
-def test_the_subgradient_method_takes_loads_and_refuses_power():
-    hops = mesh(1, 1, **CASES["hops"](1, 1))
-    assert_agree(hops, solved(hops, "subgradient", 2e-2), solved(hops))
-    power = mesh(1, 1, **CASES["least power"](1, 1))
-    with pytest.raises(crpa.InputError, match=r"v\.powers; use"):
-        crpa.solve(power, "subgradient")
-    validation = crpa.validate(power)
-    assert validation.ok and "subgradient: left out" in str(validation)
+def test_the_subgradient_method_takes_loads_and_power():
+    for name, tol in (("hops", 2e-2), ("least power", 1e-1)):
+        problem = mesh(1, 1, **CASES[name](1, 1))
+        assert_agree(problem, solved(problem, "subgradient", tol), solved(problem))
 
 
 def test_a_constraint_means_the_same_however_it_is_spelt():
