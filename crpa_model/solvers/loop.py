@@ -65,7 +65,7 @@ class Loop:
             gaps.append((search.gap * slope, search.estimated_gap * slope))
             if not patient and stalled(gaps):
                 exact.tighten()
-                cause = ", which is down to rounding," * (search.gap < 1e-6)
+                cause = ", which is down to rounding," if search.gap < 1e-6 else ""
                 raise Stopped(f"stopped because the gap{cause} stalled for {STALLED} iterations")
         raise Stopped("stopped by max_iterations")
 
