@@ -13,8 +13,8 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from crpa_model.model.air import blockers
 from crpa_model.model.checks import Floats
+from crpa_model.model.conflicts import conflict_graph
 from crpa_model.model.problem import Problem
 from crpa_model.model.slot import mean_power
 from crpa_model.model.solution import Solution
@@ -107,13 +107,14 @@ def _candidates(
 def _taking_turns(problem: Problem, solution: Solution, radio: list[int]) -> list[list[int]]:
     """The saturated cliques. Links that are in none, as in a ring of five, go by their groups."""
     assert solution.air is not None
-    blocked, ends = blockers(solution.air, problem.network), solution.links
+    graph = conflict_graph(solution.air, problem.network)[radio][:, radio].toarray()
+    ends = solution.links
     conflicts = nx.empty_graph(radio)
     conflicts.add_edges_from(
         (a, b)
-        for a in radio
-        for b in radio
-        if a != b and (ends[b][0] == ends[a][0] or ends[b][0] in blocked[a])
+        for i, a in enumerate(radio)
+        for j, b in enumerate(radio)
+        if a != b and (ends[b][0] == ends[a][0] or graph[i, j])
     )
     cliques = islice(nx.find_cliques(conflicts), MOST_CLIQUES)
     full = [clique for clique in cliques if _busy(solution, clique) >= FULL]

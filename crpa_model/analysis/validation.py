@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from crpa_model.link.medium.summed.coupling import coupling_of
+from crpa_model.link.radio.radios import radios_of
 from crpa_model.link.radio.scheme import is_exact
 from crpa_model.link.radio.schemes import resolve, senders_of
 from crpa_model.model import checks
-from crpa_model.model.air import blockers
 from crpa_model.model.errors import InputError, SolverError
 from crpa_model.model.frames import solutions_frame
 from crpa_model.model.problem import Problem, check_problem
@@ -139,7 +140,7 @@ def unfit_methods(problem: Problem) -> dict[str, str]:
     scheme = resolve(problem.scheme)
     if not is_exact(scheme):
         return {"reference": "left out, as a heuristic scheme has no convex region"}
-    shared = problem.air is not None and any(blockers(problem.air, problem.network))
+    shared = coupling_of(problem.air, problem.network, radios_of(problem.network)) is not None
     if shared and not senders_of(scheme).models(scheme, "time"):
         return {"reference": "left out, as under shared air its region needs the parameter time"}
     return {}

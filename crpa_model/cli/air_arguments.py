@@ -11,6 +11,8 @@ from crpa_model.model.errors import InputError
 if TYPE_CHECKING:
     from crpa_model.io.section import Section
 
+SWITCHES = ("half_duplex", "one_sender", "two_way")
+
 
 def add_air(parser: argparse.ArgumentParser) -> None:
     """Add the flags that `with_air` reads."""
@@ -21,9 +23,24 @@ def add_air(parser: argparse.ArgumentParser) -> None:
         help="whether a node is deaf while it sends",
     )
     air.add_argument(
+        "--one-sender",
+        action=argparse.BooleanOptionalAction,
+        help="whether a node hears only one sender at a time",
+    )
+    air.add_argument(
+        "--two-way",
+        action=argparse.BooleanOptionalAction,
+        help="whether both ends of a link disturb and are disturbed, as in 802.11",
+    )
+    air.add_argument(
         "--interference",
         metavar="WHO",
-        help="neighbours, none, a range such as 300m, or a threshold over noise such as 3dB",
+        help="summed, neighbours, none, a range such as 300m, or a level over noise such as 3dB",
+    )
+    air.add_argument(
+        "--levels",
+        metavar="SHARES",
+        help="for summed interference, the shares of its power that a sender may use, as 1,0.25",
     )
     air.add_argument(
         "--channels",
@@ -35,7 +52,8 @@ def add_air(parser: argparse.ArgumentParser) -> None:
 
 def asks_for_air(args: argparse.Namespace) -> bool:
     """Whether any of the flags was given."""
-    return any(each is not None for each in (args.half_duplex, args.interference, args.channels))
+    flags = (*SWITCHES, "interference", "levels", "channels")
+    return any(getattr(args, flag) is not None for flag in flags)
 
 
 def with_air(document: Section, args: argparse.Namespace) -> Section:
@@ -43,12 +61,15 @@ def with_air(document: Section, args: argparse.Namespace) -> Section:
     from crpa_model.io.scenario.air import KINDS
 
     air = dict(document.section("air").values)
-    if args.half_duplex is not None:
-        air["half_duplex"] = args.half_duplex
+    air |= {key: getattr(args, key) for key in SWITCHES if getattr(args, key) is not None}
     if args.interference is not None:
-        air = {key: value for key, value in air.items() if key not in KINDS} | _kind(
-            args.interference
-        )
+        replaced = KINDS if args.interference == "summed" else (*KINDS, "gains", "levels")
+        air = {k: v for k, v in air.items() if k not in replaced} | _kind(args.interference)
+    if args.levels is not None:
+        try:
+            air["levels"] = [float(level) for level in args.levels.split(",")]
+        except ValueError:
+            raise InputError(f"--levels {args.levels}: give numbers, such as 1,0.25") from None
     if args.channels is not None:
         air["channels"] = args.channels
         if "nodes" in document:  # their own channels give way
@@ -61,11 +82,11 @@ def with_air(document: Section, args: argparse.Namespace) -> Section:
 
 
 def _kind(text: str) -> dict[str, Any]:
-    if text in ("neighbours", "none"):
+    if text in ("summed", "neighbours", "none"):
         return {"interference": text}
     if number := re.fullmatch(r"([-+]?\d+\.?\d*(?:e[-+]?\d+)?) ?(m|db|)", text.lower()):
         return {"threshold_db" if number[2] == "db" else "range_m": float(number[1])}
     raise InputError(
-        f"--interference {text}: give neighbours, none, a range such as 300m, or a threshold "
-        "such as 3dB"
+        f"--interference {text}: give summed, neighbours, none, a range such as 300m, or a "
+        "threshold such as 3dB"
     )

@@ -86,7 +86,7 @@ def _named(args: argparse.Namespace, seed: int | None) -> Problem:
         raise InputError(
             "a threshold of interference needs a scenario file; give neighbours or a range"
         )
-    return dataclasses.replace(problem, air=read_air(flags, {}, None))
+    return dataclasses.replace(problem, air=read_air(flags, problem.network))
 
 
 def scheme_from(text: str) -> Any:

@@ -15,6 +15,7 @@ from crpa_model.model.generator import random_problem
 from crpa_model.model.network import Network
 from crpa_model.model.problem import Problem
 from crpa_model.model.propagation import from_db, noise_power
+from crpa_model.model.provenance import MeanGains, Provenance
 
 
 def example(name: str) -> Problem:
@@ -36,10 +37,11 @@ def _munich(name: str) -> Problem:
     network = Network()
     for site, position in enumerate(positions):
         network.add_node(site, power, bandwidth, position)
-    snr = (np.abs(channels) ** 2).mean(axis=tuple(range(2, channels.ndim))) * power / noise
-    for tx, rx in np.argwhere(from_db(-10) <= snr.T).tolist():
-        if tx != rx:  # the diagonal is a site's own echo
-            network.add_link(tx, rx, channels[rx, tx], noise)
+    gains = (np.abs(channels) ** 2).mean(axis=tuple(range(2, channels.ndim))).T
+    np.fill_diagonal(gains, 0.0)  # the diagonal is a site's own echo
+    for tx, rx in np.argwhere(from_db(-10) <= gains * power / noise).tolist():
+        network.add_link(tx, rx, channels[rx, tx], noise)
+    network._provenance = Provenance(gains=MeanGains(tuple(network.nodes), gains.copy))
     return Problem(network, [(0, 6), (3, 9), (8, 1), (10, 2), (4, 7)])
 
 

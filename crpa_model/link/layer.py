@@ -9,9 +9,12 @@ from crpa_model.link.medium.base import Accuracy, Medium, Offer
 from crpa_model.link.medium.separate import SeparateBands
 from crpa_model.link.medium.shared.blocking import Blocking
 from crpa_model.link.medium.shared.medium import SharedMedium
+from crpa_model.link.medium.summed.coupling import Coupling, coupling_of
+from crpa_model.link.medium.summed.medium import SummedMedium
 from crpa_model.link.radio.one_by_one import OneByOne
 from crpa_model.link.radio.radios import radios_of
 from crpa_model.link.radio.schemes import resolve, senders_of
+from crpa_model.link.radio.senders import Senders
 from crpa_model.link.radio.water_filling import LN2
 from crpa_model.model.checks import Floats
 from crpa_model.model.problem import Problem
@@ -44,12 +47,7 @@ class LinkLayer:
         radios, links = radios_of(network), network.links
         kind = senders_of(scheme) if radios else OneByOne
         senders = kind(scheme, [radio for radio, _ in radios], threads)
-        blocking = Blocking(problem.air, network, radios) if problem.air and radios else None
-        self.medium: Medium = (
-            SharedMedium(senders, blocking)
-            if blocking and blocking.matrix.nnz
-            else SeparateBands(senders)
-        )
+        self.medium = _medium_for(senders, coupling_of(problem.air, network, radios))
         self.rows = np.array([link for _, own in radios for link in own], np.int64)
         bandwidths = np.array([network.nodes[radio.node].bandwidth for radio, _ in radios])
         self.bandwidths = bandwidths[senders.radio_of]
@@ -166,3 +164,10 @@ class LinkLayer:
         limits = self.limits[self.node_of[self.rows]]
         energy[self.rows] = LN2 * limits / self.bandwidths / np.where(gains > 0, gains, np.inf)
         return energy
+
+
+def _medium_for(senders: Senders, coupling: Coupling | Blocking | None) -> Medium:
+    """Return the medium for senders that disturb each other in this way, or not at all."""
+    if isinstance(coupling, Coupling):
+        return SummedMedium(senders, coupling)
+    return SeparateBands(senders) if coupling is None else SharedMedium(senders, coupling)

@@ -15,6 +15,7 @@ from scipy import sparse
 from crpa_model.link.layer import LinkLayer
 from crpa_model.link.shortening import shortened
 from crpa_model.model.checks import Floats
+from crpa_model.model.interference import level_for
 from crpa_model.model.slot import Slot, mean_power, mean_rates
 from crpa_model.numerics.columns import Columns
 
@@ -61,9 +62,8 @@ def exact_schedule(
         spare = _slots(link, link.to_rows(link.solo(served * idle[link.owner_of])))
         labels = list(schedule)
         for node, label in ((node, labels[node]) for node in wasteful):
-            schedule[label] = _louder(
-                schedule[label], powers[node], link.limits[node], spare[label]
-            )
+            levels = link.limits[node] * link.medium.levels
+            schedule[label] = _louder(schedule[label], powers[node], levels, spare[label])
     return _timed(link, schedule)
 
 
@@ -107,22 +107,25 @@ def _slowed(slots: Sequence[Slot], capacities: Floats) -> list[Slot]:
     return [replace(slot, rates=slot.rates * kept[list(slot.links)]) for slot in slots]
 
 
-def _louder(slots: Sequence[Slot], power: float, limit: float, spare: Sequence[Slot]) -> list[Slot]:
+def _louder(
+    slots: Sequence[Slot], power: float, levels: Floats, spare: Sequence[Slot]
+) -> list[Slot]:
     """Return a node's slots with their covariances scaled up to spend a mean of `power`.
 
-    Rates stay the same, and no slot's power exceeds `limit`. If even the limit does not suffice,
-    the node sends noise in as much of the `spare` slots, which would fill its idle time, as it
-    takes.
+    Rates stay the same, and each slot stays at its power level, one of the `levels` in W. If that
+    does not suffice, the node sends noise in as much of the `spare` slots, which would fill its
+    idle time, as it takes.
     """
-    used, busy = mean_power(slots), sum(slot.share for slot in slots)
+    spent = np.array([mean_power([slot._timed(1.0, None)]) for slot in slots])
+    limits = level_for(spent, levels)
+    used, most = mean_power(slots), float(limits @ [slot.share for slot in slots])
     if power <= used:
         return list(slots)
-    step = min((power - used) / (busy * limit - used), 1.0) if busy * limit > used else 0.0
+    step = min((power - used) / (most - used), 1.0) if most > used else 0.0
     louder = []
-    for slot in slots:
-        factor = 1 + step * (limit * slot.share / mean_power([slot]) - 1)
+    for slot, factor in zip(slots, 1 + step * (limits / spent - 1), strict=True):
         louder.append(replace(slot, covariances=[factor * each for each in slot.covariances]))
-    if (lacking := power - busy * limit) > 1e-8 * power and spare:
+    if (lacking := power - most) > 1e-8 * power and spare:
         scale = min(lacking / mean_power(spare), 1.0)
         louder += [replace(s, share=scale * s.share, rates=0 * s.rates) for s in spare]
     return louder

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 
-from crpa_model.model.air import NEIGHBOURS
+from crpa_model.model.air import NEIGHBOURS, SUMMED, SharedAir
 from crpa_model.model.problem import Problem
 from crpa_model.model.real_radio import RealRadio
 
@@ -13,20 +13,6 @@ from crpa_model.model.real_radio import RealRadio
 def assumptions(problem: Problem) -> dict[str, str]:
     """Sentences on the senders, the channels, the air and the rates, by their headings."""
     air, radios = problem.air, _radios(problem)
-    duplex = "A node sends and receives at the same time, which ordinary radios cannot."
-    if air and air.half_duplex:
-        duplex = "A node cannot receive while it sends."
-    interference = "No sender disturbs another, as if each had a band of its own."
-    if air and air.interference is not None:
-        whom = "the nodes listed for it"
-        if isinstance(air.interference, float):
-            whom = f"all nodes within {air.interference:g} m"
-        elif air.interference == NEIGHBOURS:
-            whom = "the nodes that it has a link to"
-        interference = (
-            f"A sender disturbs {whom}, and nobody else, on {str(air).rpartition(', ')[2]}. "
-            "Senders keep to a central timetable, and do not contend."
-        )
     kinds = [
         f"{_in_words(radio)}{f' ({n} senders)' * (len(radios) > 1)}"
         for radio, n in radios.most_common(3)
@@ -38,8 +24,8 @@ def assumptions(problem: Problem) -> dict[str, str]:
     return {
         "Power and band": _senders(problem),
         **(problem.network._provenance.assumptions or given),
-        "Duplex": duplex,
-        "Interference": interference,
+        "Duplex": _duplex(air),
+        "Interference": _interference(air),
         "Radios": f"{rates}.",
         "Overhead": _overhead(radios),
     }
@@ -56,7 +42,9 @@ def remedy(problem: Problem) -> str:
     air, radios = problem.air, _radios(problem)
     flags = ["--radio wifi6"] * (None in radios)
     if radios and not (air and air.half_duplex and air.interference is not None):
-        flags.append("--half-duplex --interference neighbours --channels 3")
+        flags.append("--half-duplex --one-sender --interference neighbours --channels 3")
+    elif radios and air and not (air.one_sender or air.two_way):
+        flags.append("--one-sender")
     return " ".join(flags)
 
 
@@ -65,8 +53,36 @@ def in_one_line(problem: Problem) -> str:
     radios = "Shannon rates" if None in _radios(problem) else "real radios"
     line = f"assumed: {problem.air or 'full duplex, no interference'}, {radios}"
     flags = remedy(problem)
+    return f"{line}; these are optimistic, so for realistic figures try {flags}" if flags else line
+
+
+def _duplex(air: SharedAir | None) -> str:
+    sending = "A node sends and receives at the same time, which ordinary radios cannot."
+    if air and (air.half_duplex or air.two_way):
+        sending = "A node cannot receive while it sends."
+    if air and (air.one_sender or air.two_way):
+        return f"{sending} It hears one sender at a time."
+    return f"{sending} It may hear several senders at once, which ordinary radios cannot."
+
+
+def _interference(air: SharedAir | None) -> str:
+    listed = (
+        f" {len(air.conflicts)} listed pairs of links take turns." if air and air.conflicts else ""
+    )
+    if air is None or air.interference is None:
+        return f"No sender disturbs another, as if each had a band of its own.{listed}"
+    whom = "the nodes listed for it"
+    if isinstance(air.interference, float):
+        whom = f"all nodes within {air.interference:g} m"
+    elif air.interference == NEIGHBOURS:
+        whom = "the nodes that it has a link to"
+    rule = f"{'Each end of a link' if air.two_way else 'A sender'} disturbs {whom}, and nobody else"
+    if air.interference == SUMMED:
+        levels = " or ".join(f"{100 * level:g} %" for level in air.levels)
+        rule = f"A sender is on at {levels} of its power, which adds to other receivers' noise"
     return (
-        f"{line}; these are upper limits, so for realistic figures try {flags}" if flags else line
+        f"{rule}, on {str(air).rpartition(', ')[2]}.{listed} "
+        "Senders keep to a central timetable, and do not contend."
     )
 
 

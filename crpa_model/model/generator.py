@@ -1,5 +1,7 @@
 """Random meshes as in the experiment of Liu and Hou."""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -11,6 +13,7 @@ from crpa_model.model.errors import InputError
 from crpa_model.model.network import Network
 from crpa_model.model.problem import Problem
 from crpa_model.model.propagation import Band, fading, from_db, watts
+from crpa_model.model.provenance import MeanGains, Provenance
 
 PLACEMENTS = 1000
 MOST_ENTRIES = 20_000_000  # in all channels with subcarriers
@@ -89,9 +92,17 @@ def random_problem(
         network.add_link(
             tx, rx, amplitude * fading(fades, antennas, antennas, rician_k, band), noise
         )
+    gains = partial(_mean_gains, positions, reach, exponent)
+    network._provenance = Provenance(gains=MeanGains(tuple(network.nodes), gains))
     drawn = pairing.choice(nodes * (nodes - 1), sessions, replace=False)
     ends = [divmod(pair, nodes - 1) for pair in drawn.tolist()]
     return Problem(network, [(source, (source + 1 + hop) % nodes) for source, hop in ends])
+
+
+def _mean_gains(positions: Floats, reach: float, exponent: float) -> Floats:
+    """Return the power gain between each two different nodes, which is 1 at the `reach`."""
+    distances = np.linalg.norm(positions[:, None] - positions, axis=2)
+    return (reach / distances.clip(1.0)) ** exponent * (1 - np.eye(len(positions)))
 
 
 def _usual_reach(nodes: int) -> float:

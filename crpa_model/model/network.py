@@ -51,6 +51,7 @@ class Link:
     noise: float = 1.0
     capacity: float | None = None
     _cut_db: float = field(default=0.0, repr=False)  # what a real radio's ceiling took off the gain
+    _margin: float = field(default=1.0, repr=False)  # the least factor that it took off any stream
 
 
 class Network:
@@ -199,7 +200,11 @@ class Network:
                     same = channel is link.channel
                     cut = 0.0 if same else _gain_db(link.channel) - _gain_db(channel)
                     twin._links[index] = replace(
-                        link, channel=checks.frozen(channel, complex), noise=noise, _cut_db=cut
+                        link,
+                        channel=checks.frozen(channel, complex),
+                        noise=noise,
+                        _cut_db=cut,
+                        _margin=1.0 if same else _least_cut(link.channel, channel),
                     )
         return twin
 
@@ -321,6 +326,13 @@ def _gain_db(channel: Complexes) -> float:
     """The mean of |entry|², in dB."""
     gain = float(np.vdot(channel, channel).real) / channel.size
     return 10 * math.log10(gain) if gain else -math.inf
+
+
+def _least_cut(channel: Complexes, clipped: Complexes) -> float:
+    """Return the least factor by which any stream's power gain was cut, to make `clipped`."""
+    before, after = (np.linalg.svd(each, compute_uv=False) for each in (channel, clipped))
+    heard = after > 1e-10 * after.max()
+    return max(float((before[heard] / after[heard]).min()) ** 2, 1.0)
 
 
 def _coordinates(position: Any, what: str) -> tuple[float, ...] | None:

@@ -1,8 +1,10 @@
-"""What a scenario says about a network beyond its channels. No solver reads any of it."""
+"""What is known about a network beyond its links: from a scenario, or from where it was drawn."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
+
+from crpa_model.model.checks import Floats
 
 WGS84 = "EPSG:4326"
 
@@ -15,9 +17,19 @@ class Frame(NamedTuple):
     crs: str = WGS84
 
 
+class MeanGains(NamedTuple):
+    """The mean power gain between any two of these `nodes`, whether or not a link joins them.
+
+    `matrix()` computes them, with a row for each sender. Only summed interference asks for that.
+    """
+
+    nodes: tuple[Hashable, ...]
+    matrix: Callable[[], Floats]
+
+
 @dataclass(frozen=True)
 class Provenance:
-    """The facts that reports and maps show. A network that was built in Python has none.
+    """Facts for reports, maps and summed interference. A network built link by link has none.
 
     Attributes:
         gateways: The nodes that are marked as gateways.
@@ -26,6 +38,7 @@ class Provenance:
         measured: Each (sender, receiver) whose strength does not follow from its length.
         assumptions: Sentences on how the channels came about, by their headings.
         seed: The seed of the fading; None unless the scenario draws it.
+        gains: The mean gains of the propagation model or the channel array, if there is one.
     """
 
     gateways: frozenset[Hashable] = frozenset()
@@ -34,3 +47,4 @@ class Provenance:
     measured: frozenset[tuple[Hashable, Hashable]] = frozenset()
     assumptions: Mapping[str, str] = field(default_factory=dict)
     seed: int | None = None
+    gains: MeanGains | None = None

@@ -119,6 +119,14 @@ class Radio:
         """Their number; 1 for flat channels."""
         return len(self.channels[0]) if self.channels[0].ndim == 3 else 1
 
+    def _at(self, level: float, noise: Floats) -> "Radio":
+        """Return this radio with a share `level` of its power, and factors on its links' `noise`.
+
+        As in every `Radio`, the result's power and noise are scaled to 1.
+        """
+        pairs = zip(np.sqrt(level / noise), self.channels, strict=True)
+        return Radio(self.node, tuple(factor * channel for factor, channel in pairs))
+
     @property
     def covariance_shape(self) -> tuple[int, ...]:
         """The shape of a link's covariance."""

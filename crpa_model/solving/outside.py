@@ -18,10 +18,12 @@ from crpa_model.model import checks
 from crpa_model.model.checks import Floats
 from crpa_model.model.declared.variables import SUPPLY
 from crpa_model.model.errors import CrpaError, InputError
+from crpa_model.model.interference import interference_of
 from crpa_model.model.network import Node
 from crpa_model.model.problem import Problem, scheme_name
 from crpa_model.model.slot import Radio, Slot, mean_rates
 from crpa_model.model.solution import Solution
+from crpa_model.model.timetable import Timetable, crowding_note
 from crpa_model.numerics import clock
 from crpa_model.numerics.columns import Columns
 from crpa_model.routing.fit import Fit
@@ -74,7 +76,7 @@ def with_own_bound(problem: Problem, plan: Solution, own: Solution) -> Solution:
     A bound that `verify` does not prove for this problem is left out, and a note says so.
     """
     kept = {name: getattr(own, name) for name in ("history", "iterations")}
-    plan = plan._replace(**kept, notes=(*own.notes, *plan.notes))
+    plan = plan._replace(**kept, notes=tuple(dict.fromkeys((*own.notes, *plan.notes))))
     if not own.upper_bound < math.inf or own.prices.shape != plan.prices.shape:
         return plan
     gap = max(own.upper_bound - plan.utility, 0.0) / slope_of(problem, plan)
@@ -162,7 +164,7 @@ def checked_plan(
         plan = plan._replace(utility=problem._declare().value(point_of(problem, plan)))
     if not (verdict := verify(problem, plan, bound=False)):
         raise InputError(str(verdict).replace("not verified", "the plan is not feasible", 1))
-    return plan
+    return plan._replace(notes=(*notes, *crowding_note(problem.air, network, plan.schedule)))
 
 
 def _checked_flows(problem: Problem, flows: Any) -> Floats:
@@ -221,16 +223,30 @@ def _completed(problem: Problem, schedule: Any) -> dict[Hashable, list[Slot]]:
         for slot in checks.several(slots):
             if not isinstance(slot, Slot):
                 raise InputError(f"node {label!r} has a {type(slot).__name__} in place of a Slot")
-            radio, own = radios.get(label, (None, []))
+            own = radios[label][1] if label in radios else []
             if not set(slot.links) <= set(own):
                 raise InputError(
                     f"a slot of node {label!r} serves links {list(slot.links)}, but that node's "
                     f"radio links are {own}; give their indices in the network"
                 )
-            if radio is not None and slot.links:
-                slot = _filled(slot, list(map(own.index, slot.links)), radio, nodes[label], scheme)
             completed[label].append(slot)
-    return completed
+
+    def filled(noise: Mapping[tuple[Hashable, int], Floats]) -> dict[Hashable, list[Slot]]:
+        """Return the slots filled in, under these factors on their links' noise."""
+        result = {label: list(slots) for label, slots in completed.items()}
+        for label, (radio, own) in radios.items():
+            for index, slot in enumerate(completed[label]):
+                local, factors = list(map(own.index, slot.links)), np.ones(len(own))
+                factors[local] = noise.get((label, index), 1.0)
+                heard = radio._at(top, factors) if noise or top < 1 else radio
+                node = replace(nodes[label], power=top * nodes[label].power)
+                result[label][index] = _filled(slot, local, heard, node, scheme) if local else slot
+        return result
+
+    interference = interference_of(problem.air, problem.network)
+    top = interference.levels[-1] if interference else 1.0
+    quiet = filled({})  # whose powers give the senders' levels, and so the interference
+    return filled(Timetable(problem.network, quiet).noise(interference)) if interference else quiet
 
 
 def _filled(slot: Slot, local: list[int], radio: Radio, node: Node, scheme: Scheme) -> Slot:

@@ -7,6 +7,7 @@ from crpa_model.model.declared.variables import SUPPLY
 from crpa_model.model.errors import SolverError
 from crpa_model.model.problem import Problem, scheme_name
 from crpa_model.model.solution import Solution
+from crpa_model.model.timetable import crowding_note
 from crpa_model.numerics import clock
 from crpa_model.solvers.finish.tidy import tidied
 from crpa_model.solvers.optimum import INTERRUPTED, Outcome
@@ -52,6 +53,7 @@ def checked_solution(
             schedule = schedule_for_loads(search.link, slots, flows @ np.ones(network.sessions))
     prices = network.quantities.slot_prices(dual.prices, dual.multipliers)[0]
     idle = [] if point.rates.any() or problem.objective is None else [NO_RATES]
+    crowded = crowding_note(problem.air, problem.network, schedule)
     solution = Solution(
         status=outcome.status,
         rates=point.rates,
@@ -71,7 +73,7 @@ def checked_solution(
         sessions=problem.sessions,
         links=tuple((link.tx, link.rx) for link in problem.network.links),
         unit=unit_of(problem),
-        notes=(*outcome.notes, *idle, *search.conic.notes),
+        notes=(*outcome.notes, *idle, *search.conic.notes, *crowded),
         variables={v.name(): x for v, x in zip(network.declared.own, point.own, strict=True)},
         tolls=network.quantities.parts(dual.multipliers),
         air=problem.air,

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crpa_model.link.medium.shared.exact import BestSets
 from crpa_model.model.checks import Floats
 from crpa_model.model.errors import CrpaError
 from crpa_model.model.problem import Problem
@@ -18,6 +17,7 @@ from crpa_model.numerics import clock
 from crpa_model.verification.budget import Budget
 from crpa_model.verification.earnings import Earnings, formulas_for
 from crpa_model.verification.finding import Finding
+from crpa_model.verification.together import ExactSearch, Together
 from crpa_model.verification.traffic import point_of
 
 VAGUE = 10  # times `tol`: a proof that leaves more doubt than this proves nothing
@@ -54,9 +54,8 @@ def check_bound(
                 if _highest_worth(problem, solution, capacities) > ABSURD * claim.slope:
                     return Finding("bound", np.inf, "a dual price is absurdly high"), "false"
                 budget = Budget(problem, solution, declared, point, senders.alone, capacities)
-                found = claim.excess(
-                    budget, *senders.together(solution.prices, budget.power_prices, point)
-                )
+                together = Together(senders, solution.prices, budget.power_prices)
+                found = claim.excess(budget, *together.bound(point))
             except CrpaError as error:
                 claim.doubt, found = str(error), math.inf
             except clock.OutOfTime:
@@ -82,7 +81,7 @@ class _Claim:
     tol: float
     doubt: str | None = None
 
-    def excess(self, budget: Budget, earned: float, search: BestSets | None) -> float:
+    def excess(self, budget: Budget, earned: float, search: ExactSearch | None) -> float:
         """Return how far the best proof lies above the claimed bound, as a share of the slope.
 
         The senders earn at most `earned`, plus what the `search` proves for the large groups on

@@ -9,9 +9,11 @@ import numpy as np
 from crpa_model.link.radio.radios import radios_of
 from crpa_model.link.radio.schemes import EqualSlots, resolve
 from crpa_model.model.checks import Floats
+from crpa_model.model.interference import interference_of
 from crpa_model.model.problem import Problem
-from crpa_model.model.slot import Radio, Slot
+from crpa_model.model.slot import Radio, Slot, mean_power
 from crpa_model.model.solution import Solution
+from crpa_model.model.timetable import Timetable
 from crpa_model.verification.finding import Finding
 from crpa_model.verification.slots import Placed, check_slots
 
@@ -24,7 +26,10 @@ def check_schedule(
     """Check every node's slots, and add the rates that they achieve to `capacities`."""
     scheme, nodes = resolve(problem.scheme), problem.network.nodes
     radios = {radio.node: (radio, own) for radio, own in radios_of(problem.network)}
-    alike = defaultdict(list)
+    alike, interference = defaultdict(list), interference_of(problem.air, problem.network)
+    noise = (
+        Timetable(problem.network, solution.schedule).noise(interference) if interference else {}
+    )
     for label, slots in solution.schedule.items():
         if not slots:
             continue
@@ -43,7 +48,14 @@ def check_schedule(
             elif slot.links:
                 local = [places[link] for link in slot.links]
                 times[local] += slot.share
-                placed = Placed(slot, radio, nodes[label], local, where)
+                heard = radio
+                if interference and (label, index) in noise:
+                    factors = np.ones(len(own))
+                    factors[local] = noise[label, index]
+                    heard, top = radio._at(1.0, factors), interference.levels[-1]
+                    spent = mean_power([slot]) / slot.share / (nodes[label].power or np.inf)
+                    yield Finding("power", spent / top - 1, f"{where} exceeds the highest level")
+                placed = Placed(slot, heard, nodes[label], local, where)
                 alike[len(local), *radio.covariance_shape].append(placed)
         if isinstance(scheme, EqualSlots):
             text = f"link {own[times.argmax()]} has more than its equal share of node {label!r}"

@@ -14,10 +14,8 @@ from numpy.testing import assert_allclose
 
 import crpa_model as crpa
 from crpa_model import SharedAir
+from crpa_model.link.medium.base import Accuracy
 from crpa_model.link.medium.shared import exact
-from crpa_model.link.medium.shared.blocking import Blocking
-from crpa_model.link.medium.shared.local.search import LocalSearch
-from crpa_model.link.radio.radios import radios_of
 from crpa_model.solvers.layers import Layers
 
 HALF, NEIGHBOURS = SharedAir(), SharedAir(interference="neighbours")
@@ -342,10 +340,9 @@ def test_bad_air_is_refused(air, message):
 def test_modes_that_do_not_pay_for_their_power_count_as_silence():
     problem = crpa.random_problem(7, 3, seed=145, antennas=1)
     problem = replace(problem, air=crpa.SharedAir())
-    modes = Layers.of(problem, 1).link.medium.senders.solo()[0]
-    search = LocalSearch(Blocking(problem.air, problem.network, radios_of(problem.network)))
-    (sending,) = search.sets(modes, -np.arange(1.0, len(modes) + 1), thorough=False)
-    assert not sending.any()
+    link = Layers.of(problem, 1).link
+    offer = link.answer(np.ones(link.links), np.full(7, 1e12), Accuracy(1e-3))
+    assert offer.estimate == 0 and not offer.columns.weights.any()
 
 
 def test_least_power_is_proven_where_a_radio_pays_nearly_all_that_it_earns():

@@ -117,6 +117,6 @@ def test_small_groups_are_listed_without_the_solvers_search(monkeypatch, scheme)
     air = crpa.SharedAir(interference="neighbours")
     problem = replace(crpa.random_problem(9, seed=1), air=air, scheme=scheme)
     solution = solved(problem)
-    monkeypatch.setattr("crpa_model.verification.earnings.BestSets", None)
+    monkeypatch.setattr("crpa_model.verification.together.BestSets", None)
     assert crpa.verify(problem, solution).outcome == "verified"
     assert crpa.verify(problem, forged(problem, solution, 0.999)).bound == "false"

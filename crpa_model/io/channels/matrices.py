@@ -16,10 +16,12 @@ from crpa_model.io.files import FileName, as_path, blaming
 from crpa_model.io.plausibility import check_plausibility
 from crpa_model.io.section import between, string, whole
 from crpa_model.model import checks
-from crpa_model.model.checks import Complexes
+from crpa_model.model.air import MOST_SUMMED_NODES
+from crpa_model.model.checks import Complexes, Floats
 from crpa_model.model.errors import InputError
 from crpa_model.model.network import Network
 from crpa_model.model.propagation import from_db
+from crpa_model.model.provenance import MeanGains, Provenance
 
 Pair = tuple[Hashable, Hashable]
 
@@ -43,6 +45,7 @@ class Channels:
     links: tuple[tuple[Hashable, Hashable, Complexes], ...]
     left_out: dict[str, int]
     notes: tuple[str, ...] = ()
+    _faint: tuple[tuple[Hashable, Hashable, float], ...] = ()  # the mean gains below the floor
 
     def network(self, power: float = 1.0, bandwidth: float = 1.0, noise: float = 1.0) -> Network:
         """The mesh, with the same `power` (W), `bandwidth` (Hz) and `noise` (W) everywhere.
@@ -55,7 +58,16 @@ class Channels:
         for tx, rx, channel in self.links:
             network.add_link(tx, rx, channel, noise)
         check_plausibility(network, from_array=True)
+        network._provenance = Provenance(gains=MeanGains(self.nodes, self._mean_gains))
         return network
+
+    def _mean_gains(self) -> Floats:
+        """The mean power gain from each node (rows) to each other, also where it is no link."""
+        number, gains = {n: i for i, n in enumerate(self.nodes)}, np.zeros((len(self.nodes),) * 2)
+        linked = ((tx, rx, np.mean(np.abs(channel) ** 2)) for tx, rx, channel in self.links)
+        for tx, rx, gain in (*self._faint, *linked):
+            gains[number[tx], number[rx]] = max(gains[number[tx], number[rx]], gain)
+        return gains
 
     def __repr__(self) -> str:
         reasons = ", ".join(f"{count} {reason}" for reason, count in self.left_out.items())
@@ -146,12 +158,13 @@ def read_channels(
             notes, doubts = (*notes, note), doubts + [note] * (excess > STRONG_DB)
         for doubt in doubts:
             warnings.warn(doubt, stacklevel=2)
-        found, left_out = _usable_matrices(blocks, floor, shared, divisor)
+        found, left_out, faint = _usable_matrices(blocks, floor, shared, divisor)
         if ends is not None:
             if len(ends) != links or any(len(pair) != 2 for pair in ends):
                 raise InputError(f"the {links} matrices need as many links, not {len(ends)}")
             nodes = tuple(dict.fromkeys(label for pair in ends for label in pair))
-            return Channels(nodes, tuple((*ends[at[0]], H) for at, H in found), left_out, notes)
+            kept, weak = (tuple((*ends[at[0]], x) for at, x in each) for each in (found, faint))
+            return Channels(nodes, kept, left_out, notes, weak)
     tx_labels: list[Hashable] = [i if shared else f"tx{i}" for i in range(senders)]
     rx_labels: list[Hashable] = [i if shared else f"rx{i}" for i in range(receivers)]
     return Channels(
@@ -159,6 +172,7 @@ def read_channels(
         tuple((tx_labels[tx], rx_labels[rx], H) for (_, tx, rx), H in found),
         left_out,
         notes,
+        tuple((tx_labels[tx], rx_labels[rx], gain) for (_, tx, rx), gain in faint),
     )
 
 
@@ -201,9 +215,14 @@ def _diagonal_excess(
 
 def _usable_matrices(
     blocks: Sequence[tuple[tuple[int, ...], NDArray[Any]]], floor: float, shared: bool, divisor: int
-) -> tuple[list[tuple[list[int], Complexes]], dict[str, int]]:
-    """Each link's index (link, tx, rx) and matrix, and the count of the others by reason."""
+) -> tuple[list[tuple[list[int], Any]], dict[str, int], list[tuple[list[int], Any]]]:
+    """Each link's index (link, tx, rx) and matrix, and the count of the others by reason.
+
+    The third result has the index and the mean gain of each pair that is below the floor, unless
+    there are more pairs than summed interference takes.
+    """
     found: list[tuple[list[int], Complexes]] = []
+    faint: list[tuple[list[int], float]] = []
     left_out = {"from a node to itself": 0, "zero": 0, "below the floor": 0}
     entries = 0
     for (link, tx, rx), block in blocks:
@@ -215,6 +234,10 @@ def _usable_matrices(
         for reason, unfit in zip(left_out, (own, gain == 0, gain < floor), strict=True):
             left_out[reason] += int((keep & unfit).sum())
             keep &= ~unfit
+        if max(tx + senders, rx + receivers) <= MOST_SUMMED_NODES:
+            weak = ~own & (gain > 0) & (gain < floor)
+            places = np.add(np.argwhere(weak), (link, tx, rx)).tolist()
+            faint += zip(places, gain[weak].tolist(), strict=True)
         count = int(keep.sum())
         entries += count * band * rows * columns
         limits.LINKS.check(len(found) + count, "set floor_db higher")
@@ -226,4 +249,4 @@ def _usable_matrices(
             found.append((at, checks.channel_matrix(matrix * np.float64(divisor) ** 0.5, what)))
     if not found:
         raise InputError("no link is left: every matrix is zero, or below floor_db")
-    return found, {reason: count for reason, count in left_out.items() if count}
+    return found, {reason: count for reason, count in left_out.items() if count}, faint

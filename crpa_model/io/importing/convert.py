@@ -114,8 +114,10 @@ def import_scenario(
         **({"map": mesh.frame._asdict()} if mesh.frame else {}),
     }
     if any("channel" in node for node in mesh.nodes.values()):
-        values["air"] = {"half_duplex": True, "interference": "neighbours"}
-        notes.add("assumed half duplex, and that neighbours on a channel interfere ([air])")
+        values["air"] = {"half_duplex": True, "one_sender": True, "interference": "neighbours"}
+        notes.add(
+            "assumed half duplex, one sender at a time, and that neighbours interfere ([air])"
+        )
     if radio is not None:
         mesh.too_weak = listed_below_floor(Section(values | _lists(mesh), source))
         if not mesh.graph().number_of_edges():

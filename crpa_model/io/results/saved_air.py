@@ -8,26 +8,30 @@ from crpa_model.io.section import Section, list_of
 from crpa_model.model.air import SharedAir
 from crpa_model.model.errors import InputError
 
+MAPPINGS = ("interference", "channels")
+OPTIONAL = ("one_sender", "two_way", "conflicts", "gains", "levels")  # written only if they are set
+
 
 def pack_air(air: SharedAir) -> dict[str, Any]:
-    """The air's three fields."""
-    interference, channels = air.interference, air.channels
+    """The air's fields."""
+    interference, channels, usual = air.interference, air.channels, SharedAir()
     if isinstance(interference, dict):
         interference = pack_label(
             tuple((n, tuple(sorted(own, key=repr))) for n, own in interference.items())
         )
     if isinstance(channels, dict):
         channels = pack_label(tuple(channels.items()))
-    return {"half_duplex": air.half_duplex, "interference": interference, "channels": channels}
+    packed = {"half_duplex": air.half_duplex, "interference": interference, "channels": channels}
+    return packed | {k: getattr(air, k) for k in OPTIONAL if getattr(air, k) != getattr(usual, k)}
 
 
 def unpack_air(section: Section) -> SharedAir:
     """The inverse of `pack_air`."""
-    section.allow(["half_duplex", "interference", "channels"])
-    values: dict[str, Any] = {
-        key: dict(section.get(key, list_of(_pair))) if isinstance(value, list) else value
-        for key, value in section.values.items()
-    }
+    section.allow(["half_duplex", *MAPPINGS, *OPTIONAL])
+    values: dict[str, Any] = dict(section.values)
+    for key in MAPPINGS:
+        if isinstance(values.get(key), list):
+            values[key] = dict(section.get(key, list_of(_pair)))
     with section.blame():
         return SharedAir(**values)
 

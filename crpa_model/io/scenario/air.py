@@ -1,19 +1,28 @@
-"""The [air] table of a scenario or a study, and who disturbs whom by a threshold on power."""
+"""The [air] table of a scenario or a study."""
 
 import math
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
+from crpa_model.io.scenario.nodes import name_key, node_name, unknown_node
 from crpa_model.io.scenario.settings import setting
-from crpa_model.io.section import Section, boolean, one_of, whole
-from crpa_model.model.air import NEIGHBOURS, SharedAir
+from crpa_model.io.section import Section, boolean, list_of, one_of, whole
+from crpa_model.model import checks
+from crpa_model.model.air import NEIGHBOURS, SUMMED, SharedAir
+from crpa_model.model.errors import InputError
+from crpa_model.model.network import Network
 
 KINDS = ("interference", "range_m", "threshold_db")
-Heard = Callable[[float], Mapping[Hashable, set[Hashable]]]  # for a threshold in dB
+RULES = ("half_duplex", "one_sender", "two_way", "conflicts", "channels", "gains", "levels")
+# From a threshold in dB, and whether receivers send too, to the nodes that each node disturbs.
+Heard = Callable[[float, bool], Mapping[Hashable, set[Hashable]]]
 
 
 def read_air(
-    document: Section, channels: Mapping[Hashable, Any], heard: Heard | None
+    document: Section,
+    network: Network,
+    channels: Mapping[Hashable, Any] | None = None,
+    heard: Heard | None = None,
 ) -> SharedAir | None:
     """The document's shared air, with the `channels` that its nodes give; None if it has none."""
     if "air" not in document:
@@ -23,16 +32,45 @@ def read_air(
             )
         return None
     section = document.section("air")
-    section.allow(["half_duplex", *KINDS[: 2 + (heard is not None)], "channels"])
+    section.allow([*RULES, *KINDS[: 2 + (heard is not None)]])
     if sum(key in section for key in KINDS) > 1:
         raise section.error(f"[air] may have only one of {', '.join(KINDS)}")
     count = section.get("channels", whole(1, 2**31), None)
     if count and channels:
         raise section.error("give air.channels, or each node its channel, but not both", "channels")
-    usual = NEIGHBOURS if count or channels else "none"
-    interference: Any = section.get("interference", one_of([NEIGHBOURS, "none"]), usual)
+    usual, two_way = (
+        NEIGHBOURS if count or channels else "none",
+        section.get("two_way", boolean, False),
+    )
+    interference: Any = section.get("interference", one_of([NEIGHBOURS, SUMMED, "none"]), usual)
     interference = setting(section, "range_m") or (None if interference == "none" else interference)
     if heard and (threshold := setting(section, "threshold_db", math.inf)) < math.inf:
         with section.blame("threshold_db"):
-            interference = heard(threshold)
-    return SharedAir(section.get("half_duplex", boolean, True), interference, channels or count)
+            interference = heard(threshold, two_way)
+    rules: dict[str, Any] = {
+        "one_sender": section.get("one_sender", boolean, False),
+        "conflicts": section.get("conflicts", list_of(list_of(_link_in(network))), ()),
+        "gains": section.get("gains", list_of(list_of(checks.nonnegative)), None),
+        "levels": section.get("levels", list_of(checks.positive), (1,)),
+    }
+    half_duplex = section.get("half_duplex", boolean, True)
+    with section.blame():
+        return SharedAir(half_duplex, interference, channels or count, two_way=two_way, **rules)
+
+
+def _link_in(network: Network) -> Callable[[Any, str], int]:
+    """Return the check for a radio link, which is given as [sender, receiver] or by its index."""
+    labels = {name_key(label): label for label in network.nodes}
+
+    def check(value: Any, what: str) -> int:
+        if not isinstance(value, list):
+            return checks.whole(value, f"{what}, unless it is [sender, receiver],")
+        ends = [name_key(name) for name in list_of(node_name)(value, what)]
+        if len(ends) != 2:
+            raise InputError(f"{what} must be a link, as [sender, receiver]")
+        for end in ends:
+            if end not in labels:
+                raise InputError(f"{what} names the {unknown_node(end, list(labels))}")
+        return network.link_between(*(labels[end] for end in ends))
+
+    return check

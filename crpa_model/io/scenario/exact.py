@@ -18,7 +18,7 @@ from crpa_model.io.results.json_values import ArrayUnpacker, unpack_label
 from crpa_model.io.results.saved import unpack_session
 from crpa_model.io.results.saved_air import unpack_air
 from crpa_model.io.scenario.air import read_air
-from crpa_model.io.section import REQUIRED, Section, list_of, one_of, string, whole
+from crpa_model.io.section import REQUIRED, Section, between, list_of, one_of, string, whole
 from crpa_model.model import checks
 from crpa_model.model.checks import Complexes
 from crpa_model.model.errors import InputError
@@ -46,7 +46,7 @@ def exact_problem(document: Section, version: int) -> Problem:
         raise document.error(
             "the scenario lists its air in exact.air, which nothing else can change"
         )
-    air = unpack_air(exact.section("air")) if "air" in exact else read_air(document, {}, None)
+    air = unpack_air(exact.section("air")) if "air" in exact else read_air(document, network)
     utility = read_utility(document) if "utility" in document else None
     scheme = document.get("scheme", one_of(ALL_SCHEMES), "dpc")
     objective = document.get("objective", one_of(OBJECTIVES), None)
@@ -88,7 +88,7 @@ def _with_nones(value: Any) -> Any:
 
 
 def _network(exact: Section) -> Network:
-    network, radios = Network(), {}
+    network, radios, margins = Network(), {}, {}
     for entry in exact.sections("nodes", REQUIRED, limits.NODES):
         entry.allow(["name", "power_w", "bandwidth_hz", "position", "radio"])
         name, power = entry.get("name", unpack_label), entry.get("power_w", checks.nonnegative)
@@ -103,18 +103,26 @@ def _network(exact: Section) -> Network:
     channels = _channels(exact, [each.section("channel") for each in entries if "channel" in each])
     for entry in entries:
         entry.allow(
-            ["from", "to", *(["channel", "noise_w"] if "channel" in entry else ["capacity"])]
+            [
+                "from",
+                "to",
+                *(["channel", "noise_w", "margin"] if "channel" in entry else ["capacity"]),
+            ]
         )
         tx, rx = entry.get("from", unpack_label), entry.get("to", unpack_label)
         if "channel" in entry:
             channel, noise = next(channels), entry.get("noise_w", checks.positive)
             with entry.blame():
-                network.add_link(tx, rx, channel, noise)
+                index = network.add_link(tx, rx, channel, noise)
+            if "margin" in entry:
+                margins[index] = entry.get("margin", between(1, 1e300))
         else:
             capacity = entry.get("capacity", checks.nonnegative)
             with entry.blame():
                 network.add_wired_link(tx, rx, capacity)
-    return network._changed(radios, {})
+    links = network.links
+    cut = {k: dataclasses.replace(links[k], _margin=margin) for k, margin in margins.items()}
+    return network._changed(radios, cut)
 
 
 def _channels(exact: Section, sections: list[Section]) -> Iterator[Complexes]:

@@ -74,7 +74,7 @@ def build_problem(document: Section, remark: Remark = warn) -> Problem:
     objective = _objective(document, entries)
     utility = None if objective else _utility(document, entries)
     channels = {site.name: site.channel for site in sites if site.channel is not None}
-    if air := read_air(document, channels, partial(heard_above, document, hops)):
+    if air := read_air(document, network, channels, partial(heard_above, document, hops)):
         with document.blame("air"):
             check_air(air, network)
     try:

@@ -1,13 +1,15 @@
 """What reports and maps need from a scenario: its gateways, its [map], and its assumptions."""
 
 from collections.abc import Iterable
+from functools import partial
 
+from crpa_model.io.scenario.hearing import gains_between
 from crpa_model.io.scenario.network import Hop
 from crpa_model.io.scenario.nodes import Sites
 from crpa_model.io.scenario.settings import Propagation, read_settings, setting
 from crpa_model.io.section import Section
 from crpa_model.model.assumptions import span
-from crpa_model.model.provenance import Provenance
+from crpa_model.model.provenance import MeanGains, Provenance
 
 
 def read_provenance(document: Section, sites: Sites, hops: list[Hop]) -> Provenance:
@@ -22,6 +24,9 @@ def read_provenance(document: Section, sites: Sites, hops: list[Hop]) -> Provena
         measured=frozenset(hop.ends for hop in measured),
         assumptions=_assumptions(document, model, radio, len(measured)) if radio else {},
         seed=model.seed if radio and "channels" not in document else None,
+        gains=MeanGains(
+            tuple(s.name for s in sites), partial(gains_between, document, [*sites], hops)
+        ),
     )
 
 

@@ -14,13 +14,14 @@ from crpa_model.io import limits
 from crpa_model.io.files import FileName, as_path, blaming, write_atomically
 from crpa_model.io.results.json_values import pack_label
 from crpa_model.io.results.saved import pack_session
-from crpa_model.io.results.saved_air import pack_air
+from crpa_model.io.results.saved_air import OPTIONAL, pack_air
 from crpa_model.io.scenario.air import read_air
 from crpa_model.io.scenario.exact import checksum
 from crpa_model.io.section import Section
-from crpa_model.model.air import SharedAir
+from crpa_model.model.air import SUMMED, SharedAir
 from crpa_model.model.errors import InputError
-from crpa_model.model.network import Link, Node
+from crpa_model.model.interference import mean_gains
+from crpa_model.model.network import Link, Network, Node
 from crpa_model.model.problem import Problem, check_problem
 from crpa_model.model.utilities import BUILT_IN, OBJECTIVES, ProportionalFair
 
@@ -48,10 +49,12 @@ def save_scenario(problem: Problem, path: FileName) -> None:
         limit.check(size, file)  # better to hear now than on the day when the file is needed
     (top, left_out), inline = _settings(problem), count <= MOST_INLINE_ENTRIES
     exact: dict[str, Any] = {}
-    if problem.air is not None and (plain := _plain_air(problem.air)):
+    if (air := problem.air) and air.interference == SUMMED:  # the file has no propagation model
+        air = dataclasses.replace(air, gains=mean_gains(air, network))
+    if air and (plain := _plain_air(air, network)):
         top["air"] = plain
-    elif problem.air is not None:
-        exact["air"] = pack_air(problem.air)
+    elif air:
+        exact["air"] = pack_air(air)
     if not inline:
         entries = np.concatenate(channels).astype("<c16")
         exact |= {"channel_file": f"{file.name}.npy", "channel_sha256": checksum(entries)}
@@ -92,13 +95,14 @@ def _settings(problem: Problem) -> tuple[dict[str, Any], list[str]]:
     return top, left_out
 
 
-def _plain_air(air: SharedAir) -> dict[str, Any] | None:
+def _plain_air(air: SharedAir, network: Network) -> dict[str, Any] | None:
     """The air as an ordinary [air] table, which flags and studies can change; else None."""
     kind = "range_m" if isinstance(air.interference, float) else "interference"
     values = {"half_duplex": air.half_duplex, kind: air.interference or "none"}
     values |= {"channels": air.channels} if air.channels else {}
+    values |= json.loads(json.dumps({k: v for k, v in pack_air(air).items() if k in OPTIONAL}))
     try:
-        return values if read_air(Section({"air": values}, Path()), {}, None) == air else None
+        return values if read_air(Section({"air": values}, Path()), network) == air else None
     except InputError:
         return None
 
@@ -115,6 +119,7 @@ def _link(link: Link, inline: bool) -> dict[str, Any]:
         return ends | {"capacity": link.capacity}
     entries = link.channel.ravel()
     parts = {"real": entries.real.tolist(), "imag": entries.imag.tolist()} if inline else {}
+    ends |= {"margin": link._margin} if link._margin > 1 else {}
     return ends | {"noise_w": link.noise, "channel": {"shape": link.channel.shape, **parts}}
 
 

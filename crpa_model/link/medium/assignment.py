@@ -14,8 +14,10 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from crpa_model.model.air import NEIGHBOURS, SharedAir, disturbers
+from crpa_model.model.air import NEIGHBOURS, SUMMED, SharedAir
 from crpa_model.model.checks import Floats, Ints
+from crpa_model.model.conflicts import interfering, link_ends
+from crpa_model.model.interference import interference_of, mean_gains
 from crpa_model.model.network import Link, Network
 from crpa_model.model.problem import Problem
 from crpa_model.model.solution import Solution
@@ -84,17 +86,13 @@ def assigned(
         guide: A solution that gives the first weights, or None for a quick solve.
         solve: Solves a problem, and takes `tol` and `max_iterations`.
     """
-    air = problem.air or SharedAir(interference=NEIGHBOURS)
-    network, order = _in_standard_order(problem.network)
-    radio_links = [(k, link) for k, link in enumerate(network.links) if link.channel is not None]
-    senders = list({link.tx: None for _, link in radio_links})
-    heard, number = disturbers(air, network), {node: i for i, node in enumerate(senders)}
-    triples = [
-        (index, number[link.tx], number[other])
-        for index, link in radio_links
-        for other in heard[link.rx] - {link.tx}
-    ]
-    hit, victims, culprits = np.array(sorted(triples), np.int64).reshape(-1, 3).T
+    given = problem.air or SharedAir(interference=NEIGHBOURS)
+    network, air, order = _in_standard_order(problem.network, replace(given, channels=None))
+    senders = list({link.tx: None for link in network.links if link.channel is not None})
+    number = {node: i for i, node in enumerate(senders)}
+    harm = _harm(air, network)[:, [network.node_index(node) for node in senders]].tocoo()
+    hit, culprits = harm.coords
+    victims = np.array([number.get(link.tx, 0) for link in network.links], hit.dtype)[hit]
     graph = nx.empty_graph(len(senders))
     graph.add_edges_from(zip(victims.tolist(), culprits.tolist(), strict=True))
     colours = nx.greedy_color(graph, "DSATUR")
@@ -104,14 +102,14 @@ def assigned(
 
     if 1 < count < enough:
         plain = _plain_problem(problem, network, air)
-        random, weights = np.random.default_rng(0), np.zeros(len(triples))
+        random, weights = np.random.default_rng(0), np.zeros(len(hit))
         with suppress(clock.OutOfTime):
             if guide is None:
                 guide, order = solve(plain, **QUICK), np.arange(len(order))
             payments = (guide.prices * guide.loads)[order]
             for _ in range(ROUNDS):
                 busy = _busy_times(guide, senders)
-                weights = weights / 2 + _shares(payments)[hit] * _shares(busy)[culprits]
+                weights = weights / 2 + harm.data * _shares(payments)[hit] * _shares(busy)[culprits]
                 matrix = sparse.csr_array((weights, (victims, culprits)), (len(senders),) * 2)
                 channels = _least_interference(matrix + matrix.T, count, random)
                 trial = replace(air, channels=dict(zip(senders, channels.tolist(), strict=True)))
@@ -122,13 +120,23 @@ def assigned(
                     best, best_utility = channels, guide.utility
 
     plan = ChannelPlan((n, int(best[number[n]]) + 1) for n in problem.network.nodes if n in number)
-    plan.air = replace(air, channels=plan)
+    plan.air = replace(given, channels=plan)
     plan.enough, plan.at_least = enough, _largest_clique(graph)
     return plan
 
 
-def _in_standard_order(network: Network) -> tuple[Network, Ints]:
-    """Return the network with its nodes and links sorted, and each sorted link's old index."""
+def _harm(air: SharedAir, network: Network) -> sparse.csr_array:
+    """Return (L, N) how much each sender harms each link if they share a channel.
+
+    That is 1 for a conflict. Under summed interference it is the rise of the noise, in bits.
+    """
+    if interference := interference_of(air, network):
+        return sparse.csr_array(np.log2(1 + interference.ratios.T))
+    return sparse.csr_array(interfering(air, network) @ link_ends(network)[0], dtype=float)
+
+
+def _in_standard_order(network: Network, air: SharedAir) -> tuple[Network, SharedAir, Ints]:
+    """Return the network with its nodes and links sorted, its air, and each link's old index."""
 
     def key(link: Link) -> tuple[str, str, float, float, bytes]:
         """Return a link's sort key: its ends, and then its capacity, noise and channel."""
@@ -138,22 +146,29 @@ def _in_standard_order(network: Network) -> tuple[Network, Ints]:
     links, result = network.links, Network()
     order = sorted(range(len(links)), key=lambda index: key(links[index]))
     for label in sorted(network.nodes, key=repr):
-        node = network.nodes[label]
-        result.add_node(label, node.power, node.bandwidth, node.position)
+        result._nodes[label] = network.nodes[label]
     for index in order:
         result._append(links[index])
-    return result, np.array(order, np.int64)
+    places, gains = np.argsort(order), None
+    if air.interference == SUMMED:
+        nodes = list(map(network.node_index, result.nodes))
+        gains = mean_gains(air, network)[np.ix_(nodes, nodes)]
+    conflicts = [places[list(pair)] for pair in air.conflicts]
+    return result, replace(air, gains=gains, conflicts=conflicts), np.array(order, np.int64)
 
 
 def _plain_problem(problem: Problem, network: Network, air: SharedAir) -> Problem:
     """Return a simple version of the problem, whose solutions rate channel assignments.
 
-    It is on this `network`, with time division, the default utility, and of `air` only the
-    half-duplex rule. Minimum rates are left out, because a poor assignment could fail to meet them.
+    It is on this `network`, with time division, the default utility, and of `air` only what
+    holds on any channel. Minimum rates are left out, since a poor assignment could fail them.
     """
     sessions = [replace(s, min_rate=0.0, max_rate=s.max_rate or None) for s in problem.sessions]
     sessions.sort(key=lambda s: repr((s.sources, s.destinations, s.max_rate)))
-    return Problem(network, sessions, scheme="tdm", air=SharedAir(air.half_duplex))
+    apart = SharedAir(
+        air.half_duplex, one_sender=air.one_sender, two_way=air.two_way, conflicts=air.conflicts
+    )
+    return Problem(network, sessions, scheme="tdm", air=apart)
 
 
 def _busy_times(solution: Solution, senders: list[Hashable]) -> Floats:

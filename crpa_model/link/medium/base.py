@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 import cvxpy as cp
+import numpy as np
 from numpy.typing import NDArray
 
 from crpa_model.link.radio.senders import Regions, Senders
@@ -56,10 +57,12 @@ class Medium(ABC):
     Attributes:
         senders: The radios, each on its own.
         owners: Each row's owner.
+        levels: The shares of its power at which a radio may be on, lowest first.
     """
 
     senders: Senders
     owners: Ints
+    levels: Floats = np.ones(1)
 
     @abstractmethod
     def solo(self) -> tuple[Columns, Floats]:
@@ -101,4 +104,4 @@ class Medium(ABC):
 
     @abstractmethod
     def most_airtime(self, columns: Columns) -> Floats:
-        """Return the share of time in which each radio may send, under the weighted slots."""
+        """Return the most mean power that the weighted slots allow each radio, as a share."""

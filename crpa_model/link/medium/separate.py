@@ -30,7 +30,8 @@ class SeparateBands(Medium):
         Returns each radio's best slot, and a proven bound on the total, as both estimate and bound.
         """
         atol = accuracy.atol / max(len(self.senders.radios), 1)
-        columns, bound = self.senders.respond(prices, power_prices, accuracy.rtol, atol)
+        columns, bounds = self.senders.respond(prices, power_prices, accuracy.rtol, atol)
+        bound = float(bounds.sum())
         return Offer(columns.weighted(np.ones(len(columns))), bound, bound)
 
     def regions(self, rates: list[cp.Expression], powers: list[Any]) -> Regions:

@@ -20,7 +20,7 @@ from crpa_model.model.errors import InputError
 from crpa_model.model.problem import scheme_name
 from crpa_model.model.slot import Radio, Slot, mean_power, mean_rates
 from crpa_model.numerics import clock
-from crpa_model.numerics.columns import Columns
+from crpa_model.numerics.columns import Columns, sum_by
 
 Question = tuple[int, Floats, float]  # a radio, its links' prices, and the price of its power
 SHORT = 1e-3  # an answer this share below an earlier one, at the same prices, is not the best
@@ -50,15 +50,15 @@ class OneByOne(Senders):
 
     def respond(
         self, prices: Floats, costs: Floats, rtol: float, atol: float
-    ) -> tuple[Columns, float]:
+    ) -> tuple[Columns, Floats]:
         """Maximise Σ price·rate − cost·power at each radio, by the scheme's `best_slots`.
 
-        Returns a column of link rates for each radio with a positive price, and their total value.
+        Returns a column of link rates for each radio with a positive price, and each radio's value.
         `rtol` and `atol` are unused.
         """
         each = np.split(prices, self.starts[1:-1])
         columns, worth = self._ask([(i, own, costs[i]) for i, own in enumerate(each) if own.any()])
-        return columns, float(worth.sum())
+        return columns, sum_by(columns.owners, worth, len(self.radios))
 
     def slots(self, columns: Columns) -> list[Sequence[Slot]]:
         """Return for each column of link rates the `Slot` objects that were stored with it."""

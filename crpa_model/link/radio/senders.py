@@ -7,7 +7,7 @@ Here the radios' links are numbered radio by radio, as *rows*, and rates are in 
 import itertools
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -22,6 +22,21 @@ from crpa_model.numerics.columns import Columns, sum_by
 
 EXACT = 1e-9  # a relative accuracy beyond that of the conic solver
 FINEST = 1e-11  # the least relative error that a radio is ever asked for
+
+
+class Responses(NamedTuple):
+    """One radio's best slots in Q cases, for its K links. The unit of power is each case's level.
+
+    Attributes:
+        rates, powers: (Q, K) the links' rates, and (Q,) the power that is spent.
+        bounds: (Q,) a proven bound on the most that the radio can earn.
+        slots: Returns the `Slot` objects of one case.
+    """
+
+    rates: Floats
+    powers: Floats
+    bounds: Floats
+    slots: Callable[[int], Sequence[Slot]]
 
 
 class Senders(ABC):
@@ -55,12 +70,12 @@ class Senders(ABC):
     @abstractmethod
     def respond(
         self, prices: Floats, costs: Floats, rtol: float, atol: float
-    ) -> tuple[Columns, float]:
-        """Maximise Σ price·rate − cost·power at each radio; return the best slots and a bound.
+    ) -> tuple[Columns, Floats]:
+        """Maximise Σ price·rate − cost·power at each radio; return the best slots and bounds.
 
         `prices` has one for each radio link, and `costs` each radio's price for its full power. The
-        slots are columns of link rates, each within `rtol` of its optimum, plus `atol`. The bound
-        is a proven one, on the sum of the optimal values.
+        slots are columns of link rates, each within `rtol` of its optimum, plus `atol`. The
+        bounds are proven, and there is one on each radio's optimal value.
         """
 
     @abstractmethod
@@ -77,6 +92,32 @@ class Senders(ABC):
         `rows` has those links' indices among all radio links. `details` has, for each, what the
         scheme stored about its transmission when it made the slot, such as its beams or its power.
         """
+
+    def of(self, radios: Sequence[Radio]) -> "Senders":
+        """Return senders under the same scheme for other `radios`, which share the air."""
+        senders = type(self)(self.scheme, radios, 1)
+        senders.share_air()
+        return senders
+
+    def respond_under(
+        self, radio: int, levels: Floats, noise: Floats, prices: Floats, costs: Floats, rtol: float
+    ) -> Responses:
+        """Maximise Σ price·rate − cost·power at one radio of K links, in each of Q cases.
+
+        Case q allows it the share `levels[q]` of its power, at a price of `costs[q]` for all of
+        that share. `noise` and `prices` are (Q, K): the factors on its links' noise, and their
+        prices. This treats each case as a radio of its own, and a scheme may know a faster way.
+        """
+        copies = self.of(list(map(self.radios[radio]._at, levels, noise)))
+        columns, bounds = copies.respond(prices.ravel(), costs, rtol, 0.0)
+        columns = columns.select(columns.worth(prices.ravel()) > 0)
+        spent = copies.powers(columns.links, columns.details)
+        return Responses(
+            sum_by(columns.links, columns.amounts, prices.size).reshape(prices.shape),
+            sum_by(copies.radio_of[columns.links], spent, len(levels)),
+            bounds,
+            lambda case: copies.slots(columns.select(columns.owners == case))[0],
+        )
 
     def check_power_can_be_priced(self) -> None:
         """Raise an `InputError` if the scheme's subproblem cannot take a price on power."""
@@ -183,15 +224,7 @@ class Regions:
         is called after a CVXPY solve whose objective was divided by `slope`, and may read its
         duals.
         """
-        senders = self._senders
-        columns, total = senders.respond(prices * self._served, costs, EXACT, 0.0)
-        radios, spent = (
-            senders.radio_of[columns.links],
-            senders.powers(columns.links, columns.details),
-        )
-        worth = prices[columns.links] * columns.amounts - costs[radios] * spent
-        worth = sum_by(radios, worth * self._served[columns.links], len(costs)).clip(0)
-        return prices, worth + max(total - worth.sum(), 0.0)
+        return prices, self._senders.respond(prices * self._served, costs, EXACT, 0.0)[1]
 
     def best_slots(self, prices: Floats, costs: Floats) -> Columns:
         """Return each radio's slot of most Σ price·rate − cost·power, as a column of link rates.

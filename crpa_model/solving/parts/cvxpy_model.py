@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from crpa_model.model import checks
+from crpa_model.model.air import SUMMED
 from crpa_model.model.checks import Floats
 from crpa_model.model.errors import InputError, SolverError
 from crpa_model.model.problem import Problem, scheme_name
@@ -105,6 +106,8 @@ class CvxpyModel:
         if not link.medium.senders.linear:
             name = scheme_name(link.problem.scheme)
             raise InputError(f"powers needs power_control, and a region of {name} that takes power")
+        if link.problem.air and link.problem.air.interference == SUMMED:
+            raise InputError("under summed interference, powers needs power_control=True")
         alone = link.solo(np.ones(link.links))
         spent = link.spending(alone).matrix(len(link.limits))
         return sparse.csr_array(spent[:, np.argsort(alone.links)]) @ model.shares

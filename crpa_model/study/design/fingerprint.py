@@ -16,9 +16,12 @@ import numpy as np
 from scipy import sparse
 
 from crpa_model.link.radio.scheme import checked_slots
-from crpa_model.model.air import blockers
+from crpa_model.model.air import SharedAir
+from crpa_model.model.conflicts import channel_numbers, conflict_graph, disturbing, link_ends
 from crpa_model.model.cvxpy_private import attributes, hold, structure
 from crpa_model.model.declared.evaluation import Declared
+from crpa_model.model.interference import interference_of
+from crpa_model.model.network import Network
 from crpa_model.model.problem import Problem, scheme_name
 from crpa_model.model.propagation import fading
 from crpa_model.model.slot import Radio, mean_rates
@@ -109,9 +112,32 @@ def _with_declared(problem: Problem, utility: Any, constraints: Any) -> str:
         scheme_fingerprint(problem.scheme),
     ]
     if air := problem.air:
-        blocked = [sorted(map(index.__getitem__, own)) for own in blockers(air, problem.network)]
-        content.append([repr(blocked), air.channels if isinstance(air.channels, int) else None])
+        count = air.channels if isinstance(air.channels, int) else None
+        content.append([repr(_blockers(air, problem.network)), count])
+        # Stored digests lack the next two parts, so each is added only where it is in use.
+        if air.one_sender or air.two_way or air.conflicts:
+            content.append(repr(conflict_graph(air, problem.network).tolil().rows.tolist()))
+        if interference := interference_of(air, problem.network):
+            content.append(list(interference))
     return digest(*_pieces(content))
+
+
+def _blockers(air: SharedAir, network: Network) -> list[list[int]]:
+    """Return for each link the senders that are its receiver, or disturb that receiver."""
+    (sends, hears), channels = link_ends(network), channel_numbers(air, network)
+    senders, heard = set(sends.indices.tolist()), disturbing(air, network).T.tolil().rows
+    return [
+        sorted(
+            senders
+            & (
+                {n for n in heard[rx[0]] if n != tx[0] and channels[n] == channels[tx[0]]}
+                | set(rx * air.half_duplex)
+            )
+        )
+        if tx
+        else []
+        for tx, rx in zip(sends.tolil().rows, hears.tolil().rows, strict=True)
+    ]
 
 
 def scheme_fingerprint(scheme: Any) -> str:

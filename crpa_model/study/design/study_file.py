@@ -64,7 +64,7 @@ class RandomMeshes:
             _check_size(MESH_DEFAULTS | mesh.values)
             problem = random_problem(seed=seed, **mesh.values)
         if "air" in document:
-            problem = replace(problem, air=read_air(document, {}, None))
+            problem = replace(problem, air=read_air(document, problem.network))
         return (
             replace(problem, utility=read_utility(document)) if "utility" in document else problem
         )

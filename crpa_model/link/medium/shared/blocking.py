@@ -1,6 +1,6 @@
-"""Which radios block which links on shared air, with both numbered as the medium has them."""
+"""The conflict graph of shared air, in the compact form that the searches use."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from crpa_model.model.air import SharedAir, blockers
+from crpa_model.model.air import SharedAir
+from crpa_model.model.checks import Floats, Ints
+from crpa_model.model.conflicts import conflict_graph
 from crpa_model.model.network import Network
 from crpa_model.model.slot import Radio
 
@@ -16,45 +18,65 @@ Mask: TypeAlias = NDArray[np.bool_]
 
 
 class Blocking:
-    """The blockers of each row, where rows are the radios' links, radio by radio.
+    """The blockers of each radio link: a link cannot be served while one of them is on the air.
+
+    The radio links are numbered radio by radio, as rows. Most conflicts are between a link and all
+    the links of some radio, and that radio is then one blocker. Any other conflict makes each of
+    its two links a blocker of the other. With R radios, radio i is blocker i, and row k is R + k.
 
     Attributes:
-        by_row: Each row's blockers.
-        matrix: (rows, radios) the same.
+        graph: (rows, rows) the conflict graph.
+        by_radios: (rows, radios) whether the radio is a blocker of the link.
+        by_links: (rows, rows) whether one link is a blocker of the other.
+        matrix: (rows, radios + rows) both side by side.
+        within: (rows, rows) the conflicts between links of one radio.
+        neighbours: (radios, radios) whether two radios have links that conflict.
         starts, radio_of: Each radio's first row; each row's radio.
-        group_of: Each radio's group. Those of different groups cannot block each other.
+        group_of: Each radio's group. Those of different groups have no conflict.
         groups: Each group's radios.
     """
 
     def __init__(
         self, air: SharedAir, network: Network, radios: Sequence[tuple[Radio, list[int]]]
     ) -> None:
-        """Find the radios that block each link on this `air`, and group those that interfere."""
-        number: dict[Hashable, int] = {radio.node: index for index, (radio, _) in enumerate(radios)}
-        by_link, degrees = blockers(air, network), [len(own) for _, own in radios]
-        self.by_row = [
-            sorted(map(number.__getitem__, by_link[k])) for _, own in radios for k in own
-        ]
-        self.starts, self.radio_of = (
-            np.cumsum([0, *degrees]),
-            np.arange(len(radios)).repeat(degrees),
-        )
-        rows = np.arange(len(self.by_row), dtype=np.int32).repeat(list(map(len, self.by_row)))
-        columns, ones = (
-            np.array([j for own in self.by_row for j in own], np.int32),
-            np.ones(len(rows)),
-        )
-        self.matrix = sparse.csr_array((ones, (rows, columns)), (len(self.by_row), len(radios)))
-        pairs = self.radio_of[rows].astype(np.int32), columns
-        count, labels = connected_components(
-            sparse.csr_array((ones, pairs), (len(radios),) * 2), False
-        )
+        """Find the blockers on this `air`, for `radios` that come with their links' indices."""
+        links, degrees = [k for _, own in radios for k in own], [len(own) for _, own in radios]
+        self.starts = np.cumsum([0, *degrees])
+        self.radio_of = np.arange(len(radios)).repeat(degrees)
+        self.graph = conflict_graph(air, network)[links][:, links]
+        sent_by = sparse.eye_array(len(radios), dtype=np.int32, format="csr")[self.radio_of]
+        counts = sparse.csr_array(self.graph @ sent_by)
+        self.neighbours = sparse.csr_array(sent_by.T @ counts)
+        counts.data *= counts.data == np.diff(self.starts)[counts.indices]
+        self.by_radios = counts > 0
+        covered = (self.by_radios @ sent_by.T) > 0
+        self.by_links = sparse.csr_array(self.graph > covered + covered.T)
+        self.within = sparse.csr_array(self.by_links * (sent_by @ sent_by.T))
+        self.matrix = sparse.hstack([self.by_radios, self.by_links], format="csr")
+        count, labels = connected_components(self.neighbours, False)
         self.group_of = labels.astype(np.int64)
         self.groups = [np.flatnonzero(labels == group) for group in range(count)]
 
-    def clear(self, sending: Mask) -> Mask:
-        """Return for each radio link whether it can be served while these radios are `sending`.
+    def unblocked(self, sending: Mask) -> Mask:
+        """Return (…, rows) the links of the (…, radios) `sending` that none of those radios blocks.
 
-        That takes its own radio to be among them, and none of its blockers.
+        Two of those links may still conflict with each other, as `by_links` says.
         """
-        return sending[self.radio_of] & (self.matrix @ sending == 0)
+        return sending[..., self.radio_of] & ~(self.by_radios @ sending.T).T
+
+    def extended(self, served: Ints, priorities: Floats) -> Mask:
+        """Return a mask of links without a conflict: the rows `served`, and more of their radios'.
+
+        Of the further links, those of higher `priorities` are taken first.
+        """
+        sending = np.zeros(len(self.group_of), bool)
+        sending[self.radio_of[served]] = True
+        clear, (starts, rivals) = (
+            self.unblocked(sending),
+            (self.by_links.indptr, self.by_links.indices),
+        )
+        disputed = np.flatnonzero(clear & (self.by_links @ clear))
+        for row in disputed[np.lexsort((-priorities[disputed], ~np.isin(disputed, served)))]:
+            if clear[row]:
+                clear[rivals[starts[row] : starts[row + 1]]] = False
+        return clear

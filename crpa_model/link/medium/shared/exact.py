@@ -5,7 +5,7 @@ import numpy as np
 from crpa_model.link.medium.shared.blocking import Blocking, Mask
 from crpa_model.link.medium.shared.independent_set import IndependentSet
 from crpa_model.link.medium.shared.modes import Listing, Oracle
-from crpa_model.model.checks import Floats
+from crpa_model.model.checks import Floats, Ints
 from crpa_model.numerics import clock
 
 # The branches of each radio's listing that are solved at first, and then each time that the best
@@ -26,37 +26,39 @@ class BestSets:
     Attributes:
         lower: That, or the worth of a better set that has been found since.
         bounds: A proven upper bound for each group.
-        sending: Whether each radio is in its group's best set so far.
     """
 
     def __init__(self, blocking: Blocking, useful: Mask, oracle: Oracle, lower: Floats) -> None:
         """Begin the exact search for who should send, by solving each radio's subproblem alone."""
         self._blocking, self._listing = blocking, Listing(blocking, useful, oracle)
         self.lower, self.bounds = lower.copy(), np.full(len(lower), np.inf)
-        self.sending = np.zeros(len(blocking.group_of), bool)
+        self._count = len(blocking.group_of)
         self._problems: dict[int, IndependentSet] = {}
         self._branches = iter(BRANCHES)
-        self._listing.solve_branches(range(len(self.sending)), 1, 0.0)
+        self._listing.solve_branches(range(self._count), 1, 0.0)
+
+    @property
+    def served(self) -> Ints:
+        """The radio links that the groups' best sets so far serve."""
+        modes = (mode for problem in self._problems.values() for mode in problem.chosen)
+        return np.array([row for mode in modes for row in mode.rows], np.int64)
 
     def tighten(self, rtol: float, nodes: int) -> None:
         """Narrow `lower` and `bounds` on what interfering radios can earn, to `rtol` if possible.
 
-        `sending` gets the best set of radios found. `nodes` limits branch and bound; with none,
-        only the LP relaxation is solved.
+        `nodes` limits branch and bound; with none, only the LP relaxation is solved.
         """
         groups = self._blocking.groups
-        negligible = NEGLIGIBLE * rtol * self.lower.sum() / len(self.sending)
+        negligible = NEGLIGIBLE * rtol * self.lower.sum() / self._count
         doubtful = [] if self._problems else list(range(len(groups)))
         while not doubtful or self._list_modes(doubtful, negligible):
             doubtful = []
             for group, problem in self._problems.items():
                 problem.tighten(rtol, nodes)
                 self.bounds[group] = min(self.bounds[group], problem.bound)
-                self.sending[groups[group]] = False
-                self.sending[[mode.radio for mode in problem.chosen]] = True
-                sure = sum(mode.worth for mode in problem.chosen if mode.solved)
+                sure = sum(mode.worth for mode in problem.chosen if mode.rows)
                 self.lower[group] = max(self.lower[group], sure)
-                guessed = any(not m.solved and m.worth > negligible for m in problem.chosen)
+                guessed = any(not m.rows and m.worth > negligible for m in problem.chosen)
                 if guessed and self.bounds[group] > self.lower[group] * (1 + rtol):
                     doubtful.append(group)
             if not doubtful:
@@ -75,5 +77,5 @@ class BestSets:
             self._listing.solve_branches([i for own in radios for i in own], count, negligible)
         for group, own in zip(groups, radios, strict=True):
             modes = self._listing.modes(own)
-            self._problems[group] = IndependentSet(modes, np.array(own), self.lower[group])
+            self._problems[group] = IndependentSet(modes, self._count, self.lower[group])
         return True

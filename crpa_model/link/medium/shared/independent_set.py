@@ -13,7 +13,7 @@ from scipy import sparse
 from crpa_model.link.medium.shared.blocking import Mask
 from crpa_model.link.medium.shared.cliques.growing import violated_cliques
 from crpa_model.link.medium.shared.modes import Mode
-from crpa_model.model.checks import Floats, Ints
+from crpa_model.model.checks import Floats
 from crpa_model.numerics import clock
 from crpa_model.numerics.highs import LinearProgram
 
@@ -29,7 +29,7 @@ _PROVING = {"mip_heuristic_effort": 0.0} | {
 
 
 class IndependentSet:
-    """The choice of at most one mode for each of a group's `radios`, with none blocking another.
+    """The choice of at most one mode for each of a group's radios, with none blocking another.
 
     Attributes:
         chosen: The best set found.
@@ -37,22 +37,31 @@ class IndependentSet:
         bound: A proven upper bound on the worth of any set.
     """
 
-    def __init__(self, modes: Sequence[Mode], radios: Ints, lower: float) -> None:
+    def __init__(self, modes: Sequence[Mode], radios: int, lower: float) -> None:
         """Set up a maximum-weight independent set problem, with a greedy set and a first bound.
 
-        The vertices, `modes`, are the `radios`' ways to send. `lower` is a weight known to be
-        reachable.
+        The vertices, `modes`, are ways to send for some of so many `radios`. `lower` is a weight
+        known to be reachable.
         """
         self._modes, self.lower = modes, lower
-        self._radios = np.searchsorted(radios, [mode.radio for mode in modes])
         self._worth = np.array([mode.worth for mode in modes])
-        self._blocked = np.zeros((len(modes), len(radios)), bool)
-        for row, mode in zip(self._blocked, modes, strict=True):
-            row[np.searchsorted(radios, [mode.radio, *mode.blockers])] = True
-        self._rows = sparse.eye_array(len(radios), format="csc")[:, self._radios].tocsr()
+        # A mode's signals are the blockers that it puts on the air: its radio, and perhaps links.
+        feared = frozenset[int]().union(*(mode.blockers for mode in modes))
+        signals = [[m.radio, *(feared & {radios + row for row in m.rows})] for m in modes]
+        numbers = {s: place for place, s in enumerate(sorted({s for own in signals for s in own}))}
+        self._signals = np.zeros((len(modes), max(map(len, signals), default=1)), np.int64)
+        self._blocked = np.zeros((len(modes), len(numbers)), bool)
+        for index, (mode, own) in enumerate(zip(modes, signals, strict=True)):
+            self._signals[index] = numbers[mode.radio]  # which also pads the row
+            self._signals[index, : len(own)] = [numbers[signal] for signal in own]
+            blockers = [numbers[each] for each in (mode.radio, *mode.blockers) if each in numbers]
+            self._blocked[index, blockers] = True
+        self._radios = self._signals[:, 0]
+        count = int(self._radios.max(initial=0)) + 1
+        self._rows = sparse.eye_array(count, format="csc")[:, self._radios].tocsr()
         self._unit = self._worth.max(initial=0.0) / SCALE
         self.chosen: list[Mode] = []
-        self.bound, self._ceilings = self._dual_bound(np.zeros(len(radios)))
+        self.bound, self._ceilings = self._dual_bound(np.zeros(count))
         self._relaxed = False
         self._choose_greedily(0 * self._worth)
 
@@ -91,7 +100,8 @@ class IndependentSet:
         chosen, free = [], np.ones(len(priorities), bool)
         while free.any():
             chosen.append(mode := int(np.argmax(np.where(free, priorities, -np.inf))))
-            free &= ~self._blocked[:, self._radios[mode]] & ~self._blocked[mode, self._radios]
+            free &= ~self._blocked[:, self._signals[mode]].any(axis=1)
+            free &= ~self._blocked[mode, self._signals].any(axis=1)
         if (worth := self._worth[chosen].sum()) > sum(mode.worth for mode in self.chosen):
             self.chosen, self.lower = [self._modes[k] for k in chosen], max(self.lower, worth)
 
@@ -117,7 +127,7 @@ class IndependentSet:
             shares *= shares > 1e-6
             order, ends = np.lexsort((-ceilings, -shares)), np.zeros(count, np.int64)
             found = violated_cliques(
-                self._radios, self._blocked, shares, order, 0 * ends, out, ends
+                self._signals, self._blocked, shares, order, 0 * ends, out, ends
             )
             if not found:
                 break
@@ -135,14 +145,19 @@ class IndependentSet:
         """
         bound = cutoff = self.lower * (1 + rtol)
         kept = self._ceilings > cutoff
-        blocked, radios = self._blocked[kept], self._radios[kept]
+        blocked, signals, radios = self._blocked[kept], self._signals[kept], self._radios[kept]
         if len(radios) > MOST_MODES:
             return
         if len(radios):
             pairs = []
-            for j in np.unique(radios):  # a row for j's modes, and one other radio's that j blocks
-                hit = np.flatnonzero(blocked[:, j])
-                own, others = hit[radios[hit] == j], hit[radios[hit] != j]
+            for j in np.unique(
+                signals
+            ):  # a row for j's senders, and one radio's modes that j blocks
+                own, others = (
+                    np.flatnonzero((signals == j).any(axis=1)),
+                    np.flatnonzero(blocked[:, j]),
+                )
+                others = others[radios[others] != radios[own[0]]]
                 pairs += [
                     np.append(own, others[radios[others] == i]) for i in np.unique(radios[others])
                 ]

@@ -1,11 +1,12 @@
 """Shared air in the monolithic model: a share of time for every maximal set of links.
 
-No link of such a set is blocked by the sender of another. The links that one radio has in a set
+No two links of such a set conflict. The links that one radio has in a set
 are a *mode* of that radio. A mode has the time of all the sets that it is in, and its rates lie in
 the scheme's region for those links, shrunk to that time. This shares nothing with the exact search.
 """
 
 import itertools
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -26,33 +27,37 @@ IDLE = 1e-6  # a mode with less of a link's rate than this share has only the so
 
 
 class Listing(NamedTuple):
-    """The `modes` as (radio, rows), the (sets, modes) matrix of the `sets`, and their `groups`."""
+    """The `modes`, the (sets, modes) matrix of the `sets`, and their `groups`.
 
-    modes: list[tuple[int, Ints]]
+    A mode is a radio, its links, and all radios' power levels, which are empty unless they matter.
+    """
+
+    modes: list[tuple[int, Ints, Floats]]
     sets: sparse.csr_array
     groups: Ints
 
 
-def listing_of(blocking: Blocking, usable: Mask, singly: bool) -> Listing:
-    """List all maximal sets of `usable` links that can send at once without blocking each other.
+def listing_of(blocking: Blocking, choices: Sequence[tuple[Mask, Floats]], singly: bool) -> Listing:
+    """List all maximal sets of links that can send at once, within each of the `choices`.
 
+    A choice is a mask over the links. Without power levels beside it, it is a group with a unit of
+    time of its own. With them, all choices share one, and every radio that is on must serve a link.
     With `singly`, a set has at most one link of each radio. Raises a `SolverError` if there are too
     many.
     """
     radio_of, members, groups = blocking.radio_of, [], []
-    numbers: dict[tuple[int, ...], int] = {}
-    for group in range(len(blocking.groups)):
-        for rows in _maximal_sets(
-            blocking, usable & (blocking.group_of[radio_of] == group), singly
-        ):
-            parts = itertools.groupby(rows, radio_of.__getitem__)
-            members.append([numbers.setdefault(tuple(own), len(numbers)) for _, own in parts])
-            groups.append(group)
+    numbers: dict[tuple[tuple[float, ...], ...], int] = {}
+    for group, (chosen, levels) in enumerate(choices):
+        for rows in _maximal_sets(blocking, chosen, singly):
+            parts = [tuple(own) for _, own in itertools.groupby(rows, radio_of.__getitem__)]
+            if len(parts) >= np.count_nonzero(levels):
+                keys = ((own, tuple(levels)) for own in parts)
+                members.append([numbers.setdefault(key, len(numbers)) for key in keys])
+                groups.append(0 if len(levels) else group)
     entries, starts = np.concatenate(members), np.cumsum([0, *map(len, members)])
     sets = sparse.csr_array((np.ones(len(entries)), entries, starts))
-    return Listing(
-        [(radio_of[rows[0]], np.array(rows)) for rows in numbers], sets, np.array(groups)
-    )
+    modes = [(np.array(rows), np.array(levels)) for rows, levels in numbers]
+    return Listing([(radio_of[k[0]], k, levels) for k, levels in modes], sets, np.array(groups))
 
 
 def _maximal_sets(blocking: Blocking, chosen: Mask, singly: bool) -> list[list[int]]:
@@ -63,9 +68,9 @@ def _maximal_sets(blocking: Blocking, chosen: Mask, singly: bool) -> list[list[i
     """
     rows, sets = np.flatnonzero(chosen), []
     if len(rows) <= MOST_LINKS:
-        blocked = blocking.matrix[rows][:, blocking.radio_of[rows]].toarray() > 0
+        blocked = blocking.graph[rows][:, rows].toarray()
         units = blocking.radio_of[rows] if singly else rows
-        together = nx.from_numpy_array(~(blocked | blocked.T | np.equal.outer(units, units)))
+        together = nx.from_numpy_array(~(blocked | np.equal.outer(units, units)))
         sets = list(itertools.islice(nx.find_cliques(together), MOST_SETS + 1))
     if len(rows) > MOST_LINKS or len(sets) > MOST_SETS:
         raise SolverError(
@@ -80,6 +85,7 @@ class ListedRegions(Regions):
 
     `solo` is each row's rate when it is served alone. The scheme models one mode of each radio at a
     time, so the modes are dealt into batches: each radio's first, each radio's second, and so on.
+    `senders_for` gives the senders for a batch's modes, where they differ from `senders`.
     """
 
     def __init__(
@@ -89,20 +95,21 @@ class ListedRegions(Regions):
         solo: Floats,
         rates: list[cp.Expression],
         powers: list[Any],
+        senders_for: Callable[[Ints], Senders] | None = None,
     ) -> None:
         """Build CVXPY constraints on `rates` and `powers`, for time sharing among the listed sets.
 
         Each set in `listing` has links that can send at once. `solo` is each link's rate alone.
         """
         self._senders, self._listing, self._solo = senders, listing, solo
-        self._radios = radios = np.array([radio for radio, _ in listing.modes])
+        self._radios = radios = np.array([radio for radio, *_ in listing.modes])
         shares, count = cp.Variable(len(listing.groups), nonneg=True), len(radios)
         times = [cp.Variable(nonneg=True) for _ in radios]
         spent = [None if powers[radio] is None else cp.Variable(nonneg=True) for radio in radios]
-        scaled = [cp.Variable(len(rows), nonneg=True) for _, rows in listing.modes]
+        scaled = [cp.Variable(len(rows), nonneg=True) for _, rows, _ in listing.modes]
         self._modes = [
             Mode(radio, rows, cp.multiply(solo[rows], own), power, time)
-            for (radio, rows), own, power, time in zip(
+            for (radio, rows, _), own, power, time in zip(
                 listing.modes, scaled, spent, times, strict=True
             )
         ]
@@ -121,7 +128,10 @@ class ListedRegions(Regions):
         order, turns = np.argsort(radios, kind="stable"), np.zeros(count, np.int64)
         turns[order] = np.arange(count) - np.searchsorted(radios[order], radios[order])
         batches = (order[turns[order] == turn] for turn in range(turns.max() + 1))
-        self._batches = [(own, senders.regions([self._modes[m] for m in own])) for own in batches]
+        senders_for = senders_for or (lambda _: senders)
+        self._batches = [
+            (own, senders_for(own).regions([self._modes[m] for m in own])) for own in batches
+        ]
 
     @property
     def constraints(self) -> list[cp.Constraint]:

@@ -7,26 +7,24 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from numpy.typing import NDArray
 
-from crpa_model.link.medium.base import Accuracy, Effort, Medium, Offer
+from crpa_model.link.medium.base import Accuracy, Effort, Offer
+from crpa_model.link.medium.shared.base import TimetabledMedium
 from crpa_model.link.medium.shared.blocking import Blocking, Mask
 from crpa_model.link.medium.shared.exact import BestSets
 from crpa_model.link.medium.shared.listed import ListedRegions, Listing, listing_of
 from crpa_model.link.medium.shared.local.search import LocalSearch
-from crpa_model.link.medium.shared.timetable import in_sequence, joined
 from crpa_model.link.radio.senders import FINEST, Regions, Senders
-from crpa_model.model.checks import Floats
-from crpa_model.model.slot import Slot
+from crpa_model.model.checks import Floats, Ints
 from crpa_model.numerics import clock
-from crpa_model.numerics.columns import Columns, sum_by
+from crpa_model.numerics.columns import Columns
 
 NODES = 2000  # of branch and bound; a search that needs more takes minutes, and gains little
 RADIOS_SHARE = 0.05  # of an exact search's allowed error, which the radios' own answers may take
 
 
-class SharedMedium(Medium):
-    """Each group of radios is one owner. A column lists its radios' entries, radio by radio.
+class SharedMedium(TimetabledMedium):
+    """Shared air under the protocol model, in which two links either conflict or do not disturb.
 
     A local search over the modes met so far finds good columns quickly. A bound takes the exact
     search, which lists the modes anew.
@@ -59,8 +57,8 @@ class SharedMedium(Medium):
             columns, best = self._ranked(columns, prices, power_prices)
             return Offer(columns, float(best.sum()), math.inf)
         if accuracy.atol == math.inf:  # any bound will do: take that of radios which nobody blocks
-            bound = self._ask_radios(prices, power_prices, 1e-2, 0.0)[1]
-            return Offer(self._solo.take(np.zeros(0, np.int64)), 0.0, bound)
+            bound = self._ask_radios(prices, power_prices, 1e-2, 0.0)[1].sum()
+            return Offer(self._solo.take(np.zeros(0, np.int64)), 0.0, float(bound))
         return self._with_bound(prices, power_prices, accuracy)
 
     def regions(self, rates: list[cp.Expression], powers: list[Any]) -> Regions:
@@ -72,50 +70,14 @@ class SharedMedium(Medium):
 
     def model_size(self) -> int:
         """Return the size of the rate regions' CVXPY model: Σ antennas³ over its covariances."""
-        return sum(self.senders.model_size(*mode) for mode in self._listing.modes)
+        return sum(self.senders.model_size(radio, rows) for radio, rows, _ in self._listing.modes)
 
     @functools.cached_property
     def _listing(self) -> Listing:
         """All maximal sets of usable links that can send at once, for the CVXPY model."""
-        return listing_of(self._blocking, self._rates > 0, self.senders.linear)
-
-    def without_idle(self, columns: Columns, needed: NDArray[Any]) -> Columns:
-        """Return the slots `columns`, less each radio's transmission that serves no needed link.
-
-        `needed` is a mask over the radio links. A slot with nothing left is dropped.
-        """
-        parts, column_of = columns.split(self.senders.radio_of)
-        kept = parts.worth(1.0 * needed) > 0
-        sizes = np.bincount(column_of, parts.sizes * kept, len(columns)).astype(np.int64)
-        parts = parts.select(kept)
-        columns = replace(
-            columns, sizes=sizes, links=parts.links, amounts=parts.amounts, details=parts.details
-        )
-        return columns.select(sizes > 0)
-
-    def schedule(self, columns: Columns) -> list[list[Slot]]:
-        """Return each radio's `Slot` objects, with start times, for time-weighted `columns`.
-
-        The radios of one column send at the same time, and the columns follow each other.
-        """
-        columns, starts = in_sequence(columns, len(self.owners))
-        parts, column_of = columns.split(self.senders.radio_of)
-        radios = self.senders.radio_of[parts.links[parts.starts[:-1]]]
-        each = self.senders.slots(replace(parts, owners=radios))
-        schedule: list[list[Slot]] = [[] for _ in self.senders.radios]
-        for radio, weight, start, slots in zip(
-            radios, parts.weights, starts[column_of], each, strict=True
-        ):
-            for slot in slots:
-                schedule[radio].append(slot._timed(weight * slot.share, start))
-                start += weight * slot.share
-        return list(map(joined, schedule))
-
-    def most_airtime(self, columns: Columns) -> Floats:
-        """Return each radio's total share of time in the weighted slots in which it sends."""
-        parts = columns.split(self.senders.radio_of)[0]  # a radio must keep to its own slots
-        radios = self.senders.radio_of[parts.links[parts.starts[:-1]]]
-        return sum_by(radios, parts.weights, len(self.senders.radios)).clip(0, 1)
+        groups = ((self.owners == group) & (self._rates > 0) for group in np.unique(self.owners))
+        choices = [(links, np.zeros(0)) for links in groups]
+        return listing_of(self._blocking, choices, self.senders.linear)
 
     def _with_bound(self, prices: Floats, power_prices: Floats, accuracy: Accuracy) -> Offer:
         """Solve the link-layer subproblem under interference; return slots, value and a bound.
@@ -127,16 +89,14 @@ class SharedMedium(Medium):
         gross, point = np.zeros(len(self.senders.radios)), np.append(prices, power_prices)
         np.maximum.at(gross, self._modes[0].owners, self._modes[0].worth(prices))
         allowed = accuracy.rtol + accuracy.atol / (gross.sum() or 1.0)
-        fine = min(max(RADIOS_SHARE * allowed / len(gross), FINEST), RADIOS_SHARE)
+        fine = min(max(RADIOS_SHARE * allowed, FINEST), RADIOS_SHARE)
 
         def oracle(clear: Mask) -> tuple[Mask, Floats]:
             """Return which of the `clear` links are best served, and each radio's value bound."""
-            answer, bound = self._ask_radios(prices * clear, power_prices, fine, 0.0)
-            worth = self._worth(answer, prices, power_prices)
-            worth = sum_by(answer.owners, worth, len(self.senders.radios))
+            answer, bounds = self._ask_radios(prices * clear, power_prices, fine, 0.0)
             served = np.zeros(len(clear), bool)
             served[answer.links] = True
-            return served, worth + max(bound - worth.sum(), 0.0)
+            return served, bounds
 
         if self._last and np.array_equal(self._last[0], point) and self._last[1] <= 3 * fine:
             search = self._last[2]
@@ -149,9 +109,9 @@ class SharedMedium(Medium):
         rtol = accuracy.rtol + accuracy.atol / max(known, accuracy.atol, 1e-300)
         search.tighten(rtol, NODES if accuracy.effort is Effort.EXACT else 0)
         if search.lower.sum() > known:
-            self._local.remember(search.sending)
+            self._local.remember(search.served)
         with clock.overtime():
-            self._unsent.append(self._columns(search.sending, prices, power_prices, fine, 0.0))
+            self._unsent.append(self._columns(search.served, prices, power_prices, fine, 0.0))
         columns = self._ranked(Columns.join(*self._unsent), prices, power_prices)[0]
         return Offer(columns, float(search.lower.sum()), float(search.bounds.sum()))
 
@@ -175,14 +135,14 @@ class SharedMedium(Medium):
         return Columns.join(*(self._columns(s, prices, power_prices, rtol, atol) for s in sets))
 
     def _columns(
-        self, sending: Mask, prices: Floats, power_prices: Floats, rtol: float, atol: float
+        self, served: Ints, prices: Floats, power_prices: Floats, rtol: float, atol: float
     ) -> Columns:
-        """Return the best slots at these prices if just the radios in the mask `sending` send.
+        """Return the best slots at these prices of the radios that have the links `served`.
 
-        Each radio serves only links that the others do not block. There is one column of link rates
-        for each group of radios that interfere.
+        Each radio may serve those, and any others that bring no conflict. There is one column of
+        link rates for each group of radios that interfere.
         """
-        prices = prices * self._blocking.clear(sending)
+        prices = prices * self._blocking.extended(served, prices * self._rates)
         answer = self._ask_radios(prices, power_prices, rtol, atol)[0]
         groups = self._blocking.group_of[answer.owners]
         sizes = np.bincount(groups, answer.sizes).astype(np.int64)
@@ -191,33 +151,13 @@ class SharedMedium(Medium):
 
     def _ask_radios(
         self, prices: Floats, power_prices: Floats, rtol: float, atol: float
-    ) -> tuple[Columns, float]:
-        """Solve each radio's subproblem as if alone; return the slots and a bound on their total.
-
-        The slots are also stored, as candidates for the local search.
-        """
-        columns, bound = self.senders.respond(prices, power_prices, rtol, atol)
-        self._modes.append(columns := columns.select(columns.worth(prices) > 0))
-        return columns, bound
-
-    def _ranked(
-        self, columns: Columns, prices: Floats, power_prices: Floats
     ) -> tuple[Columns, Floats]:
-        """Return the slots with a weight of 1 on each group's best, and each group's best value.
+        """Solve each radio's subproblem as if alone; return the slots and a bound for each radio.
 
-        A group is a set of radios that interfere, and a value is Σ price·rate − Σ
-        power_price·power. All other slots, and any of no positive value, get a weight of 0.
+        The slots whose own links do not conflict are also stored, as modes for the local search.
         """
-        worth, weights = self._worth(columns, prices, power_prices), np.zeros(len(columns))
-        order = np.lexsort((-worth, columns.owners))
-        best = order[np.diff(columns.owners[order], prepend=-1) > 0]
-        weights[best] = worth[best] > 0
-        earned = sum_by(columns.owners, weights * worth, len(self._blocking.groups))
-        return columns.weighted(weights), earned
-
-    def _worth(self, columns: Columns, prices: Floats, power_prices: Floats) -> Floats:
-        """Return each slot's value at these prices, Σ price·rate − Σ power_price·power."""
-        if not power_prices.any():
-            return columns.worth(prices)
-        spent = replace(columns, amounts=self.senders.powers(columns.links, columns.details))
-        return columns.worth(prices) - spent.worth(power_prices[self.senders.radio_of])
+        columns, bounds = self.senders.respond(prices, power_prices, rtol, atol)
+        columns, served = columns.select(columns.worth(prices) > 0), np.zeros(len(prices))
+        served[columns.links] = 1.0
+        self._modes.append(columns.select(columns.worth(self._blocking.within @ served) == 0))
+        return columns, bounds

@@ -20,19 +20,19 @@ Oracle = Callable[[Mask], tuple[Mask, Floats]]
 
 
 class Mode(NamedTuple):
-    """A way for a `radio` to earn `worth` while its `blockers` are silent.
+    """A way for a `radio` to earn `worth` on the links `rows`, while its `blockers` are silent.
 
-    If `solved` is false, it stands for a branch not solved yet, and `worth` is an upper bound.
+    Without `rows`, it stands for a branch not solved yet, and `worth` is an upper bound.
     """
 
     radio: int
     blockers: frozenset[int]
     worth: float
-    solved: bool
+    rows: tuple[int, ...] = ()
 
 
 class _Branch(NamedTuple):
-    """A radio may serve these `rows` while the radios in `silent` do not send.
+    """A radio may serve these `rows` while the blockers in `silent` are off the air.
 
     It earns at most −`minus_bound` by that, so a heap gives the most promising branch first.
     """
@@ -50,8 +50,10 @@ class Listing:
 
         `oracle` solves the radios' subproblems on given links, and `blocking` says who blocks each.
         """
-        self._oracle, self._blockers = oracle, list(map(frozenset, blocking.by_row))
-        self._found: list[dict[frozenset[int], float]] = [{} for _ in blocking.group_of]
+        matrix, self._oracle, self._radios = blocking.matrix, oracle, len(blocking.group_of)
+        blockers = np.split(matrix.indices, matrix.indptr[1:-1])
+        self._blockers = [frozenset(own.tolist()) for own in blockers]
+        self._found: list[list[Mode]] = [[] for _ in blocking.group_of]
         self._open: list[list[_Branch]] = []
         for start, end in zip(blocking.starts, blocking.starts[1:], strict=False):
             rows = tuple((start + np.flatnonzero(useful[start:end])).tolist())
@@ -84,14 +86,13 @@ class Listing:
     def modes(self, radios: Iterable[int]) -> list[Mode]:
         """Return the known ways for these radios to send, each with its value and its blockers.
 
-        Blockers are radios that must be silent. A subproblem not solved yet is listed with its
-        upper bound. A way is left out if another earns as much and has only some of the same
-        blockers.
+        A subproblem not solved yet is listed with its upper bound. A way is left out if another
+        earns as much and has only some of the same blockers.
         """
         modes = []
         for radio in radios:
-            own = [Mode(radio, key, worth, True) for key, worth in self._found[radio].items()]
-            own += [Mode(radio, b.silent, -b.minus_bound, False) for b in self._open[radio]]
+            unsolved = (Mode(radio, b.silent, -b.minus_bound) for b in self._open[radio])
+            own = [*self._found[radio], *unsolved]
             kept: list[Mode] = []
             for mode in sorted(own, key=lambda mode: (-mode.worth, len(mode.blockers))):
                 if mode.worth > 0 and not any(other.blockers <= mode.blockers for other in kept):
@@ -103,14 +104,20 @@ class Listing:
         """Store that a radio earns `worth` on the links `served`, and branch on those links.
 
         `branch` is the subproblem just solved, on a subset of its links. For each served link, a
-        new subproblem is queued in which that link is blocked by another radio.
+        new subproblem is queued in which that link is blocked. If two of the served links
+        conflict, nothing is stored, and each of the two is left out in turn.
         """
-        silent = branch.silent
+        silent, needed = branch.silent, frozenset[int]().union(*(self._blockers[k] for k in served))
+        if clashing := [row for row in served if self._radios + row in needed]:
+            rival = next(k for k in clashing if self._radios + k in self._blockers[clashing[0]])
+            for dropped in (clashing[0], rival):
+                rows = tuple(each for each in branch.rows if each != dropped)
+                heapq.heappush(self._open[radio], _Branch(-worth, rows, silent))
+            return
         for row in served:  # this one is blocked, and those before it are clear
             if culprits := self._blockers[row] - silent:
                 rows = tuple(each for each in branch.rows if not culprits <= self._blockers[each])
                 if rows:
                     heapq.heappush(self._open[radio], _Branch(-worth, rows, silent))
                 silent |= culprits
-        needed = frozenset[int]().union(*(self._blockers[row] for row in served))
-        self._found[radio][needed] = max(worth, self._found[radio].get(needed, 0.0))
+        self._found[radio].append(Mode(radio, needed, worth, tuple(served)))

@@ -121,26 +121,26 @@ class FrequencyDivisionSenders(Senders):
 
     def respond(
         self, prices: Floats, costs: Floats, rtol: float, atol: float
-    ) -> tuple[Columns, float]:
+    ) -> tuple[Columns, Floats]:
         """Split each radio's band and power to maximise Σ price·rate − cost·power.
 
-        Returns a column of link rates for each radio that sends, and an upper bound on the sum of
-        the maxima, tight to `rtol` and `atol`.
+        Returns a column of link rates for each radio that sends, and an upper bound on each
+        radio's maximum, tight to `rtol` and `atol`.
         """
-        rates, details, total = np.zeros(len(prices)), np.zeros((len(prices), 4)), 0.0
+        rates, details = np.zeros(len(prices)), np.zeros((len(prices), 4))
+        bounds = np.zeros(len(costs))
         for members, rows, market in self._markets:
             weights, own = prices[rows] / (LN2 * market.gains.shape[1]), market.radio_of
-            low, high, share, bound = market.cleared(weights, costs[members], rtol, atol)
+            low, high, share, bounds[members] = market.cleared(weights, costs[members], rtol, atol)
             mix = share[own], weights / low[own], weights / high[own]
             _, powers, rates[rows] = market.mixed(*mix)
             details[rows] = np.column_stack([powers.sum(axis=(1, 2)), *mix])
-            total += float(bound.sum())
         alone = (rates > 0) & (details[:, 0] > 1 - 1e-12)
         rates[np.isin(self.owners, self.owners[alone])] = 0.0
         rates[alone], details[alone] = self._capacities[alone], (1, 0, 0, 0)
         rows = rates.nonzero()[0]
         owners, sizes = np.unique(self.owners[rows], return_counts=True)
-        return Columns.of(owners, sizes, rows, rates[rows], details[rows]), total
+        return Columns.of(owners, sizes, rows, rates[rows], details[rows]), bounds
 
     def slots(self, columns: Columns) -> list[Sequence[Slot]]:
         """Return for each column of link rates its one `Slot`, with covariances and band shares."""

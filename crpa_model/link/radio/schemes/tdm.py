@@ -11,7 +11,7 @@ from scipy import sparse
 from crpa_model.link.radio import formulas
 from crpa_model.link.radio.scheme import Scheme, once_per_radio
 from crpa_model.link.radio.schemes.perspective import mode_rates
-from crpa_model.link.radio.senders import Senders
+from crpa_model.link.radio.senders import Responses, Senders
 from crpa_model.link.radio.water_filling import (
     bits,
     covariance,
@@ -23,7 +23,7 @@ from crpa_model.link.radio.water_filling import (
 from crpa_model.model.checks import Complexes, Floats, Ints
 from crpa_model.model.errors import InputError
 from crpa_model.model.slot import Radio, Slot
-from crpa_model.numerics.columns import Columns
+from crpa_model.numerics.columns import Columns, sum_by
 
 
 class Modes(NamedTuple):
@@ -84,6 +84,15 @@ def modes_of(radio: Radio) -> Modes:
     return Modes(gains, directions, powers, capacities, radio.covariance_shape)
 
 
+def filled(gains: Floats, weights: Floats, costs: Floats) -> tuple[Floats, Floats]:
+    """Water-fill links whose eigenmodes' `gains` run along the last axis, at a price on power.
+
+    Returns the rates and the eigenmodes' powers that maximise each link's weight·rate − cost·power.
+    """
+    powers = priced_fill(gains, weights[..., None], costs[..., None])
+    return bits(gains, powers), powers
+
+
 class TimeDivisionSenders(Senders):
     """Each radio gives its time to the link that is worth most. An entry's detail is its power."""
 
@@ -109,10 +118,10 @@ class TimeDivisionSenders(Senders):
 
     def respond(
         self, prices: Floats, costs: Floats, rtol: float, atol: float
-    ) -> tuple[Columns, float]:
+    ) -> tuple[Columns, Floats]:
         """Give each radio's time to its link of most price·rate − cost·power, water-filled.
 
-        Returns those slots as columns, and the sum of their values. It is exact, so `rtol` and
+        Returns those slots as columns, and each radio's value. It is exact, so `rtol` and
         `atol` are unused.
         """
         columns, worth = self._each_alone(prices, costs)
@@ -120,7 +129,27 @@ class TimeDivisionSenders(Senders):
             np.append(self.owners[1:] != self.owners[:-1], True)
         ]
         entries = best, columns.amounts[best], columns.details[best]
-        return Columns.of(self.owners[best], np.ones_like(best), *entries), float(worth[best].sum())
+        values = sum_by(self.radio_of[best], worth[best], len(self.radios))
+        return Columns.of(self.owners[best], np.ones_like(best), *entries), values
+
+    def respond_under(
+        self, radio: int, levels: Floats, noise: Floats, prices: Floats, costs: Floats, rtol: float
+    ) -> Responses:
+        """Serve one radio's best link in each of Q cases of power level, noise, prices and cost."""
+        first, count, cases = self.starts[radio], self.radios[radio].subcarriers, range(len(costs))
+        asked = np.nonzero(prices)
+        gains = self._gains[first + asked[1]] * (levels[asked[0]] / noise[asked])[:, None]
+        rates, powers = np.zeros(prices.shape), np.zeros((*prices.shape, gains.shape[1]))
+        rates[asked], powers[asked] = filled(gains, prices[asked] / count, costs[asked[0]])
+        worth = prices * rates / count - costs[:, None] * powers.sum(axis=2)
+        best = worth.argmax(axis=1)
+        rates, powers = rates / count * np.eye(prices.shape[1])[best], powers[cases, best]
+        return Responses(
+            rates,
+            powers.sum(axis=1),
+            worth[cases, best].clip(0),
+            lambda case: self._slots(first + best[case], powers[case], rates[case].max()),
+        )
 
     def _each_alone(self, prices: Floats, costs: Floats) -> tuple[Columns, Floats]:
         """Return each link's best slot if it sends alone, and its value price·rate − cost·power.
@@ -129,8 +158,8 @@ class TimeDivisionSenders(Senders):
         """
         rates, powers, own_costs = self._capacities, np.ones(len(prices)), costs[self.radio_of]
         if costs.any():
-            filled = priced_fill(self._gains, (prices / self._counts)[:, None], own_costs[:, None])
-            rates, powers = bits(self._gains, filled) / self._counts, filled.sum(axis=1)
+            rates, each = filled(self._gains, prices / self._counts, own_costs)
+            rates, powers = rates / self._counts, each.sum(axis=1)
         rates, rows = rates * self.shares, np.arange(len(prices))
         worth = prices * rates - own_costs * powers * self.shares
         return Columns.of(self.owners, np.ones_like(rows), rows, rates, powers), worth

@@ -25,7 +25,7 @@ from crpa_model.model.checks import Complexes, Floats, Ints
 from crpa_model.model.errors import InputError
 from crpa_model.model.slot import Radio, Slot, powers_of
 from crpa_model.numerics import clock
-from crpa_model.numerics.columns import Columns
+from crpa_model.numerics.columns import Columns, sum_by
 
 MAX_SETS = 20_000  # sets of links at one node; their number grows as (links choose antennas)
 MAX_BANDS = 1_000_000  # those sets × subcarriers
@@ -59,10 +59,10 @@ class ZeroForcingSenders(Senders):
 
     def respond(
         self, prices: Floats, costs: Floats, rtol: float, atol: float
-    ) -> tuple[Columns, float]:
+    ) -> tuple[Columns, Floats]:
         """Choose each radio's zero-forcing set of links of most Σ price·rate − cost·power.
 
-        Returns a column of link rates for each radio that sends, and the sum of their values. Every
+        Returns a column of link rates for each radio that sends, and each radio's value. Every
         allowed set is water-filled, so it is exact, and `rtol` and `atol` are unused.
         """
         gains, (_, size, modes) = self._gains, self._gains.shape
@@ -81,9 +81,8 @@ class ZeroForcingSenders(Senders):
         served = rates[best] > 0
         details = np.column_stack([powers[best][served], best.repeat(served.sum(axis=1))])
         entries = self._rows[best][served], rates[best][served], details
-        return Columns.of(self._radios[best], served.sum(axis=1), *entries), float(
-            worth[best].sum()
-        )
+        values = sum_by(self._radios[best], worth[best], len(self.radios))
+        return Columns.of(self._radios[best], served.sum(axis=1), *entries), values
 
     def slots(self, columns: Columns) -> list[Sequence[Slot]]:
         """Return for each column of link rates its one `Slot`, with zero-forcing covariances."""

@@ -8,7 +8,7 @@ from crpa_model.numerics.compiled import entry, inner
 
 @entry
 def violated_cliques(
-    radios: Ints,
+    signals: Ints,
     blocked: NDArray,
     shares: Floats,
     order: Ints,
@@ -18,10 +18,10 @@ def violated_cliques(
 ) -> int:
     """Find cliques of the conflict graph whose LP values `shares` sum to over 1; return how many.
 
-    A vertex m is one way for the radio `radios[m]` to send, and `blocked[m, j]` says that radio j
-    is its own or blocks it. Cliques grow greedily in this `order`, in which positive shares come
-    first. They go to `out`, one after another and up to their `ends`. `covered` counts each
-    vertex's cliques.
+    A vertex m is one way for a radio to send. It puts the blockers `signals[m]` on the air, and
+    `blocked[m, j]` says that j is its own radio or blocks it. Cliques grow greedily in this
+    `order`, in which positive shares come first. They go to `out`, one after another and up to
+    their `ends`. `covered` counts each vertex's cliques.
     """
     count = used = 0
     for seed in order:
@@ -33,7 +33,7 @@ def violated_cliques(
         for mode in order:
             if shares[mode] <= 0 and total < 1.001:
                 break
-            if mode != seed and _excludes_all(radios, blocked, mode, out[used : used + size]):
+            if mode != seed and _excludes_all(signals, blocked, mode, out[used : used + size]):
                 out[used + size], size, total = mode, size + 1, total + shares[mode]
         if total >= 1.001:
             for mode in out[used : used + size]:
@@ -44,15 +44,17 @@ def violated_cliques(
 
 
 @inner
-def _excludes_all(radios: Ints, blocked: NDArray, mode: int, clique: Ints) -> bool:
+def _excludes_all(signals: Ints, blocked: NDArray, mode: int, clique: Ints) -> bool:
     """Return whether the vertex `mode` of the conflict graph is adjacent to all in `clique`.
 
-    Vertex m is one way for the radio `radios[m]` to send; `blocked[m, j]` says that radio j bars
-    it.
+    Vertex m puts the blockers `signals[m]` on the air; `blocked[m, j]` says that j bars it.
     """
-    at = 0
-    while at < len(clique) and (
-        blocked[mode, radios[clique[at]]] or blocked[clique[at], radios[mode]]
-    ):
-        at += 1
-    return at == len(clique)
+    for other in clique:
+        at = 0
+        while at < signals.shape[1] and not (
+            blocked[mode, signals[other, at]] or blocked[other, signals[mode, at]]
+        ):
+            at += 1
+        if at == signals.shape[1]:
+            return False
+    return True

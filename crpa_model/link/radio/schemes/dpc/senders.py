@@ -1,6 +1,5 @@
 """Dirty paper coding: every radio through the CGP kernel, on threads."""
 
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -12,7 +11,7 @@ from crpa_model.link.radio.cgp.batch import Batch, batch_for
 from crpa_model.link.radio.reduction import FEW, Reduced, roots_of
 from crpa_model.link.radio.scheme import Scheme
 from crpa_model.link.radio.schemes.dpc.regions import DualMacRegions
-from crpa_model.link.radio.senders import Mode, Regions, Senders
+from crpa_model.link.radio.senders import Mode, Regions, Responses, Senders
 from crpa_model.link.radio.water_filling import LN2, adjoint, bits, eigenmodes, padded, water_fill
 from crpa_model.model.checks import Complexes, Floats, Ints
 from crpa_model.model.slot import Radio, Slot
@@ -76,24 +75,48 @@ class DirtyPaperSenders(Senders):
 
     def respond(
         self, prices: Floats, costs: Floats, rtol: float, atol: float
-    ) -> tuple[Columns, float]:
+    ) -> tuple[Columns, Floats]:
         """Maximise Σ price·rate − cost·power at each radio, by CGP on the dual MAC.
 
-        Returns a column of link rates for each radio that sends, and a proven bound on the sum of
-        the maxima. Each radio is solved to `rtol` of its value, plus `atol`.
+        Returns a column of link rates for each radio that sends, and a proven bound on each
+        radio's maximum. Each radio is solved to `rtol` of its value, plus `atol`.
         """
-        top = prices.max() or 1.0
+        top, bounds = prices.max() or 1.0, np.zeros(len(costs))
         weights = np.where(prices > FAINTEST * top, prices / top, 0.0)
 
         def maximise(radios: Ints, rows: Ints, batch: Batch) -> Columns:
             """Run CGP on a `batch` of radios with the links `rows`; return their best slots."""
             batch.maximise(weights[rows], rtol, atol * LN2 / top, costs[radios] * (LN2 / top))
-            served = batch.served()
+            served, bounds[radios] = batch.served(), batch.bounds
             return self.columns(rows[served], batch.rates[served] / LN2, batch.beams_of(served))
 
         parts = side_by_side(maximise, self._batches, self.threads if self._threaded else 1)
-        bound = math.fsum(bound for *_, batch in self._batches for bound in batch.bounds.tolist())
-        return Columns.join(*parts), bound * top / LN2
+        return Columns.join(*parts), bounds * (top / LN2)
+
+    def respond_under(
+        self, radio: int, levels: Floats, noise: Floats, prices: Floats, costs: Floats, rtol: float
+    ) -> Responses:
+        """Run CGP for one radio in each of Q cases of power level, noise, prices and cost."""
+        links, top = np.flatnonzero(prices.any(axis=0)), prices.max()
+        weights = np.where(prices > FAINTEST * top, prices / top, 0.0)[:, links]
+        factors = np.sqrt(levels[:, None] / noise[:, links])[..., None, None, None]
+        channels = factors * padded(self.reduced[radio].channels)[links]
+        starts = np.arange(0, weights.size + 1, len(links))
+        batch = batch_for(channels.reshape(-1, *channels.shape[2:]), starts)
+        batch.maximise(weights.ravel(), rtol, 0.0, costs * (LN2 / top))
+        beams = batch.beams_of(np.arange(weights.size)).reshape(*channels.shape[:4], -1)
+        rates = np.zeros(prices.shape)
+        rates[:, links] = batch.rates.reshape(weights.shape) / LN2
+
+        def slots(case: int) -> list[Slot]:
+            """Return the one slot of a case, with its broadcast covariances."""
+            order = np.argsort(-weights[case], kind="stable")
+            order = order[rates[case, links[order]] > 0]
+            sent = self._covariances(radio, roots_of(channels[case, order], beams[case, order]))
+            return [Slot(1.0, links[order], sent, rates[case, links[order]])]
+
+        powers = (beams.real**2 + beams.imag**2).sum(axis=(1, 2, 3, 4))
+        return Responses(rates, powers, batch.bounds * (top / LN2), slots)
 
     def columns(self, rows: Ints, rates: Floats, beams: Complexes) -> Columns:
         """Pack links' rates and dual-MAC covariance roots `beams` into one sparse column a radio.
@@ -126,15 +149,19 @@ class DirtyPaperSenders(Senders):
             else:
                 beams = np.array(details["beams"].tolist())
             for column, own, roots in zip(members, entries, roots_of(channels, beams), strict=True):
-                reduction = self._reductions.get(radio := columns.owners[column])
-                sent: Any = reduction.covariances(roots) if reduction else adjoint(roots) @ roots
-                sent = sent.reshape(size, *self.radios[radio].covariance_shape)
+                sent = self._covariances(radio := columns.owners[column], roots)
                 links = columns.links[own] - self.starts[radio]
                 slots[column] = [Slot(1.0, links, sent, columns.amounts[own])]
 
         tasks = [(*key, members) for key, members in alike.items()]
         side_by_side(broadcast, tasks, self.threads if self._threaded else 1)
         return slots
+
+    def _covariances(self, radio: int, roots: Complexes) -> Any:
+        """Return a radio's broadcast covariances, from square roots on its reduced channels."""
+        reduction = self._reductions.get(radio)
+        sent = reduction.covariances(roots) if reduction else adjoint(roots) @ roots
+        return sent.reshape(len(roots), *self.radios[radio].covariance_shape)
 
     @staticmethod
     def models(scheme: Scheme, what: str) -> bool:
