@@ -11,9 +11,10 @@ from crpa_model.link.medium.shared.blocking import Blocking
 from crpa_model.link.medium.shared.medium import SharedMedium
 from crpa_model.link.medium.summed.coupling import Coupling, coupling_of
 from crpa_model.link.medium.summed.medium import SummedMedium
+from crpa_model.link.radio.limits.senders import senders_for
 from crpa_model.link.radio.one_by_one import OneByOne
 from crpa_model.link.radio.radios import radios_of
-from crpa_model.link.radio.schemes import resolve, senders_of
+from crpa_model.link.radio.schemes import resolve
 from crpa_model.link.radio.senders import Senders
 from crpa_model.link.radio.water_filling import LN2
 from crpa_model.model.checks import Floats
@@ -45,7 +46,7 @@ class LinkLayer:
         """Set up the problem's radios and wires, and compute each link's capacity when alone."""
         network, scheme, self.problem = problem.network, resolve(problem.scheme), problem
         radios, links = radios_of(network), network.links
-        kind = senders_of(scheme) if radios else OneByOne
+        kind = senders_for if radios else OneByOne
         senders = kind(scheme, [radio for radio, _ in radios], threads)
         self.medium = _medium_for(senders, coupling_of(problem.air, network, radios))
         self.rows = np.array([link for _, own in radios for link in own], np.int64)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import warnings
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
@@ -16,6 +16,13 @@ from numpy.typing import ArrayLike
 from crpa_model.model import checks
 from crpa_model.model.checks import Complexes
 from crpa_model.model.errors import InputError
+from crpa_model.model.power_limits import (
+    AntennaPower,
+    Limit,
+    check_sizes,
+    checked_antenna_power,
+    checked_limits,
+)
 from crpa_model.model.propagation import from_db
 from crpa_model.model.provenance import Provenance
 from crpa_model.model.real_radio import RealRadio
@@ -28,13 +35,21 @@ if TYPE_CHECKING:
 class Node:
     """A node's total transmit `power` (W), its `bandwidth` (Hz) and its `position` (m).
 
-    `radio` is the model that `Network.with_radios` has applied to it, if any.
+    `radio` is the model that `Network.with_radios` has applied to it, if any. `antenna_power` and
+    `limits` are as in `Network.add_node`.
     """
 
     power: float
     bandwidth: float
     position: tuple[float, ...] | None
     radio: RealRadio | None = None
+    antenna_power: AntennaPower = None
+    limits: tuple[Limit, ...] = ()
+
+    @property
+    def _limited(self) -> bool:
+        """Whether it has any limit besides its total power."""
+        return self.antenna_power is not None or bool(self.limits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,8 +101,17 @@ class Network:
         power: float = 1.0,
         bandwidth: float = 1.0,
         position: Sequence[float] | None = None,
+        *,
+        antenna_power: ArrayLike | None = None,
+        limits: Iterable[tuple[ArrayLike, float]] | None = None,
     ) -> None:
-        """Add a node with total transmit `power` (W), `bandwidth` (Hz) and `position` (m)."""
+        """Add a node with total transmit `power` (W), `bandwidth` (Hz) and `position` (m).
+
+        `antenna_power` is the most power (W) of each transmit antenna: one number, or one for each.
+        `limits` has pairs (A, p) of a Hermitian positive semidefinite matrix and a number, which
+        ask for tr(A·Σ) ≤ p. Σ is the sum of a slot's covariances (W) over its links and
+        subcarriers. Both hold in every slot, beside the total.
+        """
         try:
             repeated = label in self._nodes
         except TypeError:
@@ -98,6 +122,9 @@ class Network:
             checks.nonnegative(power, f"the power of node {label!r}"),
             checks.positive(bandwidth, f"the bandwidth of node {label!r}"),
             _coordinates(position, f"the position of node {label!r}"),
+            None,
+            checked_antenna_power(antenna_power, f"node {label!r}'s antenna_power"),
+            checked_limits(limits, f"node {label!r}'s limits"),
         )
 
     def add_link(self, tx: Hashable, rx: Hashable, H: ArrayLike, noise: float = 1.0) -> int:
@@ -118,6 +145,8 @@ class Network:
                     f"{count} {role} antennas where earlier links give it {known}; "
                     "H is (receive antennas, transmit antennas)"
                 )
+        sender, whose = self._nodes[tx], f"node {tx!r}, by the channel of {name},"
+        check_sizes(sender.antenna_power, sender.limits, channel.shape[-1], whose)
         if (earlier := self._bands.setdefault(tx, channel.shape))[:-2] != channel.shape[:-2]:
             raise InputError(
                 f"the channel of {name} has {checks.band_of(channel.shape)}, but earlier links of "
@@ -248,8 +277,9 @@ class Network:
 
         graph = nx.MultiDiGraph()
         for label, node in self._nodes.items():
-            place = {} if node.position is None else {"position": node.position}
-            graph.add_node(label, power=node.power, bandwidth=node.bandwidth, **place)
+            optional = {key: getattr(node, key) for key in ("position", "antenna_power", "limits")}
+            given = {key: value for key, value in optional.items() if value not in (None, ())}
+            graph.add_node(label, power=node.power, bandwidth=node.bandwidth, **given)
         for index, link in enumerate(self._links):
             if link.channel is None:
                 graph.add_edge(link.tx, link.rx, index, index=index, capacity=link.capacity)
@@ -263,9 +293,10 @@ class Network:
     def from_networkx(cls, graph: nx.Graph) -> Network:
         """Read a graph of any NetworkX class.
 
-        Nodes may carry `power`, `bandwidth` and `position` (or `pos`). An edge carries `H` and
-        perhaps `noise`, or else `capacity`; if all carry `index`, that orders the links. An
-        undirected edge (u, v) gives two links, and v → u gets the transpose of `H`.
+        Nodes may carry `power`, `bandwidth`, `position` (or `pos`), `antenna_power` and `limits`.
+        An edge carries `H` and perhaps `noise`, or else `capacity`; if all carry `index`, that
+        orders the links. An undirected edge (u, v) gives two links, and v → u gets the transpose
+        of `H`.
         """
         import networkx as nx
 
@@ -274,7 +305,9 @@ class Network:
         network = cls()
         for label, data in graph.nodes(data=True):
             position = data.get("position", data.get("pos"))
-            network.add_node(label, data.get("power", 1.0), data.get("bandwidth", 1.0), position)
+            power, bandwidth = data.get("power", 1.0), data.get("bandwidth", 1.0)
+            limits = {key: data.get(key) for key in ("antenna_power", "limits")}
+            network.add_node(label, power, bandwidth, position, **limits)
         edges = list(graph.edges(data=True))
         if all(isinstance(data.get("index"), int) for *_, data in edges):
             edges.sort(key=lambda edge: edge[2]["index"])

@@ -1,20 +1,21 @@
 """One stretch of a node's time, and the radio that fills it."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from crpa_model.model.checks import Complexes, Floats, frozen
+from crpa_model.model.power_limits import UnitLimits
 
 
 class PlainData:
     """Base of the immutable records that hold arrays: equal by value, frozen after pickling."""
 
     def _values(self: Any) -> tuple[Any, ...]:
-        return tuple(getattr(self, field.name) for field in fields(self))
+        return tuple(getattr(self, each.name) for each in fields(self))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, type(self)):
@@ -113,6 +114,7 @@ class Radio:
 
     node: Hashable
     channels: tuple[Complexes, ...]
+    _limits: UnitLimits | None = field(default=None, repr=False)  # if any, besides the total
 
     @property
     def subcarriers(self) -> int:
@@ -125,7 +127,15 @@ class Radio:
         As in every `Radio`, the result's power and noise are scaled to 1.
         """
         pairs = zip(np.sqrt(level / noise), self.channels, strict=True)
-        return Radio(self.node, tuple(factor * channel for factor, channel in pairs))
+        channels = tuple(factor * channel for factor, channel in pairs)
+        return Radio(self.node, channels, self._limits and self._limits.at(level))
+
+    def _within(self, limits: UnitLimits) -> "Radio":
+        """Return this radio under `limits`, with no channel in the directions that they forbid."""
+        if not limits.matter:
+            return self
+        channels = tuple(map(limits.heard, self.channels))
+        return Radio(self.node, channels, limits if limits.basis.size else None)
 
     @property
     def covariance_shape(self) -> tuple[int, ...]:

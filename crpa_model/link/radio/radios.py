@@ -5,6 +5,7 @@ from collections.abc import Hashable
 
 from crpa_model.model import checks
 from crpa_model.model.network import Network
+from crpa_model.model.power_limits import UnitLimits
 from crpa_model.model.slot import Radio
 
 
@@ -20,4 +21,13 @@ def radios_of(network: Network) -> list[tuple[Radio, list[int]]]:
             channels[link.tx].append(
                 checks.unit_channel(link.channel, nodes[link.tx].power / link.noise, what)
             )
-    return [(Radio(node, tuple(channels[node])), own) for node, own in indices.items()]
+    radios = []
+    for label, own in indices.items():
+        radio, node = Radio(label, tuple(channels[label])), nodes[label]
+        if node._limited:
+            antennas = radio.covariance_shape[-1]
+            radio = radio._within(
+                UnitLimits.of(antennas, node.power, node.antenna_power, node.limits)
+            )
+        radios.append((radio, own))
+    return radios

@@ -45,8 +45,12 @@ class Reduced:
 
         `roots` has their (K, T, m, n) square roots for the reduced channels.
         """
-        roots = roots if self._transmit is None else roots @ self._transmit
+        roots = self.full_roots(roots)
         return adjoint(roots) @ roots
+
+    def full_roots(self, roots: Complexes) -> Complexes:
+        """Convert square roots of broadcast covariances from the reduced to the full channels."""
+        return roots if self._transmit is None else roots @ self._transmit
 
 
 def roots_of(channels: Complexes, beams: Complexes) -> Complexes:

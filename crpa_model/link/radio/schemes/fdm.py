@@ -26,7 +26,7 @@ from crpa_model.numerics.columns import Columns
 HALVINGS = 60  # of the logarithm of the price, which exhaust double precision
 
 
-class _Market(NamedTuple):
+class Market(NamedTuple):
     """Some radios' links: their (R, T, d) `gains`, each radio's first, and each one's radio."""
 
     gains: Floats
@@ -94,7 +94,7 @@ class _Market(NamedTuple):
 
 
 class FrequencyDivisionSenders(Senders):
-    """An entry's details are its power and the three arguments of `_Market.mixed`. They are 1, 0,
+    """An entry's details are its power and the three arguments of `Market.mixed`. They are 1, 0,
     0, 0 for a link that is alone at full power.
     """
 
@@ -108,7 +108,7 @@ class FrequencyDivisionSenders(Senders):
         for members, rows, channels in self.by_shape():
             gains, radio_of = eigenmodes(channels)[0], np.searchsorted(members, self.radio_of[rows])
             starts = np.searchsorted(radio_of, np.arange(len(members)))
-            self._markets.append((members, rows, _Market(gains, starts, radio_of)))
+            self._markets.append((members, rows, Market(gains, starts, radio_of)))
             self._gains.update(zip(rows.tolist(), gains, strict=True))
             modes = gains.reshape(len(rows), -1)
             self._capacities[rows] = bits(modes, water_fill(modes)) / gains.shape[1]
@@ -160,7 +160,7 @@ class FrequencyDivisionSenders(Senders):
         modes, links = modes_of(self.radios[radio]), (rows - self.starts[radio]).tolist()
         if not details[0, 2]:
             return modes.slot(links[0])
-        market = _Market(np.array([self._gains[row] for row in rows]), 0 * rows[:1], 0 * rows)
+        market = Market(np.array([self._gains[row] for row in rows]), 0 * rows[:1], 0 * rows)
         bands, powers, rates = market.mixed(*details[:, 1:].T)
         bands = bands.reshape(len(links), *modes.shape[:-2])
         sent = list(map(modes.sent, links, powers))

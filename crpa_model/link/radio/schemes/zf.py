@@ -155,6 +155,12 @@ class ZeroForcing(Scheme):
         return limits if power is None else [*limits, cp.sum(spent) <= power]
 
 
+def allowed_sets(radio: Radio) -> list[Ints]:
+    """Return each set of a radio's links that zero-forcing can serve at once."""
+    table = _sets_of(radio)
+    return [links[gains.any(axis=1)] for links, gains in zip(*table, strict=True)]
+
+
 class _Table(NamedTuple):
     """The allowed sets' (S, k) `links`, and their (S, k, T·d) `gains`. Zeros pad smaller sets."""
 

@@ -1,0 +1,1 @@
+def regions_for(a,b): pass
