@@ -30,7 +30,6 @@ class Blocking:
         by_links: (rows, rows) whether one link is a blocker of the other.
         matrix: (rows, radios + rows) both side by side.
         within: (rows, rows) the conflicts between links of one radio.
-        neighbours: (radios, radios) whether two radios have links that conflict.
         starts, radio_of: Each radio's first row; each row's radio.
         group_of: Each radio's group. Those of different groups have no conflict.
         groups: Each group's radios.
@@ -46,14 +45,13 @@ class Blocking:
         self.graph = conflict_graph(air, network)[links][:, links]
         sent_by = sparse.eye_array(len(radios), dtype=np.int32, format="csr")[self.radio_of]
         counts = sparse.csr_array(self.graph @ sent_by)
-        self.neighbours = sparse.csr_array(sent_by.T @ counts)
+        count, labels = connected_components(sent_by.T @ counts, False)
         counts.data *= counts.data == np.diff(self.starts)[counts.indices]
         self.by_radios = counts > 0
         covered = (self.by_radios @ sent_by.T) > 0
         self.by_links = sparse.csr_array(self.graph > covered + covered.T)
         self.within = sparse.csr_array(self.by_links * (sent_by @ sent_by.T))
         self.matrix = sparse.hstack([self.by_radios, self.by_links], format="csr")
-        count, labels = connected_components(self.neighbours, False)
         self.group_of = labels.astype(np.int64)
         self.groups = [np.flatnonzero(labels == group) for group in range(count)]
 
@@ -76,7 +74,9 @@ class Blocking:
             (self.by_links.indptr, self.by_links.indices),
         )
         disputed = np.flatnonzero(clear & (self.by_links @ clear))
-        for row in disputed[np.lexsort((-priorities[disputed], ~np.isin(disputed, served)))]:
+        first = np.zeros(len(clear), bool)
+        first[served] = True
+        for row in disputed[np.lexsort((-priorities[disputed], ~first[disputed]))].tolist():
             if clear[row]:
                 clear[rivals[starts[row] : starts[row + 1]]] = False
         return clear

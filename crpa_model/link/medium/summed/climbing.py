@@ -37,7 +37,7 @@ class Climbing:
         The climbs begin at the power vectors `starts`, and at random changes to them. `prices` has
         one for each radio link, and `costs` each radio's price for its full power.
         """
-        table = prices[:, None, None] * self._rates
+        table: Floats = prices[:, None, None] * self._rates
         if costs.any():
             table = self._tabulated(prices, costs[self._coupling.blocking.radio_of])
         choices = self._coupling.choices
@@ -74,8 +74,9 @@ class Climbing:
 
     def _values(self, vectors: Floats, table: Floats) -> Floats:
         """Return roughly what each power vector earns, if every radio serves its best link."""
-        blocking, interference = self._coupling
-        which, rows = np.nonzero(blocking.unblocked(vectors > 0) & (table[:, -1, 0] > 0))
+        blocking, interference = self._coupling.blocking, self._coupling.interference
+        clear = (vectors > 0)[:, blocking.radio_of] & (vectors @ self._coupling.blocks == 0)
+        which, rows = np.nonzero(clear & (table[:, -1, 0] > 0))
         radios = blocking.radio_of[rows]
         place = np.minimum(2 * np.log2(interference.noise(vectors)[which, rows]), len(NOISE) - 2)
         levels, below = np.searchsorted(interference.levels, vectors[which, radios]), place // 1

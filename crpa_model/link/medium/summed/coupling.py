@@ -34,33 +34,37 @@ class Cases(NamedTuple):
     clear: Mask
 
 
-class Coupling(NamedTuple):
-    """The conflicts and the summed interference among the radios and their links."""
+class Coupling:
+    """The conflicts and the summed interference among the radios and their links.
 
-    blocking: Blocking
-    interference: Interference
+    Attributes:
+        choices: What a radio's entry in a power vector can be: zero, and then the levels.
+        blocks: (radios, links) 1 where the radio blocks the link while it is on, and else 0.
+    """
 
-    @property
-    def choices(self) -> Floats:
-        """What a radio's entry in a power vector can be: zero, and then the levels."""
-        return np.append(0.0, self.interference.levels)
+    def __init__(self, blocking: Blocking, interference: Interference) -> None:
+        self.blocking, self.interference = blocking, interference
+        self.choices = np.append(0.0, interference.levels)
+        self.blocks = 1.0 * blocking.by_radios.T.toarray()
 
-    def cases(self, vectors: Floats, allowed: Mask, only: int | None = None) -> Iterator[Cases]:
-        """Yield what the (B, radios) power `vectors` mean for each radio that can send in them.
+    def cases(self, radio: int, vectors: Floats, allowed: Mask) -> Iterator[Cases]:
+        """Yield in batches what the (B, radios) power `vectors` mean for a radio, where it can send.
 
-        `allowed` is a mask over the links, for all vectors or for each. `only` picks one radio.
+        `allowed` is a mask over all links, either for all vectors or for each.
         """
-        starts = self.blocking.starts
-        clear = allowed & self.blocking.unblocked(vectors > 0)
-        for radio in np.flatnonzero(vectors.any(axis=0)).tolist() if only is None else [only]:
-            rows = slice(starts[radio], starts[radio + 1])
-            heard, able = self.interference.among(slice(None), rows), clear[:, rows].any(axis=1)
-            sending = np.flatnonzero(able)
-            for at in range(0, len(sending), AT_ONCE):
-                clock.check()
-                among = sending[at : at + AT_ONCE]
-                noise = heard.noise(vectors[among])
-                yield Cases(radio, rows, among, vectors[among, radio], noise, clear[among, rows])
+        rows, on = slice(*self.blocking.starts[radio : radio + 2]), vectors[:, radio].nonzero()[0]
+        clear = vectors[on] @ self.blocks[:, rows] == 0
+        clear &= allowed[rows] if allowed.ndim == 1 else allowed[on, rows]
+        heard, able = self.interference.among(slice(None), rows), clear.any(axis=1).nonzero()[0]
+        for at in range(0, len(able), AT_ONCE):
+            clock.check()
+            own = vectors[among := on[part := able[at : at + AT_ONCE]]]
+            yield Cases(radio, rows, among, own[:, radio], heard.noise(own), clear[part])
+
+    def all_cases(self, vectors: Floats, allowed: Mask) -> Iterator[Cases]:
+        """Yield the `cases` of every radio that is on in any of the power `vectors`."""
+        for radio in np.flatnonzero(vectors.any(axis=0)).tolist():
+            yield from self.cases(radio, vectors, allowed)
 
     def clashes(self, served: Mask) -> Mask:
         """Return which of the (B, rows) links `served` conflict with another in the same row."""

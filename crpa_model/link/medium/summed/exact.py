@@ -22,10 +22,9 @@ from crpa_model.numerics.elimination import MaxSum, Table
 Oracle = Callable[[Cases], tuple[Mask, Floats]]
 
 # For each round, the entries of a radio's table, and of the sums of tables that give the bounds.
-ROUNDS = ((2**6, 2**12), (2**9, 2**16), (2**12, 2**19), (2**14, 2**21))
+ROUNDS = ((2**8, 2**13), (2**11, 2**17), (2**14, 2**20), (2**17, 2**22))
 QUICK = 2  # so many rounds stand in for a relaxation
 VISITS = 16  # times the size of those sums: the partial power vectors that a round may bound
-AT_ONCE = 1024  # power vectors are evaluated in full together
 KEPT = 16  # of those, the best are kept as columns
 MARGIN = 1e-12  # the share that is added to a bound to cover rounding
 
@@ -43,24 +42,25 @@ class BestVectors:
         lower: That, or the value of a better power vector that has been found since.
         bounds: A proven upper bound. Both are arrays of one entry.
         vectors, served: The best power vectors found, and the links that are served in each.
+        round: The round that is to run next, or that ran last if it reached its goal.
     """
 
     def __init__(
         self, coupling: Coupling, prices: Floats, rates: Floats, oracle: Oracle, lower: float
     ) -> None:
         self._coupling, self._oracle, self._useful = coupling, oracle, prices * rates > 0
-        blocking, interference = coupling
+        blocking, interference = coupling.blocking, coupling.interference
         count = len(blocking.group_of)
         self.vectors, self.served = np.zeros((0, count)), np.zeros((0, len(prices)), bool)
         self._values: Floats = np.zeros(0)
         self.lower = np.array([lower])
         lost = np.log2(interference.noise(np.eye(count) * interference.levels[-1]))
-        lost = prices * np.where(blocking.by_radios.T.toarray(), rates, np.minimum(lost, rates))
+        lost = prices * np.where(coupling.blocks, rates, np.minimum(lost, rates))
         harm = np.add.reduceat(lost, blocking.starts[:-1], axis=1)  # of each radio to each other
         radios = np.unique(blocking.radio_of[self._useful])
         self._radios = radios[_across_the_map(harm[np.ix_(radios, radios)])]
         self._harm = harm[np.ix_(self._radios, self._radios)]
-        self._round, self._tables = 0, list[Table]()
+        self.round, self._tables, self._width = 0, list[Table](), 0
         with clock.overtime():
             alone = sum(self._table(v, 1).values.max() for v in range(len(self._radios)))
         self.bounds = np.array([max(alone, lower) * (1 + MARGIN)])
@@ -77,14 +77,14 @@ class BestVectors:
             return float(self.lower[0] * (1 + rtol))
 
         rounds = len(ROUNDS) if nodes else QUICK
-        while self.bounds[0] > floor() * (1 + 2 * MARGIN) and self._round < rounds and clock.left():
-            (entries, largest), last = ROUNDS[self._round], self._round == len(ROUNDS) - 1
-            patience = max(100 * nodes / entries, 1.0) if last else 1.0
+        while self.bounds[0] > floor() * (1 + 2 * MARGIN) and self.round < rounds and clock.left():
+            (entries, largest), last = ROUNDS[self.round], self.round == len(ROUNDS) - 1
+            patience = max(500 * nodes / 8 / entries, 1.0) if last else 1.0
             with suppress(clock.OutOfTime):
                 self._search(entries, largest, floor, patience)
             if last or self.bounds[0] <= floor() * (1 + 2 * MARGIN) or not clock.left():
                 return
-            self._round, self._tables = self._round + 1, []
+            self.round += 1
 
     def _search(
         self, entries: int, largest: int, floor: Callable[[], float], patience: float
@@ -92,15 +92,14 @@ class BestVectors:
         """Run one round, which lowers `bounds`. It may take `patience` times its usual work."""
         choices, count = self._coupling.choices, len(self._radios)
         width = max(int(math.log(entries + 0.5, len(choices))), 1)
-        self._tables = self._tables or [self._table(variable, width) for variable in range(count)]
-        search, left = MaxSum(self._tables, count, len(choices), largest), 4 * patience * entries
+        if width != self._width:
+            self._tables, self._width = [self._table(v, width) for v in range(count)], width
+        search, left = MaxSum(self._tables, count, len(choices), largest), 8 * patience * entries
         try:
             for assigned, sums in search.above(floor, patience * VISITS * largest):
-                for at in range(0, len(sums), AT_ONCE):
-                    if left <= 0:
-                        return
-                    chosen = assigned[at : at + AT_ONCE][sums[at : at + AT_ONCE] > floor()]
-                    left -= self._evaluate(self._vectors(chosen, np.arange(count)), floor)
+                if (left := left - len(sums)) < 0:
+                    return
+                self._evaluate(self._promising(assigned, sums, floor()), floor)
         finally:
             self.bounds = np.minimum(self.bounds, max(search.bound, floor()) * (1 + MARGIN))
 
@@ -111,9 +110,23 @@ class BestVectors:
         scope = np.sort(np.argsort(-harm, kind="stable")[: min(width, np.count_nonzero(harm))])
         assigned = np.indices((choices,) * len(scope)).reshape(len(scope), -1).T
         values, vectors = np.zeros(len(assigned)), self._vectors(assigned, scope)
-        for cases in self._coupling.cases(vectors, self._useful, self._radios[variable]):
+        for cases in self._coupling.cases(self._radios[variable], vectors, self._useful):
             values[cases.among] = self._oracle(cases)[1]
         return Table(tuple(scope.tolist()), values.reshape((choices,) * len(scope)))
+
+    def _promising(self, assigned: np.ndarray, sums: Floats, floor: float) -> Floats:
+        """Return the power vectors of those assignments that may earn more than `floor`.
+
+        `sums` are their tables' sums. One radio after another gets its true value in place of its
+        table's, and most assignments fall below the floor after the first few.
+        """
+        vectors = self._vectors(assigned, np.arange(len(self._radios)))
+        for radio, (scope, table) in zip(self._radios, self._tables, strict=True):
+            for cases in self._coupling.cases(radio, vectors, self._useful):
+                promised = table[tuple(assigned[np.ix_(cases.among, scope)].T)]
+                sums[cases.among] += self._oracle(cases)[1] - promised
+            assigned, vectors, sums = (each[sums > floor] for each in (assigned, vectors, sums))
+        return vectors
 
     def _vectors(self, assigned: np.ndarray, variables: Ints) -> Floats:
         """Return the power vectors with these choices for some variables, and all others off."""
@@ -121,19 +134,19 @@ class BestVectors:
         vectors[:, self._radios[variables]] = self._coupling.choices[assigned]
         return vectors
 
-    def _evaluate(self, vectors: Floats, floor: Callable[[], float]) -> int:
-        """Find what these power vectors earn, keep the best, and return the number of evaluations.
+    def _evaluate(self, vectors: Floats, floor: Callable[[], float]) -> None:
+        """Find what these power vectors earn, and keep the best.
 
         Where two of the served links conflict, the vector is tried again without each of them.
         """
-        count, pending = 0, [(vectors, np.tile(self._useful, (len(vectors), 1)))]
+        pending = [(vectors, np.tile(self._useful, (len(vectors), 1)))]
         while pending:
             vectors, allowed = pending.pop()
             values, served = np.zeros(len(vectors)), np.zeros_like(allowed)
-            for cases in self._coupling.cases(vectors, allowed):
+            for cases in self._coupling.all_cases(vectors, allowed):
                 served[cases.among, cases.rows], earned = self._oracle(cases)
                 values[cases.among] += earned
-            clashes, count = self._coupling.clashes(served), count + len(vectors)
+            clashes = self._coupling.clashes(served)
             valid = ~clashes.any(axis=1)
             self._keep(vectors[valid], served[valid], values[valid])
             if len(doubtful := np.flatnonzero(~valid & (values > floor()))):
@@ -143,7 +156,6 @@ class BestVectors:
                     fewer = allowed[doubtful]
                     fewer[np.arange(len(fewer)), dropped] = False
                     pending.append((vectors[doubtful], fewer))
-        return count
 
     def _keep(self, vectors: Floats, served: Mask, values: Floats) -> None:
         """Add these power vectors to the best ones so far, and raise `lower` to their values."""

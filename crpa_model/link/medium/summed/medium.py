@@ -40,7 +40,7 @@ class SummedMedium(TimetabledMedium):
         self.senders = NoisySenders(senders, np.full(count, self.levels[-1]), np.ones(rows))
         self.owners, self._quiet, self._coupling = np.zeros(rows, np.int64), senders, coupling
         self._solo, self._rates = self.senders.solo()
-        self._climbing = Climbing(senders, coupling)
+        self._climbing, self._round = Climbing(senders, coupling), 0
         # Each power vector that has been solved, with its links' rates and its radios' powers.
         self._known = {b"": (np.zeros(count), np.zeros(rows + count))}
         self._unsent: list[Columns] = []  # the exact search's columns, for the next answer too
@@ -126,7 +126,10 @@ class SummedMedium(TimetabledMedium):
             search = BestVectors(self._coupling, prices, self._rates, oracle, lower)
             self._last = point, fine, search
         rtol = accuracy.rtol + accuracy.atol / max(search.lower[0], accuracy.atol, 1e-300)
-        search.tighten(rtol, NODES if accuracy.effort is Effort.EXACT else 0)
+        if exact := accuracy.effort is Effort.EXACT:  # the rounds that failed last time would again
+            search.round = max(search.round, self._round)
+        search.tighten(rtol, NODES * exact)
+        self._round = search.round if exact else self._round
         with clock.overtime():
             found = self._columns(search.vectors, search.served.copy(), prices, power_prices, fine)
         self._unsent.append(found)
@@ -157,7 +160,7 @@ class SummedMedium(TimetabledMedium):
         pending = np.arange(len(vectors))
         while len(pending):
             rates[pending] = 0.0
-            for cases in self._coupling.cases(vectors[pending], allowed[pending]):
+            for cases in self._coupling.all_cases(vectors[pending], allowed[pending]):
                 responses = self._respond(cases, prices, power_prices, rtol)
                 at, own = (pending[cases.among], cases.rows), responses.rates * cases.clear
                 makers = [

@@ -1,4 +1,8 @@
-"""Simulated annealing for the maximum-weight independent set of transmission modes."""
+"""An iterated local search over who sends. Each sender uses its best mode that is not blocked.
+
+A radio gives each of its blockers a bit, and blockers of the same links share one. A mode's mask
+has the bits that it needs silent, and the radio's state has those that are on the air.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,131 +10,203 @@ from typing import NamedTuple
 from crpa_model.model.checks import Floats, Ints
 from crpa_model.numerics.compiled import entry, inner
 
+BITS = 63  # further blockers share bits, so that a mode may seem blocked when it is clear
+LAPS = 100  # of a climb round all radios. It needs a few, unless rounding leads it in a circle
+# The columns of a radio's state: whether it sends, and its mode; both as last accepted; the bits on
+# the air; and whether to try it again. From the last on, there is a count for each bit.
+SENDING, MODE, WAS_SENDING, HAD_MODE, HEARD, STALE, COUNTS = range(7)
+
 
 class Lists(NamedTuple):
-    """A list of whole numbers for each index i, which is `entries[starts[i]:starts[i + 1]]`."""
+    """A list for each radio i, which is `rows[starts[i]:starts[i + 1]]`.
+
+    A row has another radio and the place of a bit in the mask of the one that is blocked. Where
+    the blocker is a single link, it also has that link's place among its radio's links; else −1.
+    """
 
     starts: Ints
-    entries: Ints
+    rows: Ints
+
+
+class Graph(NamedTuple):
+    """For each radio: its `blockers`; the `victims` of its sending; the `rivals` of its links."""
+
+    blockers: Lists
+    victims: Lists
+    rivals: Lists
 
 
 class Modes(NamedTuple):
     """All radios' transmission modes. Radio i has `first[i]:first[i + 1]`, by falling `worth`.
 
-    A mode can be used while none of its `blockers` is on the air. It puts its `signals` on the air,
-    which are numbered as blockers are: its radio, and those of its links that can block.
+    `masks` has the bits that must be silent, and `links` a bit for each link that is served. Mode 0
+    is silence, and belongs to no radio.
     """
 
     first: Ints
+    masks: Ints
+    links: Ints
     worth: Floats
-    blockers: Lists
-    signals: Lists
-
-
-class State(NamedTuple):
-    """An independent set of modes, and scratch memory. All zeros is the empty set.
-
-    Attributes:
-        chosen: Each radio's mode plus 1, or zero if it is silent.
-        before: The same, before the present step.
-        on_air, feared: For each blocker, how many chosen modes send it, and how many it blocks.
-        ousted: Room for a list of radios.
-    """
-
-    chosen: Ints
-    before: Ints
-    on_air: Ints
-    feared: Ints
-    ousted: Ints
 
 
 @entry
 def walk(
-    modes: Modes,
-    neighbours: Lists,
-    radios: Ints,
-    best: Ints,
-    draws: Floats,
-    heat: float,
-    state: State,
+    graph: Graph, modes: Modes, radios: Ints, best: Ints, draws: Floats, heat: float, state: Ints
 ) -> None:
     """Search for the modes of these `radios` that earn most at once, and write them to `best`.
 
-    `best` has each radio's mode plus 1, or zero, and is also the start. Each step forces one mode
-    in, ousts those that conflict with it, and lets the radios nearby take their best mode that
-    fits. It is accepted by the rule of Metropolis at the temperature `heat`, and takes a row of
-    three uniform `draws`. `neighbours` lists for each radio those that it can conflict with.
+    The search starts from the modes in `best`, which must not conflict. Each step forces one mode
+    in, climbs from there, and is accepted by the rule of Metropolis at the temperature `heat`. It
+    takes a row of three uniform `draws`. `state` is scratch memory, and begins as zeros.
     """
-    chosen, ousted, worth = state.chosen, state.ousted, 0.0
+    top = last = -math.inf
     for radio in radios:
-        if best[radio] and _fits(modes, state, best[radio] - 1):
-            worth += _choose(modes, state, radio, best[radio])
-    for radio in radios:
-        worth += _improve(modes, state, radio)
-    top = -math.inf
+        state[radio, WAS_SENDING], state[radio, HAD_MODE] = best[radio] > 0, best[radio]
+        state[radio, STALE] = 1
     for step in range(len(draws)):
         for radio in radios:
-            state.before[radio] = chosen[radio]
-            best[radio] = chosen[radio] if worth > top else best[radio]
-        top, forced = max(top, worth), radios[int(draws[step, 0] * len(radios))]
-        choices = modes.first[forced + 1] - modes.first[forced]
-        if not choices:
-            continue
-        mode = modes.first[forced] + int(draws[step, 1] ** 2 * choices)  # better ones more often
-        gain, count = _choose(modes, state, forced, mode + 1), 0
-        for at in range(neighbours.starts[forced], neighbours.starts[forced + 1]):
-            other = neighbours.entries[at]
-            if other != forced and chosen[other] and not _fits(modes, state, chosen[other] - 1):
-                gain += _choose(modes, state, other, 0)
-                ousted[count], count = other, count + 1
-        for other in ousted[:count]:
-            gain += _improve(modes, state, other)
-        ousted[count] = forced
-        for other in ousted[: count + (state.before[forced] > 0)]:
-            near = neighbours.entries[neighbours.starts[other] : neighbours.starts[other + 1]]
-            for at in range(len(near)):
-                gain += _improve(modes, state, near[(at + step) % len(near)])
-        if gain >= heat * math.log(draws[step, 2]):
-            worth += gain
-        else:
+            if state[radio, SENDING] != state[radio, WAS_SENDING]:
+                _switch(graph, modes, state, radio)
+        for radio in radios:
+            _adopt(graph, modes, state, radio, state[radio, HAD_MODE])
+        forced = radios[int(draws[step, 0] * len(radios))] if step else -1
+        if step:
+            count = modes.first[forced + 1] - modes.first[forced]
+            if not count:
+                continue
             for radio in radios:
-                if chosen[radio] != state.before[radio]:
-                    _choose(modes, state, radio, state.before[radio])
+                state[radio, STALE] = 0
+            _force(graph, modes, state, forced, modes.first[forced] + int(draws[step, 1] * count))
+
+        calm, at = 0, int(draws[step, 2] * 1e9) % len(radios)
+        for _ in range(LAPS * len(radios)):  # switch single radios while that gains
+            if calm == len(radios):
+                break
+            radio, calm, at = radios[at], calm + 1, at + 1 if at + 1 < len(radios) else 0
+            if state[radio, STALE] and radio != forced:
+                _choose(graph, modes, state, radio)
+                if _gains(graph, modes, state, radio):
+                    _switch(graph, modes, state, radio)
+                    _unsettle(graph, state, radio)
+                    calm = 0
+                state[radio, STALE] = 0
+
+        worth = 0.0
+        for radio in radios:
+            worth += modes.worth[state[radio, MODE]]
+        if worth >= last + heat * math.log(draws[step, 2]):
+            for radio in radios:
+                state[radio, WAS_SENDING] = state[radio, SENDING]
+                state[radio, HAD_MODE] = state[radio, MODE]
+                best[radio] = state[radio, MODE] if worth > top else best[radio]
+            last, top = worth, max(top, worth)
 
 
 @inner
-def _improve(modes: Modes, state: State, radio: int) -> float:
-    """Give a radio its best mode that fits beside the others' modes, and return the gain."""
-    if not state.feared[radio]:
-        present = state.chosen[radio]
-        for mode in range(modes.first[radio], present - 1 if present else modes.first[radio + 1]):
-            if _fits(modes, state, mode):
-                return _choose(modes, state, radio, mode + 1)
-    return 0.0
+def _force(graph: Graph, modes: Modes, state: Ints, radio: int, mode: int) -> None:
+    """Switch a radio on, and switch off all the radios that block this `mode` of it."""
+    for at in range(graph.blockers.starts[radio], graph.blockers.starts[radio + 1]):
+        other, link = graph.blockers.rows[at, 0], graph.blockers.rows[at, 2]
+        on_air = state[other, SENDING] if link < 0 else modes.links[state[other, MODE]] >> link & 1
+        if on_air and modes.masks[mode] >> graph.blockers.rows[at, 1] & 1:
+            _switch(graph, modes, state, other)
+            _unsettle(graph, state, other)
+    if not state[radio, SENDING]:
+        _switch(graph, modes, state, radio)
+        _unsettle(graph, state, radio)
+    _choose(graph, modes, state, radio)
 
 
 @inner
-def _fits(modes: Modes, state: State, mode: int) -> bool:
-    """Return whether none of a mode's blockers is on the air, and it blocks no chosen mode."""
-    for at in range(modes.blockers.starts[mode], modes.blockers.starts[mode + 1]):
-        if state.on_air[modes.blockers.entries[at]]:
-            return False
-    at = modes.signals.starts[mode]
-    while at < modes.signals.starts[mode + 1] and not state.feared[modes.signals.entries[at]]:
-        at += 1
-    return at == modes.signals.starts[mode + 1]
+def _gains(graph: Graph, modes: Modes, state: Ints, radio: int) -> bool:
+    """Return whether switching the radio on or off would raise all radios' total earnings.
+
+    A tie counts in favour of switching it off.
+    """
+    on, victims = not state[radio, SENDING], graph.victims
+    own = _best_mode(modes, radio, state[radio, HEARD]) if on else state[radio, MODE]
+    gain = modes.worth[own] if on else -modes.worth[own]
+    for at in range(victims.starts[radio], victims.starts[radio + 1]):
+        if gain <= 1e-12 if on else gain >= 0:  # the others only lose by its sending
+            break
+        victim, place = victims.rows[at, 0], victims.rows[at, 1]
+        if state[victim, SENDING] and state[victim, COUNTS + place] == (not on):
+            mode = _best_mode(modes, victim, state[victim, HEARD] ^ 1 << place)
+            gain += modes.worth[mode] - modes.worth[state[victim, MODE]]
+    return gain > 1e-12 if on else gain >= 0
 
 
 @inner
-def _choose(modes: Modes, state: State, radio: int, choice: int) -> float:
-    """Set a radio's entry in `state.chosen` to `choice`, and return the change in total worth."""
-    gain = 0.0
-    for mode, sign in ((state.chosen[radio] - 1, -1), (choice - 1, 1)):
-        if mode >= 0:
-            gain += sign * modes.worth[mode]
-            for at in range(modes.blockers.starts[mode], modes.blockers.starts[mode + 1]):
-                state.feared[modes.blockers.entries[at]] += sign
-            for at in range(modes.signals.starts[mode], modes.signals.starts[mode + 1]):
-                state.on_air[modes.signals.entries[at]] += sign
-    state.chosen[radio] = choice
-    return gain
+def _switch(graph: Graph, modes: Modes, state: Ints, radio: int) -> None:
+    """Toggle whether a radio sends. It and those that it blocks then choose their modes anew."""
+    on = state[radio, SENDING] = 1 - state[radio, SENDING]
+    _choose(graph, modes, state, radio)
+    for at in range(graph.victims.starts[radio], graph.victims.starts[radio + 1]):
+        victim = graph.victims.rows[at, 0]
+        if _count(state, victim, graph.victims.rows[at, 1], on):
+            _choose(graph, modes, state, victim)
+
+
+@inner
+def _choose(graph: Graph, modes: Modes, state: Ints, radio: int) -> None:
+    """Give a radio that sends its best mode that is not blocked, and one that does not, silence."""
+    mode = _best_mode(modes, radio, state[radio, HEARD]) if state[radio, SENDING] else 0
+    _adopt(graph, modes, state, radio, mode)
+
+
+@inner
+def _adopt(graph: Graph, modes: Modes, state: Ints, radio: int, mode: int) -> None:
+    """Set a radio's mode, and tell the rivals of its links which of those are on the air.
+
+    Two links block each other both ways, so a mode that is not blocked ousts no rival's mode.
+    """
+    changed, state[radio, MODE] = modes.links[mode] ^ modes.links[state[radio, MODE]], mode
+    for at in range(graph.rivals.starts[radio], graph.rivals.starts[radio + 1] if changed else 0):
+        rival, link = graph.rivals.rows[at, 0], graph.rivals.rows[at, 2]
+        if changed >> link & 1:
+            _count(state, rival, graph.rivals.rows[at, 1], modes.links[mode] >> link & 1)
+            state[rival, STALE] = 1
+
+
+@inner
+def _count(state: Ints, radio: int, place: int, on: int) -> bool:
+    """Count one more or one less of a radio's blockers as on the air; return if its bit changed."""
+    state[radio, COUNTS + place] += 2 * on - 1
+    changed = state[radio, COUNTS + place] == on
+    if changed:
+        state[radio, HEARD] ^= 1 << place
+    return changed
+
+
+@inner
+def _unsettle(graph: Graph, state: Ints, radio: int) -> None:
+    """Flag in `state` the radios that block this one or that it blocks, to be tried again."""
+    for lists in (graph.blockers, graph.victims):
+        for at in range(lists.starts[radio], lists.starts[radio + 1]):
+            state[lists.rows[at, 0], STALE] = 1
+
+
+@inner
+def _best_mode(modes: Modes, radio: int, heard: int) -> int:
+    """Return a radio's best mode while the bits `heard` are on the air, or 0 if all are blocked."""
+    for mode in range(modes.first[radio], modes.first[radio + 1]):
+        if not modes.masks[mode] & heard:
+            return mode
+    return 0
+
+
+@entry
+def undominated(modes: Modes, kept: Ints) -> None:
+    """Set `kept` to 1 for each of the radios' modes that is not dominated, and else to 0.
+
+    One is dominated if another of the same radio earns as much, and needs only some of the same
+    blockers to be silent.
+    """
+    for radio in range(len(modes.first) - 1):
+        for mode in range(modes.first[radio], modes.first[radio + 1]):
+            better = modes.first[radio]
+            while better < mode and not (
+                kept[better] and modes.masks[better] & ~modes.masks[mode] == 0
+            ):
+                better += 1
+            kept[mode] = better == mode
