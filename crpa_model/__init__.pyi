@@ -2,6 +2,7 @@ from . import io as io
 from . import plot as plot
 from .analysis.comparison import compare as compare
 from .analysis.failures import rank_failures as rank_failures
+from .analysis.gradients import gradients as gradients
 from .analysis.region import capacity_region as capacity_region
 from .analysis.upgrades import rank_upgrades as rank_upgrades
 from .analysis.validation import validate as validate

@@ -1,4 +1,4 @@
-"""What failures and upgrades share: the parts of a mesh, and the worth of a change."""
+"""What failures, upgrades and gradients share: the parts of a mesh, and the worth of a change."""
 
 import math
 from collections import Counter, defaultdict
@@ -21,19 +21,25 @@ def baseline(
 ) -> tuple[Problem, Solution]:
     """The solution to measure against, and the problem with that solution's channels kept."""
     check_problem(problem)
-    ends = tuple((link.tx, link.rx) for link in problem.network.links)
     if solution is None:
         solution = solve_quietly(problem, tol=tol / 10 if problem.air is None else tol, **options)
-    elif not (
+    else:
+        check_solution(problem, solution)
+    if problem.air is not None and isinstance(problem.air.channels, int):
+        problem = replace(problem, air=solution.air)
+    return problem, solution
+
+
+def check_solution(problem: Problem, solution: Solution, bound: bool = True) -> None:
+    """Raise an `InputError` if `verify` rejects the solution, with or without its `bound`."""
+    ends = tuple((link.tx, link.rx) for link in problem.network.links)
+    if not (
         isinstance(solution, Solution)
         and (solution.links, solution.sessions) == (ends, problem.sessions)
     ):
         raise InputError("solution must be a Solution with the problem's links and sessions")
-    elif (verdict := verify(problem, solution)).outcome == "rejected":
+    if (verdict := verify(problem, solution, bound=bound)).outcome == "rejected":
         raise InputError(f"solution is not one of this problem ({verdict.violations[0]})")
-    if problem.air is not None and isinstance(problem.air.channels, int):
-        problem = replace(problem, air=solution.air)
-    return problem, solution
 
 
 def connections(network: Network) -> list[tuple[int, ...]]:

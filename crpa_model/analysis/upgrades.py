@@ -3,9 +3,10 @@
 import math
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
+from scipy.special import lambertw
 
 from crpa_model.analysis.changes import (
     MOST_ROWS,
@@ -15,12 +16,11 @@ from crpa_model.analysis.changes import (
     name_of,
     the_rest,
 )
-from crpa_model.link.radio.scheme import Scheme
-from crpa_model.link.radio.schemes import resolve
+from crpa_model.analysis.gradients import Gradients, slopes_at
+from crpa_model.analysis.slot_slopes import by_gain_alone
 from crpa_model.model import checks
 from crpa_model.model.network import Link, Node
 from crpa_model.model.problem import Problem
-from crpa_model.model.slot import Radio
 from crpa_model.model.solution import Solution
 from crpa_model.model.text import Shown, Table
 from crpa_model.solving.solve import rates_quietly
@@ -80,8 +80,8 @@ def rank_upgrades(
 ) -> Upgrades:
     """Rank nodes by what 3 dB more power gains, and wires by what twice the capacity gains.
 
-    The prices give an estimate for each, which knows nothing of the next bottleneck. So the first
-    few are confirmed by solving.
+    The `gradients` give an estimate for each, which knows nothing of the next bottleneck. So the
+    first few are confirmed by solving.
 
     Args:
         problem: The mesh as it is.
@@ -110,24 +110,22 @@ def _candidates(
     problem: Problem, solution: Solution
 ) -> Iterator[tuple[Upgrade, dict[Hashable, Node], dict[int, Link]]]:
     """Each upgrade with its estimate as a utility, and the nodes and links that it changes."""
-    network, links, scheme = problem.network, problem.network.links, resolve(problem.scheme)
-    costs = solution.powers * solution.tolls.get("powers", 0.0)
-    for (label, node), cost in zip(network.nodes.items(), costs, strict=True):
-        own = {k: links[k] for k in network.links_from(label) if links[k].channel is not None}
+    network, links = problem.network, problem.network.links
+    slopes = slopes_at(problem, solution, by_gain_alone).gradients
+    for place, (label, node) in enumerate(network.nodes.items()):
+        own = {k: h for k in network.links_from(label) if (h := links[k].channel) is not None}
         if not (own and node.power):
             continue
-        louder, changed = replace(node, power=FACTOR * node.power), dict(own)
-        for k, link in own.items():  # a real radio's ceiling does not rise with its power
-            if node.radio and link.channel is not None:
-                changed[k] = replace(
-                    link, channel=node.radio.clipped(link.channel, louder.power / link.noise)
-                )
-        before, after = (
-            _earned(scheme, solution, label, node, *each)
-            for each in ((1.0, own), (FACTOR, changed))
+        louder, changed = replace(node, power=FACTOR * node.power), {}
+        if node.radio:  # a real radio's ceiling does not rise with its power
+            for k, channel in own.items():
+                clipped = node.radio.clipped(channel, louder.power / links[k].noise)
+                changed[k] = replace(links[k], channel=clipped)
+        estimate = _extrapolated(
+            node.power * slopes.powers[place],
+            node.bandwidth * slopes.bandwidths[place],
+            FACTOR * _kept(slopes, links, changed),
         )
-        gain = after - before
-        estimate = max(gain - (FACTOR - 1) * cost, 0.0)
         yield (
             Upgrade(f"3 dB more power at {label}", label, tuple(own), estimate),
             {label: louder},
@@ -135,40 +133,31 @@ def _candidates(
         )
     for pair in connections(network):
         if wires := {k: size for k in pair if (size := links[k].capacity)}:
-            # A wire with room to spare has no price; one without load may have any. A declaration
-            # that sets a load against the capacity shows its worth in the load's multiplier.
-            both = list(pair)
-            estimate = (FACTOR - 1) * float(solution.prices[both] @ solution.loads[both])
-            if "capacities" in problem._uses and "loads" in solution.tolls:
-                estimate += (FACTOR - 1) * sum(
-                    solution.tolls["loads"][k] * c for k, c in wires.items()
-                )
+            worth = float(sum(slopes.capacities[k] * size for k, size in wires.items()))
             changed = {k: replace(links[k], capacity=FACTOR * size) for k, size in wires.items()}
-            yield (
-                Upgrade(f"twice the capacity of {name_of(network, pair)}", None, pair, estimate),
-                {},
-                changed,
-            )
+            name = f"twice the capacity of {name_of(network, pair)}"
+            yield Upgrade(name, None, pair, (FACTOR - 1) * max(worth, 0.0)), {}, changed
 
 
-def _earned(
-    scheme: Scheme,
-    solution: Solution,
-    label: Hashable,
-    node: Node,
-    factor: float,
-    links: dict[int, Link],
-) -> float:
-    """What a node's slots earn at the prices, if each is sent louder by this factor."""
-    channels = [
-        checks.unit_channel(k.channel, factor * node.power / k.noise, f"a link of node {label!r}")
-        for k in links.values()
-        if k.channel is not None
-    ]
-    radio, places, total = Radio(label, tuple(channels)), list(links), 0.0
-    for slot in solution.schedule[label]:
-        unit = [each / node.power for each in slot.covariances]
-        local = replace(slot, links=list(map(places.index, slot.links)), covariances=unit)
-        rates = np.asarray(scheme.slot_rates(radio, local))
-        total += slot.share * node.bandwidth * float(solution.prices[list(slot.links)] @ rates)
-    return total
+def _kept(slopes: Gradients, links: Sequence[Link], changed: dict[int, Link]) -> float:
+    """Return the share of their power gain that links keep when `changed`, weighted by slope."""
+    before, after = (
+        sum(
+            np.vdot(cast(Any, slopes.channels[k]), cast(Any, each[k].channel)).real for k in changed
+        )
+        for each in (links, changed)
+    )
+    return (after / before) ** 2 if before > 0 else 1.0
+
+
+def _extrapolated(by_power: float, by_band: float, factor: float) -> float:
+    """Return what a node gains if its SNR rises by this factor, given P·dU/dP and B·dU/dB.
+
+    The node is taken for one stream that earns a·ln(1 + SNR). That is `by_band`, and `by_power` is
+    a·q with q = SNR / (1 + SNR), so the two fix a and the SNR.
+    """
+    if not (by_power > 0 and by_band > 0):
+        return float(by_power * (factor - 1))
+    ratio = float(np.clip(by_power / by_band, 0.01, 0.9999))  # an SNR from 430 dB down to −37 dB
+    q = 1 + ratio * lambertw(-math.exp(-1 / ratio) / ratio).real
+    return float(by_power * math.log1p(max(factor - 1, 0.0) * q) / q)
