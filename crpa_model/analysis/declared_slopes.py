@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from crpa_model.link.medium.shared.blocking import Mask
 from crpa_model.model.checks import Floats
 from crpa_model.model.declared.variables import Point
 from crpa_model.model.errors import SolverError
@@ -49,7 +50,7 @@ def declared_slopes(problem: Problem, solution: Solution) -> tuple[Floats, Float
 
 
 def _dual_values(
-    layers: Layers, solution: Solution, point: Point, limits: Floats, pinned: Floats, capped: Floats
+    layers: Layers, solution: Solution, point: Point, limits: Floats, pinned: Mask, capped: Mask
 ) -> Floats:
     """Return the subproblem's slope in each of the `limits` on the vector of quantities.
 

@@ -26,7 +26,7 @@ from crpa_model.link.radio.water_filling import LN2
 from crpa_model.model.checks import Complexes, Floats, frozen
 from crpa_model.model.errors import InputError, LimitWarning
 from crpa_model.model.problem import Problem, check_problem, scheme_name
-from crpa_model.model.slot import Radio, Slot, mean_power
+from crpa_model.model.slot import Radio, mean_power
 from crpa_model.model.solution import Solution
 from crpa_model.numerics.threads import serial_blas
 from crpa_model.verification import slope_of
@@ -155,31 +155,32 @@ def slopes_at(problem: Problem, solution: Solution, rule: Rule) -> Slopes:
         for slot in solution.schedule.get(label, ()):
             if not (slot.share > 0 and prices[list(slot.links)].any()):
                 continue
-            slopes, earned = slot_slopes(scheme, rule, sender, slot, prices, noises)
+            earned, slopes = slot_slopes(scheme, rule, sender, slot, prices, noises)
             for k, slope in slopes.items():
                 channels[k] += slope
             claimed = slot.share * float(prices[list(slot.links)] @ slot.rates)
             bandwidths[place] += claimed / node.bandwidth
-            gain = _power_slope(slot, slopes, own, cost)
+            spent = mean_power([slot])
+            gain = _power_slope(slopes, own, cost * spent)
             louder += gain
             unused += earned - claimed
             if not cost and rule is by_formula:  # a built-in scheme spends all power that is free
-                unused += gain * (1 - mean_power([slot]) / slot.share / node.power)
+                unused += gain * (1 - spent / slot.share / node.power)
         powers[place] += max(louder, 0.0) / node.power
     kept = tuple(None if each is None else frozen(each, complex) for each in channels)
     return Slopes(Gradients(kept, frozen(powers), frozen(bandwidths), frozen(capacities)), unused)
 
 
 def _power_slope(
-    slot: Slot, slopes: dict[int, Complexes], channels: dict[int, Complexes], cost: float
+    slopes: dict[int, Complexes], channels: dict[int, Complexes], paid: float
 ) -> float:
-    """Return a slot's part of P·dU/dP, for its node's limit on power P, at a `cost` for each W.
+    """Return a slot's part of P·dU/dP, for its node's limit on power P, if it has `paid` for power.
 
     The slot's covariances grow with P. For its rates, that is as if the channels grew with √P,
     which their `slopes` value. If the slot is below the limit, that just pays for the power.
     """
     earned = sum(np.vdot(slope, channels[k]).real for k, slope in slopes.items()) / 2
-    return float(earned - cost * mean_power([slot]))
+    return float(earned - paid)
 
 
 def _first_watt(problem: Problem, sender: Sender, prices: Floats, noises: Floats) -> float:

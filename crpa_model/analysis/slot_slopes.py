@@ -4,9 +4,10 @@ A slope g has the shape of its channel H, and means that the sum changes by Re �
 """
 
 import math
+import operator
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,14 +19,21 @@ from crpa_model.model.checks import Complexes, Floats
 from crpa_model.model.errors import InputError
 from crpa_model.model.network import Node
 from crpa_model.model.problem import scheme_name
-from crpa_model.model.slot import Radio, Slot
+from crpa_model.model.slot import Radio, Slot, mean_rates
 
 STEP = 1e-6  # of a central difference, as a share of the channel's norm
 PROBE = 1e-3  # the share by which the channels are moved to test a user's scheme
 
-# Takes a scheme, a radio, one of its slots, and the prices of that slot's links. Returns the slope
-# of Σ price·rate in the radio's channels, by their places; one that is left out is zero.
-Rule = Callable[[Scheme, Radio, Slot, Floats], dict[int, Complexes]]
+
+class Worth(NamedTuple):
+    """A slot's Σ price·rate as its `value`, and its `slopes` by link; one that is left out is 0."""
+
+    value: float
+    slopes: dict[int, Complexes]
+
+
+# Takes a scheme, a radio, one of its slots, and the prices of that slot's links.
+Rule = Callable[[Scheme, Radio, Slot, Floats], Worth]
 
 
 class Sender(NamedTuple):
@@ -38,46 +46,54 @@ class Sender(NamedTuple):
 
 def slot_slopes(
     scheme: Scheme, rule: Rule, sender: Sender, slot: Slot, prices: Floats, noises: Floats
-) -> tuple[dict[int, Complexes], float]:
-    """Return the slopes of a slot's share·Σ price·rate by link index, and that sum itself.
+) -> Worth:
+    """Return a slot's share·Σ price·rate, and its slopes by the links' indices in the network.
 
     The slot is one of a `Solution`, and its rates are worked out from its covariances. `prices` and
     `noises` have an entry for each link of the network. A noise is in W, during this slot.
     """
     node, links, given = sender
     scales = np.sqrt(node.power * given.subcarriers / noises[links])
-    radio = Radio(given.node, tuple(a * h for a, h in zip(scales, given.channels, strict=True)))
-    sent, local = np.asarray(slot.covariances) / node.power, list(map(links.index, slot.links))
-    unit = Slot(slot.share, local, list(sent), slot.rates / node.bandwidth, slot.bands)
+    radio = Radio(given.node, tuple(map(operator.mul, scales.tolist(), given.channels)))
+    sent: Any = np.asarray(slot.covariances) / node.power
+    local = list(map(links.index, slot.links))
+    unit = Slot(slot.share, local, sent, slot.rates / node.bandwidth, slot.bands)
     weights = slot.share * node.bandwidth * prices[list(slot.links)]
-    slopes = {links[k]: scales[k] * g for k, g in rule(scheme, radio, unit, weights).items()}
-    return slopes, float(weights @ scheme.slot_rates(radio, unit))
+    value, slopes = rule(scheme, radio, unit, weights)
+    return Worth(value, {links[k]: scales[k] * slope for k, slope in slopes.items()})
 
 
-def by_formula(scheme: Scheme, radio: Radio, slot: Slot, prices: Floats) -> dict[int, Complexes]:
+def by_formula(scheme: Scheme, radio: Radio, slot: Slot, prices: Floats) -> Worth:
     """The `Rule` of the built-in exact schemes."""
     channels = padded([radio.channels[k] for k in slot.links])  # (K, T, m, n)
     sent = padded(slot.covariances)
+    rates: Any
+    slopes: Any
     if slot.bands is not None:
         bands = slot.bands.reshape(len(sent), -1, 1, 1)
-        slopes = bands * _log_det_slope(channels, sent / np.where(bands > 0, bands, 1.0))
+        rates, slopes = _log_det(channels, sent / np.where(bands > 0, bands, 1.0))
+        rates, slopes = bands[..., 0, 0] * rates, bands * slopes
     elif isinstance(scheme, DirtyPaper) and len(sent) > 1:
         heard = sent[::-1].cumsum(axis=0)[::-1]  # each link's own covariance and all later ones
-        slopes = _log_det_slope(channels, heard)
-        slopes[:-1] -= _log_det_slope(channels[:-1], heard[1:])
+        rates, slopes = _log_det(channels, heard)
+        lost_rates, lost_slopes = _log_det(channels[:-1], heard[1:])
+        rates[:-1] -= lost_rates
+        slopes[:-1] -= lost_slopes
     else:
-        slopes = _log_det_slope(channels, sent)
-    slopes *= prices[:, None, None, None] / radio.subcarriers
+        rates, slopes = _log_det(channels, sent)
+    weights = prices / radio.subcarriers
+    slopes *= weights[:, None, None, None]
     if isinstance(scheme, ZeroForcing) and len(sent) > 1:
         slopes += _turning(channels, slopes)
-    return {
+    unpadded = {
         k: slope[:, : radio.channels[k].shape[-2]].reshape(radio.channels[k].shape)
         for k, slope in zip(slot.links, slopes, strict=True)
     }
+    return Worth(float(weights @ rates.sum(axis=1)), unpadded)
 
 
-def _log_det_slope(channels: Complexes, covariances: Complexes) -> Complexes:
-    """Return the slope of log₂ det(I + HSHᴴ) in H, which is (2 / ln 2)·(I + HSHᴴ)⁻¹HS.
+def _log_det(channels: Complexes, covariances: Complexes) -> tuple[Floats, Complexes]:
+    """Return log₂ det(I + HSHᴴ), and its slope in H, which is (2 / ln 2)·(I + HSHᴴ)⁻¹HS.
 
     It works on square roots of S, since the inverse would lose a strong signal's digits.
     """
@@ -86,7 +102,8 @@ def _log_det_slope(channels: Complexes, covariances: Complexes) -> Complexes:
     roots = directions * np.sqrt(np.where(powers > abs(rounding), powers, 0.0))[..., None, :]
     left, amplitudes, right = np.linalg.svd(channels @ roots, full_matrices=False)
     gains = 2 / LN2 * amplitudes / (1 + amplitudes**2)
-    return (left * gains[..., None, :]) @ right @ adjoint(roots)
+    slopes = (left * gains[..., None, :]) @ right @ adjoint(roots)
+    return np.log1p(amplitudes**2).sum(axis=-1) / LN2, slopes
 
 
 def _turning(channels: Complexes, held: Complexes) -> Complexes:
@@ -109,9 +126,7 @@ def _turning(channels: Complexes, held: Complexes) -> Complexes:
     return added
 
 
-def by_differences(
-    scheme: Scheme, radio: Radio, slot: Slot, prices: Floats
-) -> dict[int, Complexes]:
+def by_differences(scheme: Scheme, radio: Radio, slot: Slot, prices: Floats) -> Worth:
     """The `Rule` of a user's scheme: central differences of `slot_rates` in each channel entry."""
 
     def entries(channel: Complexes) -> Iterator[Complexes]:
@@ -125,7 +140,7 @@ def by_differences(
     return _differences(scheme, radio, slot, prices, entries)
 
 
-def by_gain_alone(scheme: Scheme, radio: Radio, slot: Slot, prices: Floats) -> dict[int, Complexes]:
+def by_gain_alone(scheme: Scheme, radio: Radio, slot: Slot, prices: Floats) -> Worth:
     """A `Rule` for any scheme, which gives only the part of each slope along its own channel.
 
     That is all that the slope in power needs, and scaling a channel moves no beam and no null.
@@ -139,21 +154,21 @@ def _differences(
     slot: Slot,
     prices: Floats,
     directions: Callable[[Complexes], Iterator[Complexes]],
-) -> dict[int, Complexes]:
-    """Return the slopes within the span of each channel's orthonormal `directions`."""
+) -> Worth:
+    """Return the worth, with slopes in the span of each channel's orthonormal `directions`."""
 
     def worth(changes: dict[int, Complexes]) -> float:
         """Return the slot's Σ price·rate with these changes added to the channels."""
         return float(prices @ scheme.slot_rates(_moved(radio, changes), slot))
 
     unserved = {k: h for k, h in _random_steps(radio, STEP).items() if k not in slot.links}
-    slopes = {}
-    for k in slot.links if worth(unserved) == worth({}) else range(len(radio.channels)):
+    value, slopes = worth({}), {}
+    for k in slot.links if worth(unserved) == value else range(len(radio.channels)):
         if step := STEP * np.linalg.norm(channel := radio.channels[k]):
             slopes[k] = np.zeros(channel.shape, complex)
             for each in directions(channel):
                 slopes[k] += each * (worth({k: step * each}) - worth({k: -step * each})) / step / 2
-    return slopes
+    return Worth(value, slopes)
 
 
 def check_slots_can_be_held(scheme: Scheme, radio: Radio, prices: Floats) -> None:
@@ -165,11 +180,10 @@ def check_slots_can_be_held(scheme: Scheme, radio: Radio, prices: Floats) -> Non
     slots, steps = checked_slots(scheme, radio, prices), _random_steps(radio, PROBE)
     for sign in (1, -1):
         moved = _moved(radio, {k: sign * step for k, step in steps.items()})
-        best = sum(
-            s.share * prices[list(s.links)] @ s.rates for s in checked_slots(scheme, moved, prices)
-        )
+        best = float(prices @ mean_rates(checked_slots(scheme, moved, prices), len(prices)))
         try:
-            held = sum(s.share * prices[list(s.links)] @ scheme.slot_rates(moved, s) for s in slots)
+            kept = [replace(slot, rates=scheme.slot_rates(moved, slot)) for slot in slots]
+            held = float(prices @ mean_rates(kept, len(prices)))
         except ValueError:
             held = math.inf
         if held > best * (1 + PROBE / 100):

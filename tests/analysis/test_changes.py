@@ -167,3 +167,11 @@ def test_the_commands(capsys, command, key):
     assert main([command, "paper", "--json"]) == 0
     assert key in json.loads(capsys.readouterr().out)[command][0]
     assert main([command, "paper"]) == 0 and "%" in capsys.readouterr().out
+
+
+def test_more_power_gains_nothing_at_a_real_radios_ceiling():
+    loud, faint = (
+        crpa.rank_upgrades(crpa.Problem(star([[[h]]]).with_radios("wifi6"), [(0, 1)]), tol=1e-6)[0]
+        for h in (100.0, 2.0)
+    )
+    assert loud.estimate < 1e-6 and faint.estimate == pytest.approx(faint.gain, 1e-3)
