@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crpa_model.link.radio.scheme import Scheme, checked_slots
+from crpa_model.link.radio.limits.senders import best_slots_of, check_scheme_keeps_limits
+from crpa_model.link.radio.scheme import Scheme
 from crpa_model.link.radio.schemes import resolve
-from crpa_model.link.radio.weighted_sum import checked_channels
+from crpa_model.link.radio.weighted_sum import checked_radio
 from crpa_model.model import checks
 from crpa_model.model.checks import Floats
 from crpa_model.model.problem import SCHEME_NAMES, named_schemes
@@ -24,6 +25,8 @@ def capacity_region(
     schemes: Iterable[Any] = SCHEME_NAMES,
     *,
     points: int = 100,
+    antenna_power: ArrayLike | None = None,
+    limits: Iterable[tuple[ArrayLike, float]] | None = None,
 ) -> dict[str, Floats]:
     """Points on the boundary of the rates that one node can give its links, under each scheme.
 
@@ -32,6 +35,7 @@ def capacity_region(
         power: The node's total power.
         schemes: Names or `Scheme` objects.
         points: About the most points to find for a scheme; a flat boundary needs fewer.
+        antenna_power, limits: As for `weighted_sum_rate`.
 
     Returns:
         By scheme, an array with a row of rates (bit/s/Hz) for each point. For two links the rows
@@ -39,10 +43,16 @@ def capacity_region(
         reaches the lines between them. For more links they are the best points for an even grid
         of weights.
     """
-    radio = Radio("of the region", tuple(checked_channels(channels, power)[0]))
-    points, links = checks.whole(points, "points", 2), len(radio.channels)
-    regions = {}
-    for name, scheme in named_schemes(schemes).items():
+    radio = checked_radio("of the region", channels, power, antenna_power, limits)[0]
+    return region_of(radio, schemes, checks.whole(points, "points", 2))
+
+
+def region_of(radio: Radio, schemes: Iterable[Any], points: int) -> dict[str, Floats]:
+    """Return what `capacity_region` does, for a radio whose power and noise are 1."""
+    named, links, regions = named_schemes(schemes), len(radio.channels), {}
+    for scheme in named.values():
+        check_scheme_keeps_limits(resolve(scheme), [radio])
+    for name, scheme in named.items():
         best = functools.partial(_best_rates, resolve(scheme), radio)
         regions[name] = _curve(best, points) if links == 2 else _cloud(best, links, points)
     return regions
@@ -50,7 +60,7 @@ def capacity_region(
 
 def _best_rates(scheme: Scheme, radio: Radio, weights: Floats) -> Floats:
     audible = any(channel.any() for channel in radio.channels)
-    slots = checked_slots(scheme, radio, weights / weights.max()) if audible else ()
+    slots = best_slots_of(scheme, radio, weights / weights.max()) if audible else ()
     return mean_rates(slots, len(weights))
 
 

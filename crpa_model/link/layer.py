@@ -11,6 +11,7 @@ from crpa_model.link.medium.shared.blocking import Blocking
 from crpa_model.link.medium.shared.medium import SharedMedium
 from crpa_model.link.medium.summed.coupling import Coupling, coupling_of
 from crpa_model.link.medium.summed.medium import SummedMedium
+from crpa_model.link.radio.limits.louder import sure_power
 from crpa_model.link.radio.limits.senders import senders_for
 from crpa_model.link.radio.one_by_one import OneByOne
 from crpa_model.link.radio.radios import radios_of
@@ -18,7 +19,8 @@ from crpa_model.link.radio.schemes import resolve
 from crpa_model.link.radio.senders import Senders
 from crpa_model.link.radio.water_filling import LN2
 from crpa_model.model.checks import Floats
-from crpa_model.model.problem import Problem
+from crpa_model.model.errors import InputError
+from crpa_model.model.problem import Problem, cut_off
 from crpa_model.numerics.columns import Columns, sum_by
 
 
@@ -73,6 +75,8 @@ class LinkLayer:
         self.capacities = np.array([link.capacity or 0.0 for link in links])
         self.capacities[self.rows] = rates * self.bandwidths
         self.limits *= sum_by(self.node_of[self.rows], rates, len(number)) > 0
+        if any(node._limited for node in network.nodes.values()):
+            _check_paths(problem, self.capacities)
         self._wired = Columns.of(
             self.owner_of[self.wires],
             np.ones_like(self.wires),
@@ -114,10 +118,14 @@ class LinkLayer:
         """Return (N,) the highest mean power in W that each node could spend under a schedule.
 
         That is its limit times the share of time in which the weighted slots `columns` let it send.
+        Under further limits, only a power counts to which any of its slots can be raised.
         """
         shares = np.zeros(len(self.limits))
         shares[self.nodes] = self.medium.most_airtime(self.to_rows(columns))
-        return self.limits * shares
+        if (self._sure_powers == 1).all():
+            return self.limits * shares
+        spent = self.spending(columns).per_link(len(self.limits))
+        return np.maximum(self.limits * shares * self._sure_powers, spent)
 
     def break_even_prices(self, power_prices: Floats) -> Floats:
         """Return (L,) the link price below which sending costs more in power than it earns.
@@ -156,6 +164,13 @@ class LinkLayer:
         return replace(columns, links=rows, amounts=columns.amounts / self.bandwidths[rows])
 
     @functools.cached_property
+    def _sure_powers(self) -> Floats:
+        """(N,) the share of its total power that each node can spend in any slot."""
+        shares, senders = np.ones(len(self.limits)), self.medium.senders
+        shares[self.nodes] = [sure_power(senders.scheme, radio) for radio in senders.radios]
+        return shares
+
+    @functools.cached_property
     def _least_energy(self) -> Floats:
         """(L,) each link's least energy per bit in J, which no scheme can beat; zero for a wire."""
         gains, energy = np.zeros(len(self.rows)), np.zeros(self.links)
@@ -165,6 +180,17 @@ class LinkLayer:
         limits = self.limits[self.node_of[self.rows]]
         energy[self.rows] = LN2 * limits / self.bandwidths / np.where(gains > 0, gains, np.inf)
         return energy
+
+
+def _check_paths(problem: Problem, capacities: Floats) -> None:
+    """Raise an `InputError` if limits of zero leave a session no path of positive `capacities`."""
+    links = problem.network.links
+    dead = {k: replace(links[k], channel=None, capacity=0.0) for k in np.flatnonzero(capacities == 0).tolist()}
+    if lost := cut_off(problem.network._changed({}, dead), problem.sessions):
+        raise InputError(
+            f"session {lost[0]} ({problem.sessions[lost[0]].label}) has no usable path, since "
+            "antenna_power or limits of zero leave some link no direction to send in"
+        )
 
 
 def _medium_for(senders: Senders, coupling: Coupling | Blocking | None) -> Medium:

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from crpa_model.link.layer import LinkLayer
+from crpa_model.link.radio.limits.louder import loudest
 from crpa_model.link.shortening import shortened
 from crpa_model.model.checks import Floats
 from crpa_model.model.interference import level_for
@@ -61,9 +62,8 @@ def exact_schedule(
         )
         spare = _slots(link, link.to_rows(link.solo(served * idle[link.owner_of])))
         labels = list(schedule)
-        for node, label in ((node, labels[node]) for node in wasteful):
-            levels = link.limits[node] * link.medium.levels
-            schedule[label] = _louder(schedule[label], powers[node], levels, spare[label])
+        for node, label in ((node, labels[node]) for node in wasteful.tolist()):
+            schedule[label] = _louder(link, node, schedule[label], powers[node], spare[label])
     return _timed(link, schedule)
 
 
@@ -108,24 +108,31 @@ def _slowed(slots: Sequence[Slot], capacities: Floats) -> list[Slot]:
 
 
 def _louder(
-    slots: Sequence[Slot], power: float, levels: Floats, spare: Sequence[Slot]
+    link: LinkLayer, node: int, slots: Sequence[Slot], power: float, spare: Sequence[Slot]
 ) -> list[Slot]:
-    """Return a node's slots with their covariances scaled up to spend a mean of `power`.
+    """Return a node's slots with their covariances raised to spend a mean of `power`.
 
-    Rates stay the same, and each slot stays at its power level, one of the `levels` in W. If that
+    Rates stay the same, and each slot stays within its power level and the node's limits. If that
     does not suffice, the node sends noise in as much of the `spare` slots, which would fill its
     idle time, as it takes.
     """
-    spent = np.array([mean_power([slot._timed(1.0, None)]) for slot in slots])
-    limits = level_for(spent, levels)
-    used, most = mean_power(slots), float(limits @ [slot.share for slot in slots])
-    if power <= used:
+    if power <= (used := mean_power(slots)):
         return list(slots)
+    senders, limit = link.medium.senders, link.limits[node]
+    radio = senders.radios[link.nodes.tolist().index(node)]
+
+    def raised(slot: Slot, step: float) -> Slot:
+        """Return the slot with its covariances moved the share `step` of the way to its loudest."""
+        level = level_for(mean_power([slot._timed(1.0, None)]) / limit, link.medium.levels)
+        sent: Any = np.array(slot.covariances)
+        top = level * limit * loudest(senders.scheme, radio, float(level), sent / (level * limit))
+        return replace(slot, covariances=sent + step * (top - sent))
+
+    most = mean_power([raised(slot, 1.0) for slot in slots])
     step = min((power - used) / (most - used), 1.0) if most > used else 0.0
-    louder = []
-    for slot, factor in zip(slots, 1 + step * (limits / spent - 1), strict=True):
-        louder.append(replace(slot, covariances=[factor * each for each in slot.covariances]))
+    louder = [raised(slot, step) for slot in slots]
     if (lacking := power - most) > 1e-8 * power and spare:
+        spare = [raised(slot, 1.0) for slot in spare]
         scale = min(lacking / mean_power(spare), 1.0)
         louder += [replace(s, share=scale * s.share, rates=0 * s.rates) for s in spare]
     return louder

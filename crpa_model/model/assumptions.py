@@ -5,7 +5,10 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 
+import numpy as np
+
 from crpa_model.model.air import NEIGHBOURS, SUMMED, SharedAir
+from crpa_model.model.network import Node
 from crpa_model.model.problem import Problem
 from crpa_model.model.real_radio import RealRadio
 
@@ -97,7 +100,22 @@ def _senders(problem: Problem) -> str:
     return (
         f"A node sends with at most {span(dbm)} dBm in all, from {count} "
         f"antenna{'s' * (count != '1')}, on a band of {span(b / per for b in bands)} {unit}."
+        f"{_limits(senders)}"
     )
+
+
+def _limits(senders: list[Node]) -> str:
+    def whom(count: int) -> str:
+        return "every sender" if count == len(senders) else f"{count} of the {len(senders)} senders"
+
+    each = [np.ravel(node.antenna_power) for node in senders if node.antenna_power is not None]
+    text = ""
+    if each:
+        dbm = (10 * math.log10(power) + 30 if power else -math.inf for power in np.hstack(each))
+        text = f" At {whom(len(each))}, an antenna sends with at most {span(dbm)} dBm."
+    if count := sum(bool(node.limits) for node in senders):
+        text += f" At {whom(count)}, the power in some directions is limited too."
+    return text
 
 
 def _overhead(radios: Counter[RealRadio | None]) -> str:

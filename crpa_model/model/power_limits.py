@@ -6,7 +6,7 @@ A limit on one antenna's power is such a limit, and so is the total power, with 
 import functools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -27,7 +27,8 @@ class Limit(NamedTuple):
     power: float
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Limit) and all(map(np.array_equal, self, other))
+        same = isinstance(other, Limit) and np.array_equal(self.matrix, other.matrix)
+        return same and self.power == cast(Limit, other).power
 
     def __ne__(self, other: object) -> bool:
         return not self == other
@@ -180,8 +181,7 @@ def _factor(matrix: Complexes) -> Complexes:
 
 def _null_space(rows: Complexes) -> Complexes:
     """Return orthonormal columns that the unit `rows` map to zero; antennas, where those serve."""
-    touched = rows.any(axis=0)
-    identity = np.eye(len(touched), dtype=complex)
+    touched, identity = np.asarray(rows.any(axis=0)), np.eye(rows.shape[1], dtype=np.complex128)
     if not touched.any():
         return identity
     _, amplitudes, directions = np.linalg.svd(rows[:, touched])

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from crpa_model.link.medium.base import Accuracy
+from crpa_model.link.radio.limits.senders import best_slots_of
 from crpa_model.link.radio.radios import radios_of
 from crpa_model.link.radio.scheme import Scheme, check_band
 from crpa_model.link.radio.schemes import resolve
@@ -15,7 +16,7 @@ from crpa_model.link.radio.schemes.tdm import modes_of
 from crpa_model.link.radio.senders import EXACT
 from crpa_model.link.schedule import exact_schedule
 from crpa_model.model import checks
-from crpa_model.model.checks import Floats
+from crpa_model.model.checks import Complexes, Floats
 from crpa_model.model.declared.variables import SUPPLY
 from crpa_model.model.errors import CrpaError, InputError
 from crpa_model.model.interference import interference_of
@@ -255,8 +256,7 @@ def _filled(slot: Slot, local: list[int], radio: Radio, node: Node, scheme: Sche
     """
     check_band(scheme, radio)
     if len(local) == 1 and not slot.covariances:
-        alone = modes_of(radio).slot(local[0]).covariances[0]
-        slot = replace(slot, covariances=[node.power * alone])
+        slot = replace(slot, covariances=[node.power * _best_alone(radio, local[0])])
     if not np.isnan(slot.rates).all():
         return slot
     try:
@@ -267,6 +267,14 @@ def _filled(slot: Slot, local: list[int], radio: Radio, node: Node, scheme: Sche
         return replace(slot, rates=node.bandwidth * np.asarray(rates, float))
     except Exception:  # `verify` says what is wrong with the slot
         return replace(slot, rates=np.zeros(len(local)))
+
+
+def _best_alone(radio: Radio, link: int) -> Complexes:
+    """Return the covariance that gives one link its highest rate, within any limits."""
+    if not radio._limits:
+        return modes_of(radio).slot(link).covariances[0]
+    slots = best_slots_of(resolve("tdm"), radio, np.eye(len(radio.channels))[link])
+    return slots[0].covariances[0] if slots else np.zeros(radio.covariance_shape, complex)
 
 
 def _own_values(problem: Problem, plan: Solution, given: Any) -> dict[str, Any]:

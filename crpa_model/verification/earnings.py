@@ -1,6 +1,7 @@
 """The link-layer subproblem at a solution's prices, bounded by the formulas of `worth`."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from crpa_model.model.slot import Radio, mean_power, mean_rates
 from crpa_model.numerics import clock
 from crpa_model.numerics.columns import sum_by
 from crpa_model.verification import worth
+from crpa_model.verification.limits import earned_within_limits
 
 FORMULAS: dict[str, Callable[[Complexes, Floats, float, Floats], Floats]] = {
     "dpc": worth.dirty_paper,
@@ -46,6 +48,8 @@ def formulas_for(problem: Problem) -> Iterator[Formula]:
     name, scheme = problem.scheme if known else "dpc", resolve(problem.scheme)
 
     def ours(radio: Radio, prices: Floats, cost: float, gains: Floats) -> Floats:
+        if radio._limits:
+            return earned_within_limits(name, radio, prices, cost, gains)
         return FORMULAS[name](padded(radio.channels), prices / LN2 / radio.subcarriers, cost, gains)
 
     def of_one(radio: Radio, prices: Floats, cost: float) -> float:
@@ -96,7 +100,10 @@ class Earnings:
         """Return (L,) the most that each link can carry."""
         capacities, equal = self.wires.copy(), self.problem.scheme == "tdm-equal"
         for radio, own in self.radios:
-            alone = worth.each_alone(padded(radio.channels)) / LN2 / (len(own) if equal else 1)
+            alone = worth.each_alone(padded(radio.channels)) / LN2
+            if radio._limits:
+                alone = earned_within_limits("tdm", radio, np.ones(len(own)), 0.0, np.eye(len(own)))
+            alone /= len(own) if equal else 1
             capacities[own] = alone * self.problem.network.nodes[radio.node].bandwidth
         return capacities
 
@@ -119,5 +126,7 @@ class Earnings:
         prices = prices * gains.any(axis=0) * [channel.any() for channel in radio.channels]
         for level in np.unique(levels) if prices.any() else ():
             own = levels == level
-            earned[own] = self.formula.bound(radio, prices, cost * level, gains[own])
+            # The level is the unit of power, and limits are in W.
+            lower = replace(radio, _limits=radio._limits.at(level)) if radio._limits else radio
+            earned[own] = self.formula.bound(lower, prices, cost * level, gains[own])
         return earned

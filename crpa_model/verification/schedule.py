@@ -15,6 +15,7 @@ from crpa_model.model.slot import Radio, Slot, mean_power
 from crpa_model.model.solution import Solution
 from crpa_model.model.timetable import Timetable
 from crpa_model.verification.finding import Finding
+from crpa_model.verification.limits import check_limits
 from crpa_model.verification.slots import Placed, check_slots
 
 AT_ONCE = 2**14  # entries of covariances: enough to spread the cost of a call, and little memory
@@ -49,6 +50,8 @@ def check_schedule(
                 local = [places[link] for link in slot.links]
                 times[local] += slot.share
                 heard = radio
+                if nodes[label]._limited:
+                    yield from check_limits(slot, nodes[label], where)
                 if interference and (label, index) in noise:
                     factors = np.ones(len(own))
                     factors[local] = noise[label, index]

@@ -12,7 +12,7 @@ from crpa_model.link.medium.shared.blocking import Blocking, Mask
 from crpa_model.link.medium.shared.exact import BestSets
 from crpa_model.link.medium.summed.coupling import Cases, Coupling, coupling_of
 from crpa_model.link.medium.summed.exact import BestVectors
-from crpa_model.link.radio.schemes import senders_of
+from crpa_model.link.radio.limits.senders import senders_for
 from crpa_model.link.radio.senders import Senders
 from crpa_model.model.checks import Floats, Ints
 from crpa_model.model.conflicts import conflict_graph
@@ -112,7 +112,7 @@ class Together:
     def _guide(self) -> Senders:
         """The solvers' own senders."""
         scheme = self._earnings.formula.scheme
-        return senders_of(scheme)(scheme, [radio for radio, _ in self._radios], 1)
+        return senders_for(scheme, [radio for radio, _ in self._radios], 1)
 
     def _search(self, prices: Floats, point: Point) -> ExactSearch:
         """Return the solvers' search over the links with these `prices`, on our own terms."""

@@ -9,13 +9,13 @@ depends on a search, or on the kernel.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from crpa_model.link.radio.cgp.batch import batch_for
 from crpa_model.link.radio.reduction import Reduced
-from crpa_model.model.checks import Complexes, Floats
+from crpa_model.model.checks import Complexes, Floats, Ints
 from crpa_model.numerics import clock
 
 POINTS, ZOOMS = 33, 11  # each zoom narrows a search 16 times, so these reach double precision
@@ -104,26 +104,47 @@ def zero_forcing(channels: Complexes, prices: Floats, cost: float) -> float:
     """Return a bound on what a radio earns from its best set of links, each sending only where the
     others' receivers hear nothing.
     """
+    best = _water_filled(_modes(channels), prices[:, None], cost).max()
+    useful = np.flatnonzero(prices * channels.any(axis=(1, 2, 3)))
+    for sets, gains in zero_forcing_sets(channels, useful):
+        weights = prices[sets].repeat(gains.shape[2], axis=1)
+        best = max(best, _water_filled(gains.reshape(weights.shape), weights, cost).max())
+    return best
+
+
+@_case_by_case
+def one_zero_forcing_set(channels: Complexes, prices: Floats, cost: float) -> float:
+    """Return a bound on what a radio earns by zero-forcing among all of these links at once."""
+    everyone = np.arange(len(channels))[None]
+    gains = _nulled_gains(channels, everyone)[0] if len(channels) > 1 else _modes(channels)
+    return float(_water_filled(gains.reshape(1, -1), prices.repeat(gains.shape[1]), cost)[0])
+
+
+def zero_forcing_sets(channels: Complexes, useful: Ints) -> Iterator[tuple[Ints, Floats]]:
+    """Yield the (S, k) allowed sets of k = 2, 3, … `useful` links, and their (S, k, ·) gains."""
+    sets = useful[:, None]
+    while sets.shape[1] < channels.shape[3]:
+        first, added = np.nonzero(sets[:, -1:] < useful)
+        if not len(sets := np.column_stack([sets[first], useful[added]])):
+            return
+        gains = _nulled_gains(channels, sets)
+        if len(sets := sets[allowed := np.all(gains.any(axis=2), axis=1)]):
+            yield sets, gains[allowed]
+
+
+def _nulled_gains(channels: Complexes, sets: Ints) -> Floats:
+    """Return each link's gains where the other links of its set hear nothing, for (S, k) sets."""
     _, amplitudes, rows = np.linalg.svd(channels, full_matrices=False)
     rows = rows * (amplitudes > NO_DIRECTION * amplitudes[..., :1])[..., None]
-    useful, (_, blocks, _, n) = np.flatnonzero(prices * amplitudes.any(axis=(1, 2))), channels.shape
-    best, sets = _water_filled(_modes(channels), prices[:, None], cost).max(), useful[:, None]
-    while len(sets) and sets.shape[1] < n:
-        first, added = np.nonzero(sets[:, -1:] < useful)
-        sets, gains = np.column_stack([sets[first], useful[added]]), []
-        if not len(sets):
-            break
-        for place, links in enumerate(sets.T):
-            others = rows[np.delete(sets, place, axis=1)].swapaxes(1, 2)
-            others = others.reshape(len(sets), blocks, -1, n)
-            heard = np.linalg.pinv(others, NO_DIRECTION) @ others
-            left = _gains(channels[links] - channels[links] @ heard)
-            left *= left > (NO_DIRECTION * amplitudes[links, :, :1]) ** 2
-            gains.append(left.reshape(len(sets), -1))
-        allowed = np.all([each.any(axis=1) for each in gains], axis=0)
-        sets, weights = sets[allowed], prices[sets[allowed]].repeat(gains[0].shape[1], axis=1)
-        best = max(best, _water_filled(np.hstack(gains)[allowed], weights, cost).max(initial=0.0))
-    return best
+    (_, blocks, _, n), gains = channels.shape, []
+    for place, links in enumerate(sets.T):
+        others = rows[np.delete(sets, place, axis=1)].swapaxes(1, 2)
+        others = others.reshape(len(sets), blocks, -1, n)
+        heard = np.linalg.pinv(others, NO_DIRECTION) @ others
+        left = _gains(channels[links] - channels[links] @ heard)
+        left *= left > (NO_DIRECTION * amplitudes[links, :, :1]) ** 2
+        gains.append(left.reshape(len(sets), -1))
+    return np.stack(gains, axis=1)
 
 
 def _gains(channels: Complexes) -> Floats:

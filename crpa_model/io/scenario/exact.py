@@ -18,6 +18,7 @@ from crpa_model.io.results.json_values import ArrayUnpacker, unpack_label
 from crpa_model.io.results.saved import unpack_session
 from crpa_model.io.results.saved_air import unpack_air
 from crpa_model.io.scenario.air import read_air
+from crpa_model.io.scenario.power_limits import EXACT_KEYS, exact_limits
 from crpa_model.io.section import REQUIRED, Section, between, list_of, one_of, string, whole
 from crpa_model.model import checks
 from crpa_model.model.checks import Complexes
@@ -90,12 +91,13 @@ def _with_nones(value: Any) -> Any:
 def _network(exact: Section) -> Network:
     network, radios, margins = Network(), {}, {}
     for entry in exact.sections("nodes", REQUIRED, limits.NODES):
-        entry.allow(["name", "power_w", "bandwidth_hz", "position", "radio"])
+        entry.allow(["name", "power_w", "bandwidth_hz", "position", "radio", *EXACT_KEYS])
         name, power = entry.get("name", unpack_label), entry.get("power_w", checks.nonnegative)
         bandwidth = entry.get("bandwidth_hz", checks.positive)
         position = entry.get("position", list_of(checks.finite), None)
+        beside = exact_limits(entry)
         with entry.blame():
-            network.add_node(name, power, bandwidth, position)
+            network.add_node(name, power, bandwidth, position, **beside)
         if "radio" in entry:  # a record: the node's figures and its channels already reflect it
             radio = _made(RealRadio, entry.section("radio"))
             radios[name] = dataclasses.replace(network.nodes[name], radio=radio)

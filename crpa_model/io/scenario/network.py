@@ -14,6 +14,7 @@ from crpa_model.io.channels.matrices import DIAGONAL, Channels, read_channels
 from crpa_model.io.plausibility import Remark
 from crpa_model.io.scenario.geometry import in_space, pairs_within
 from crpa_model.io.scenario.nodes import Site, Sites, name_key, node_name
+from crpa_model.io.scenario.power_limits import in_watts
 from crpa_model.io.scenario.settings import Propagation, read_settings, setting
 from crpa_model.io.section import Section, boolean, one_of, string
 from crpa_model.model.checks import Complexes
@@ -67,7 +68,15 @@ def build_network(document: Section, remark: Remark) -> tuple[Network, Sites, li
     limits.LINKS.check(len(hops), document.file)
     network = Network()
     for site in sites:
-        network.add_node(site.name, site.radio.power, site.radio.bandwidth, site.position)
+        radio = site.radio
+        network.add_node(
+            site.name,
+            radio.power,
+            radio.bandwidth,
+            site.position,
+            antenna_power=in_watts(radio.antenna_power_dbm),
+            limits=radio.limits,
+        )
     kept = _above_floor(document, hops, remark)
     for tx, rx, origin, channel in kept:
         capacity = setting(origin, "capacity_mbps")

@@ -17,6 +17,7 @@ from crpa_model.io.results.saved import pack_session
 from crpa_model.io.results.saved_air import OPTIONAL, pack_air
 from crpa_model.io.scenario.air import read_air
 from crpa_model.io.scenario.exact import checksum
+from crpa_model.io.scenario.power_limits import pack_limits
 from crpa_model.io.section import Section
 from crpa_model.model.air import SUMMED, SharedAir
 from crpa_model.model.errors import InputError
@@ -110,6 +111,7 @@ def _plain_air(air: SharedAir, network: Network) -> dict[str, Any] | None:
 def _node(label: Hashable, node: Node) -> dict[str, Any]:
     packed = {"name": pack_label(label), "power_w": node.power, "bandwidth_hz": node.bandwidth}
     optional = {"position": node.position, "radio": node.radio and dataclasses.asdict(node.radio)}
+    optional |= pack_limits(node)
     return packed | {key: value for key, value in optional.items() if value is not None}
 
 

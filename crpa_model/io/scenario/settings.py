@@ -8,10 +8,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from crpa_model.io.plausibility import NEAREST_M
+from crpa_model.io.scenario.power_limits import antenna_power_dbm, read_limits
 from crpa_model.io.section import Check, Section, between, list_of, one_of, whole
 from crpa_model.model import checks
 from crpa_model.model.checks import Complexes
 from crpa_model.model.errors import InputError
+from crpa_model.model.power_limits import AntennaPower, Limit
 from crpa_model.model.propagation import Band, fading, noise_power, watts
 from crpa_model.model.real_radio import PRESETS, RealRadio
 
@@ -24,6 +26,8 @@ megabits = between(0, 1e12)
 # The bounds are far outside real use; they keep every product of settings finite.
 CHECKS: dict[str, Check[Any]] = {
     "power_dbm": decibels,
+    "antenna_power_dbm": antenna_power_dbm,
+    "limits": read_limits,
     "bandwidth_mhz": between(1e-6, 1e6),
     "frequency_ghz": between(1e-6, 1e4),
     "noise_figure_db": between(0, 200),
@@ -67,6 +71,8 @@ class RadioSettings:
     max_snr_db: float | None = None
     efficiency: float | None = None
     min_snr_db: float | None = None
+    antenna_power_dbm: AntennaPower = None
+    limits: tuple[Limit, ...] = ()
 
     @property
     def real(self) -> RealRadio | None:

@@ -27,10 +27,13 @@ from crpa_model.solving.arguments import checked_options
 from crpa_model.solving.parts.opening import closed, is_proven, opened, under_dpc
 
 MOST_SETS = 2000  # of links, each with a log-det; CVXPY compiles about a hundred a second
+MOST_ROUNDS = 30  # of tightening under limits, of which a few suffice as a rule
 
 
 def to_cvxpy(problem: Problem, *, power_control: bool | None = None) -> "CvxpyModel":
     """Return the whole problem as a CVXPY model, with every constraint of every rate region.
+
+    Under dpc, a node with limits has infinitely many; see `CvxpyModel.tighten`.
 
     Args:
         problem: What to model.
@@ -80,19 +83,25 @@ class CvxpyModel:
                 f'(the limit is {MOST_SETS}); method="reference" adds only those that matter'
             )
         model.regions.complete()
+        stated = {each.id for each in model.regions.constraints}
         scaled, routing = model.build(self._search.scale()), model.routing
         assert routing.arcs is not None
         self.utility, self.rates = routing.slope * scaled.objective.expr, routing.rates
         self.flows, self.loads = routing.arcs.flows, routing.arcs.loads
         self.top_rates = checks.frozen(link.capacities)
         self.capacities = cp.multiply(link.capacities, model.shares)
-        constraints = [*scaled.constraints, *routing.ties_to(layers.network.declared.originals)]
+        constraints = [each for each in scaled.constraints if each.id not in stated]
+        constraints += routing.ties_to(layers.network.declared.originals)
         if (wires := link.wires).size:
             constraints.append(model.shares[wires] == 1)
         harmless = routing.slope > 1e-2 and (routing.slope < 1e4 or scaled.is_lp())
         self.unit = 1.0 if harmless else 1e3 ** math.floor(math.log10(10 * routing.slope) / 3)
         objective = cp.Maximize(routing.slope / self.unit * scaled.objective.expr)
-        self.problem = cp.Problem(objective, constraints)
+        self._beside_regions = constraints
+        self.problem = cp.Problem(objective, constraints + model.regions.constraints)
+        self._exact = problem.scheme != "dpc" or not any(each._limits for each in senders.radios)
+        if not self._exact:
+            self._tighten_at_optimum()
 
     def __repr__(self) -> str:
         return f"<CVXPY model of {self._search.layers.problem}>"
@@ -121,6 +130,31 @@ class CvxpyModel:
         duals = self._model.duals(self.unit)
         return duals and duals[0]
 
+    def tighten(self, tol: float = 1e-5) -> bool:
+        """Add to `problem` what the last solve's capacities violate; return whether anything was.
+
+        Only dpc at nodes with `antenna_power` or `limits` needs this, as its region has infinitely
+        many constraints. `problem` begins with those that matter at its own optimum. With
+        constraints of your own, solve and tighten in turn until this returns False. The variables
+        then lie within a gap of `tol` of a feasible point.
+        """
+        self._check_solved()
+        search, model, tol = self._search, self._model, checks.positive(tol, "tol")
+        if self._exact:
+            return False
+        with serial_blas():
+            prices, multipliers = model.duals(self.unit) or (search.network.lengths, None)
+            if multipliers is not None:
+                model.certificate(prices, multipliers, self.unit)  # it tells the prices of power
+                prices = search.network.quantities.slot_prices(prices, multipliers)[0]
+            primal, capacities, shortage = self._feasible_point()
+            if primal and self.utility.value - primal.utility <= tol * primal.slope:
+                return False
+            grew = model.tighten(capacities, [prices, shortage])
+        constraints = self._beside_regions + model.regions.constraints
+        self.problem = cp.Problem(self.problem.objective, constraints)
+        return grew
+
     def solution(self, tol: float = 1e-4) -> Solution:
         """Return a verified `Solution` from the variables' present values.
 
@@ -129,11 +163,14 @@ class CvxpyModel:
         comes from the solver's duals, or from `solve` if those do not prove a gap of `tol`. The
         status is "optimal" at a gap within `tol`, and else "feasible".
         """
-        if self.rates.value is None or self._model.shares.value is None:
-            raise InputError("the variables have no values: solve first, and check the status")
+        self._check_solved()
         began, search = clock.now(), self._search
         with serial_blas():
-            primal = self._feasible_point()
+            if (primal := self._feasible_point()[0]) is None:
+                raise SolverError(
+                    "no feasible point with a finite objective lies near the variables' values; "
+                    "ask the solver for more accuracy, and keep all of the model's constraints"
+                )
             search = Search(
                 primal, search.recovery, search.scale().rates, checks.positive(tol, "tol")
             )
@@ -142,21 +179,35 @@ class CvxpyModel:
             history = (Progress(1, *bounds, search.gap, clock.now() - began),)
             return closed(search, history, self._notes, "cvxpy", as_planned=True)
 
-    def _feasible_point(self) -> Primal:
-        """Return the solved flows with a schedule, once they are made exactly feasible."""
+    def _check_solved(self) -> None:
+        """Raise an `InputError` if the variables have no values."""
+        if self.rates.value is None or self._model.shares.value is None:
+            raise InputError("the variables have no values: solve first, and check the status")
+
+    def _tighten_at_optimum(self) -> None:
+        """Solve and tighten `problem` in turn, and leave its variables without values."""
+        for _ in range(MOST_ROUNDS):
+            self._search.conic.solve(self.problem, "the model")
+            if not self.tighten():
+                break
+        for variable in self.problem.variables():
+            variable.value = None
+        self.problem = cp.Problem(self.problem.objective, self.problem.constraints)
+
+    def _feasible_point(self) -> tuple[Primal | None, Floats, Floats]:
+        """Return the solved flows with a schedule, once they are made exactly feasible, or None.
+
+        The other results are the (L,) capacities that the schedule was fitted to, and its prices.
+        """
         search, model = self._search, self._model
         paths, proposal, capacities, powers = model.needs(every_capacity=True)
         guess = search.network.lengths, 0 * search.link.limits
-        plan = Plan(paths, fit_slots(search.layers, capacities, powers, model.best_slots, guess)[0])
+        slots, shortage = fit_slots(search.layers, capacities, powers, model.best_slots, guess)
+        plan = Plan(paths, slots)
         primal = search.recovery(plan, proposal) or search.recovery(
             plan, Fit(Formulation(search.network, search.scale()), search.conic)
         )
-        if primal is None:
-            raise SolverError(
-                "no feasible point with a finite objective lies near the variables' values; "
-                "ask the solver for more accuracy, and keep all of the model's constraints"
-            )
-        return primal
+        return primal, capacities, shortage
 
     def _prove(self, search: Search) -> None:
         """Give the search a bound from the solver's duals, or a better one if that is loose."""

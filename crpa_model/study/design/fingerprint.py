@@ -119,6 +119,10 @@ def _with_declared(problem: Problem, utility: Any, constraints: Any) -> str:
             content.append(repr(conflict_graph(air, problem.network).tolil().rows.tolist()))
         if interference := interference_of(air, problem.network):
             content.append(list(interference))
+    if limited := [
+        (k, n.antenna_power, n.limits) for k, n in enumerate(nodes.values()) if n._limited
+    ]:
+        content.append(limited)
     return digest(*_pieces(content))
 
 

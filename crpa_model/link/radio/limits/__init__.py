@@ -5,6 +5,7 @@ with M = Σ λⱼ·Aⱼ, and that is a total power for the channels H·M^(−½)
 power bounds the optimum under the limits, and if the problem is convex, the least such bound is
 exact (Yu and Lan, 2007).
 
-`kernels` states each scheme as such convex problems, `search` finds λ, `senders` serves the media,
-and `regions` the monolithic model.
+`kernels` states each scheme as a choice between such convex problems. `search` finds λ for each by
+`steps`, and `choices` picks the best. `senders` serves the media, and `regions` and `outer` the
+monolithic model.
 """

@@ -82,7 +82,9 @@ def answers(kernel: Kernel, choices: Sequence[Choice], rtol: float, atol: float)
     for index, choice in enumerate(choices):
         shape, size = channels_of(choice.radio).shape[1:], len(choice.links)
         # Under zero-forcing, a link that only fills up a stack would have to be avoided too.
-        alike[shape, limits_of(choice.radio).sizes, size if kernel.nulls else size > 1].append(index)
+        alike[shape, limits_of(choice.radio).sizes, size if kernel.nulls else size > 1].append(
+            index
+        )
     stacks = [_Stack(kernel, [choices[k] for k in own], rtol) for own in alike.values()]
     best, slack = np.zeros((2, 1 + max((choice.group for choice in choices), default=0)))
     going = stacks
@@ -94,7 +96,9 @@ def answers(kernel: Kernel, choices: Sequence[Choice], rtol: float, atol: float)
         going = [stack for stack in going if stack.go_on(best + slack + atol)]
         if not going or not clock.left():
             break
-    found = (zip(own, s.answers(), strict=True) for own, s in zip(alike.values(), stacks, strict=True))
+    found = (
+        zip(own, s.answers(), strict=True) for own, s in zip(alike.values(), stacks, strict=True)
+    )
     by_index = dict(pair for pairs in found for pair in pairs)
     return [by_index[index] for index in range(len(choices))]
 
@@ -139,6 +143,8 @@ class _Stack:
         search, found = self.search, []
         values, bounds = self.tops * search.values, self.tops * search.bounds.clip(search.values)
         for k, served in enumerate(search.rates > 0):
-            slot = (each[k][served] for each in (self._links, search.roots, search.bands, search.rates))
-            found.append(Answer(*slot, values[k], bounds[k], search.multipliers[k]))
+            slot = (
+                each[k][served] for each in (self._links, search.roots, search.bands, search.rates)
+            )
+            found.append(Answer._make([*slot, values[k], bounds[k], search.multipliers[k]]))
         return found

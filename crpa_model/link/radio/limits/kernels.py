@@ -8,7 +8,7 @@ weight, and a covariance is held as a (…, d, n) square root S, with Γ = SᴴS
 """
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -190,7 +190,7 @@ def _water_filled(
     return np.sqrt(powers)[..., None] * directions, bands, rates, (weights * slopes).sum(axis=1)
 
 
-def _served(sending: np.ndarray) -> tuple[Ints, Ints]:
+def _served(sending: Any) -> tuple[Ints, Ints]:
     """Return an index that brings each problem's sending links to the front, and drops the rest.
 
     They keep their order. A problem with fewer than the most is filled up with silent links.

@@ -1,11 +1,11 @@
-"""The search for the multipliers of a radio's limits, with a feasible slot and a bound at each step.
+"""The search for the multipliers of a radio's limits. Each step gives a feasible slot and a bound.
 
 With a price c on power and multipliers z ≥ (c, 0, …, 0), of which the first belongs to the total,
 
     g(z) = Σ z − c + max over the covariances of  Σ weight·rate − Σ zⱼ·tr(Aⱼ·Σ)
 
-is a convex bound, whose gradient is 1 − tr(Aⱼ·Σ). One call of the kernel, at the weights λ = z / Σ z
-and at the price c / λ₀, minimises g along the ray through z. BFGS chooses the next ray.
+is a convex bound, whose gradient is 1 − tr(Aⱼ·Σ). One call of the kernel, at the weights
+λ = z / Σ z and the price c / λ₀, minimises g along the ray through z. BFGS chooses the next ray.
 """
 
 from typing import NamedTuple
@@ -42,7 +42,7 @@ class Problems(NamedTuple):
 
     def take(self, chosen: Ints) -> "Problems":
         """Return just these problems."""
-        return Problems(*(each[chosen] for each in self[:4]), self.members)
+        return Problems._make([*(each[chosen] for each in self[:4]), self.members])
 
     def used(self, roots: Complexes) -> Floats:
         """Return (P, J) tr(Aⱼ·Σ), for the square roots of each problem's covariances."""
@@ -98,7 +98,9 @@ class Search:
         images = rows @ adjoint(sent.roots.reshape(len(rows), -1, rows.shape[2]))
         inner, outer = rows @ adjoint(rows), images @ adjoint(images)
         used, traces = (np.einsum("prr->pr", x).real @ own.members.T for x in (outer, inner))
-        hessian = first_hessian(own.members @ (inner * outer.conj()).real @ own.members.T, used, traces)
+        hessian = first_hessian(
+            own.members @ (inner * outer.conj()).real @ own.members.T, used, traces
+        )
         power = (weights * used).sum(axis=1)
         level = np.maximum(np.where(power > 1 - 1e-9, sent.slopes, 0.0), price).clip(1e-200)
         gross, multipliers = (own.weights * sent.rates).sum(axis=1), level[:, None] * weights
@@ -107,7 +109,10 @@ class Search:
 
         bounds = sent.bounds + (price - own.costs)
         lower = bounds < self.bounds[chosen]
-        self.bounds[chosen[lower]], self.multipliers[chosen[lower]] = bounds[lower], multipliers[lower]
+        self.bounds[chosen[lower]], self.multipliers[chosen[lower]] = (
+            bounds[lower],
+            multipliers[lower],
+        )
         roots = sent.roots @ _each(adjoint(whitener))
         if self._pairs:
             worth = gross - own.costs * used[:, 0]
@@ -177,13 +182,19 @@ class Search:
         """
         used, worth, roots, bands = map(np.array, zip(*self._history[index], strict=True))
         matrix = np.vstack([used.T.clip(0, 1e6), np.ones(len(used))])
-        program = LinearProgram(primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-10)
+        program = LinearProgram(
+            primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-10
+        )
         program.add_columns(-worth / (np.abs(worth).max() or 1.0))
-        program.add_rows(np.full(len(matrix), -np.inf), np.ones(len(matrix)), sparse.csr_array(matrix))
+        program.add_rows(
+            np.full(len(matrix), -np.inf), np.ones(len(matrix)), sparse.csr_array(matrix)
+        )
         if program.solve() and (shares := program.x.clip(0)).any():
             parts = (np.sqrt(shares[k]) * roots[k] for k in np.flatnonzero(shares))
             chosen, mixed = np.array([index]), np.tensordot(shares / shares.sum(), bands, 1)
-            self._offer(chosen, self._problems.take(chosen), stacked_root(*parts)[None], mixed[None])
+            self._offer(
+                chosen, self._problems.take(chosen), stacked_root(*parts)[None], mixed[None]
+            )
 
 
 def _each(matrices: Complexes) -> Complexes:

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from crpa_model.link.radio.limits.choices import Answer, Choice, answers, limits_of
 from crpa_model.link.radio.limits.kernels import KERNELS
-from crpa_model.link.radio.limits.regions import regions_for
-from crpa_model.link.radio.scheme import Scheme
-from crpa_model.link.radio.schemes import TimeDivision, senders_of
+from crpa_model.link.radio.limits.outer import OuterRegions
+from crpa_model.link.radio.limits.regions import CovarianceRegions
+from crpa_model.link.radio.scheme import Scheme, checked_slots
+from crpa_model.link.radio.schemes import DirtyPaper, TimeDivision, senders_of
 from crpa_model.link.radio.senders import FINEST, Mode, Regions, Senders
 from crpa_model.link.radio.water_filling import adjoint
 from crpa_model.model.checks import Floats, Ints
@@ -27,21 +28,26 @@ DETAILS = np.dtype([("answer", object), ("place", np.int64), ("power", float)])
 
 def senders_for(scheme: Scheme, radios: Sequence[Radio], threads: int) -> Senders:
     """Return the senders of these radios under a scheme, wrapped if any of them has limits."""
-    if reason := why_not(scheme, radios):
-        raise InputError(reason)
+    check_scheme_keeps_limits(scheme, radios)
     plain = senders_of(scheme)(scheme, radios, threads)
     return LimitedSenders(plain) if any(radio._limits for radio in radios) else plain
 
 
-def why_not(scheme: Scheme, radios: Iterable[Radio]) -> str | None:
-    """Return why the scheme cannot serve these radios' limits; None if it can."""
+def check_scheme_keeps_limits(scheme: Scheme, radios: Iterable[Radio]) -> None:
+    """Raise an `InputError` if some of the radios have limits, and the scheme has no kernel."""
     limited = [radio.node for radio in radios if radio._limits]
-    if not limited or type(scheme) in KERNELS:
-        return None
-    return (
-        f"scheme {scheme_name(scheme)} keeps only a total power, but node {limited[0]!r} has "
-        f"antenna_power or limits; use one of {', '.join(kind.name for kind in KERNELS)}"
-    )
+    if limited and type(scheme) not in KERNELS:
+        raise InputError(
+            f"scheme {scheme_name(scheme)} keeps only a total power, but node {limited[0]!r} has "
+            f"antenna_power or limits; use one of {', '.join(kind().name for kind in KERNELS)}"
+        )
+
+
+def best_slots_of(scheme: Scheme, radio: Radio, prices: Floats) -> Sequence[Slot]:
+    """Return the slots in which one radio earns most at these link prices, within any limits."""
+    if radio._limits:
+        return senders_for(scheme, [radio], 1).slots_at(prices, 0.0)
+    return checked_slots(scheme, radio, prices)
 
 
 class LimitedSenders(Senders):
@@ -145,7 +151,18 @@ class LimitedSenders(Senders):
 
     def regions(self, modes: Sequence[Mode]) -> Regions:
         """Return the CVXPY constraints of some radios' rate regions within their limits."""
-        return regions_for(self, modes)
+        solo = self.solo()[1]
+        if isinstance(self.scheme, DirtyPaper):
+            return OuterRegions(self, modes, self.best_answers, solo)
+        return CovarianceRegions(self, modes, self.kernel, solo, self.shares)
+
+    def model_size(self, radio: int, rows: Ints) -> int:
+        """Return Σ antennas³ over the covariances of a radio's region, for the links `rows`."""
+        own, links = self.radios[radio], rows - self.starts[radio]
+        count = np.count_nonzero(np.isin(np.concatenate([links[:0], *self.sets[radio]]), links))
+        if isinstance(self.scheme, DirtyPaper):
+            return super().model_size(radio, rows)
+        return int(count) * own.subcarriers * max(own.covariance_shape[-1], 2) ** 3
 
     @functools.cached_property
     def _alone(self) -> dict[int, Answer]:

@@ -1,0 +1,155 @@
+"""The dirty paper region within limits in CVXPY, as an intersection of dual-MAC regions.
+
+For any weights λ on the limits, the region lies within the dual MAC's whose noise is Σ λⱼ·Aⱼ, and
+it is the intersection of them all, which takes infinitely many constraints. So the model has some
+of those regions, and `tighten` adds one wherever the rates lie outside. The kernel proposes λ
+and the slots. The bound comes from the conic solver's duals alone.
+"""
+
+import itertools
+from collections.abc import Callable, Sequence
+
+import cvxpy as cp
+import numpy as np
+
+from crpa_model.link.radio.duality import stacked_root
+from crpa_model.link.radio.limits.choices import Answer, channels_of, limits_of
+from crpa_model.link.radio.schemes.dpc.dual_mac import DualMacRegion
+from crpa_model.link.radio.schemes.dpc.regions import VIOLATED
+from crpa_model.link.radio.senders import EXACT, Mode, Regions, Senders
+from crpa_model.model.checks import Floats, Ints
+from crpa_model.model.slot import Radio
+from crpa_model.numerics.columns import Columns
+
+SAME = 1e-4  # weights whose ratios are this near to 1 give one region, to the square of that
+FLOOR = 1e-7  # the least weight of the total power, which keeps the channels within range
+
+# As `LimitedSenders.best_answers`.
+Oracle = Callable[[Floats, Floats, float, float], list[tuple[int, Answer]]]
+
+
+class _Outer:
+    """One dual-MAC region that holds a mode's rates, for these `weights` on the radio's limits."""
+
+    def __init__(self, radio: Radio, links: Ints, mode: Mode, weights: Floats) -> None:
+        limits, self.weights = limits_of(radio), weights
+        root = stacked_root(np.sqrt(weights @ limits.members)[:, None] * limits.rows)
+        self._budget, power = [], None
+        if mode.power is not None:
+            power, time = cp.Variable(nonneg=True), 1.0 if mode.time is None else mode.time
+            self._budget.append(power <= weights[0] * mode.power + (1 - weights[0]) * time)
+        channels = channels_of(radio)[links] @ np.linalg.inv(root)
+        self.region = DualMacRegion(channels, mode.rates, power, mode.time)
+
+    @property
+    def constraints(self) -> list[cp.Constraint]:
+        """Its CVXPY constraints so far."""
+        return [*self.region.constraints, *self._budget]
+
+    def certificate(self) -> tuple[Floats, float, float]:
+        """Return link prices, a price of power, and a bound on what the radio earns at those."""
+        price = sum(max(float(each.dual_value), 0.0) for each in self._budget)
+        prices, bound = self.region.certificate(0 * self.region.capacities, price)
+        return prices, price * self.weights[0], bound + price * (1 - self.weights[0])
+
+
+class OuterRegions(Regions):
+    """Some dual-MAC regions for each of the `modes`. `solo` has each row's rate on its own."""
+
+    def __init__(
+        self, senders: Senders, modes: Sequence[Mode], oracle: Oracle, solo: Floats
+    ) -> None:
+        super().__init__(senders, [])
+        self._modes = {mode.radio: mode for mode in modes if solo[mode.rows].any()}
+        self._outer: dict[int, list[_Outer]] = {radio: [] for radio in self._modes}
+        for mode in self._modes.values():
+            self._served[mode.rows] = True
+        self._oracle, self._solo = oracle, solo
+        # The prices of power in the last bound, and in the last slots.
+        self._costs: list[Floats] = [np.zeros(len(senders.radios))] * 2
+        even = np.divide(self._served, solo, out=np.zeros(len(solo)), where=solo > 0)
+        for radio, answer in oracle(even, self._costs[0], 1e-4, 0.0):
+            self._include(radio, answer.multipliers, [])
+
+    @property
+    def constraints(self) -> list[cp.Constraint]:
+        """The CVXPY constraints of all regions so far."""
+        return [c for own in self._outer.values() for each in own for c in each.constraints]
+
+    def bound(self, prices: Floats, costs: Floats, slope: float) -> tuple[Floats, Floats]:
+        """Return link prices near `prices`, and each radio's upper bound on its subproblem there.
+
+        That is the sum of its regions' bounds, each at its own part of the last solve's duals.
+        """
+        proven, worth, self._costs[0] = prices / slope, np.zeros(len(costs)), costs
+        for radio, mode in self._modes.items():
+            parts = [each.certificate() for each in self._outer[radio]]
+            own, cost, bound = (sum(each) for each in zip(*parts, strict=True))
+            if cost > costs[radio] / slope > 0:
+                # A solver's rounding must not be charged for all of the power, if little is used.
+                lowered = costs[radio] / slope / cost
+                if (1 - lowered) * own @ mode.rates.value < cost - costs[radio] / slope:
+                    own, cost, bound = lowered * own, lowered * cost, lowered * bound
+            lacking = (proven[mode.rows] - own).clip(0) * (not costs[radio])
+            proven[mode.rows] = own + lacking
+            worth[radio] = bound + max(cost - costs[radio] / slope, 0.0)
+            worth[radio] += lacking @ self._solo[mode.rows]
+        return slope * proven, slope * worth
+
+    def best_slots(self, prices: Floats, costs: Floats) -> Columns:
+        """Return each radio's slot of most Σ price·rate − cost·power within its limits."""
+        self._costs[1] = costs.copy()
+        return super().best_slots(prices, costs)
+
+    def tighten(self, rates: Floats, orders: list[Floats]) -> bool:
+        """Add regions that the link `rates` violate, and return whether any constraint was new.
+
+        `orders` has the prices of the last solve, and those of the last schedule. A radio's rates
+        are outside its region if they earn more at either than the radio can.
+        """
+        grew = False
+        for prices, costs in zip(orders, self._costs, strict=True):
+            prices = prices * self._served * (rates > 0)
+            for radio, answer in self._oracle(prices, costs, EXACT, 0.0):
+                _, rows, _, power, time = self._modes[radio]
+                earned, paid = prices[rows] @ rates[rows], costs[radio] * _value(power)
+                if earned - paid - _value(time) * answer.bound > VIOLATED * earned:
+                    order = np.argsort(-prices[rows], kind="stable").tolist()
+                    order = order[: np.count_nonzero(prices[rows] * self._solo[rows])]
+                    sets = [order[: last + 1] for last in range(len(order))]
+                    grew |= self._include(radio, answer.multipliers, sets)
+        return grew
+
+    def missing(self) -> int:
+        """Return how many subsets of the radios' links have no sum-rate constraint at first."""
+        return sum(2 ** len(self._audible(radio)) - 2 for radio in self._modes)
+
+    def complete(self) -> None:
+        """Give each radio's first region the constraint of every subset of its links."""
+        for radio, (first, *_) in self._outer.items():
+            links = self._audible(radio)
+            for size in range(1, len(links)):
+                for subset in itertools.combinations(links, size):
+                    first.region.include(list(subset))
+
+    def _audible(self, radio: int) -> list[int]:
+        """Return the places, within its mode, of a radio's links that can carry something."""
+        return np.flatnonzero(self._solo[self._modes[radio].rows]).tolist()
+
+    def _include(self, radio: int, multipliers: Floats, sets: list[list[int]]) -> bool:
+        """Limit the sum rates of these `sets` in the region of some multipliers; return if new."""
+        weights = multipliers / multipliers.sum()
+        weights[0] = max(weights[0], FLOOR)
+        weights /= weights.sum()
+        known, mode = self._outer[radio], self._modes[radio]
+        same = [each for each in known if np.allclose(each.weights, weights, SAME, SAME**2)]
+        if not same:
+            links = mode.rows - self._senders.starts[radio]
+            known.append(_Outer(self._senders.radios[radio], links, mode, weights))
+        added = [(same or known)[-1].region.include(links) for links in sets]
+        return any(added) or not same
+
+
+def _value(share: cp.Expression | None) -> float:
+    """Return a share of the power or of the time in the last solve; None stands for all of it."""
+    return 1.0 if share is None else max(float(np.asarray(share.value)), 0.0)
