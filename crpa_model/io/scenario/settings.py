@@ -72,7 +72,7 @@ class RadioSettings:
     efficiency: float | None = None
     min_snr_db: float | None = None
     antenna_power_dbm: AntennaPower = None
-    limits: tuple[Limit, ...] = ()
+    limits: tuple[Limit, ...] | None = None
 
     @property
     def real(self) -> RealRadio | None:

@@ -8,13 +8,14 @@ is a convex bound, whose gradient is 1 − tr(Aⱼ·Σ). One call of the kernel,
 λ = z / Σ z and the price c / λ₀, minimises g along the ray through z. BFGS chooses the next ray.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from crpa_model.link.radio.duality import stacked_root
-from crpa_model.link.radio.limits.kernels import Kernel
+from crpa_model.link.radio.limits.kernels import Kernel, Sent
 from crpa_model.link.radio.limits.steps import bounded_step, first_hessian, updated
 from crpa_model.link.radio.water_filling import adjoint
 from crpa_model.model.checks import Complexes, Floats, Ints
@@ -51,12 +52,19 @@ class Problems(NamedTuple):
 
 
 class _Point(NamedTuple):
-    """The dual function at the (P, J) `multipliers`, with a first model of its Hessian."""
+    """The maximum in g at the (P, J) `multipliers`, as its `value`, and its covariances' tr(Aⱼ·Σ).
+
+    `hessian` is a first model of g's Hessian there.
+    """
 
     multipliers: Floats
     value: Floats
-    gradient: Floats
+    used: Floats
     hessian: Floats
+
+    def take(self, chosen: Any) -> "_Point":
+        """Return the points of just these problems."""
+        return _Point._make(each[chosen] for each in self)
 
 
 class Search:
@@ -78,6 +86,7 @@ class Search:
         self.bands, self.rates = np.ones((count, links, blocks)), np.zeros((count, links))
         self.values, self.bounds = np.zeros(count), np.full(count, np.inf)
         self.multipliers, self._lengths = self._trial.copy(), np.ones(count)
+        self._aimed, self._aims = np.zeros(count, bool), np.ones(count)
         hessians = np.zeros((*start.shape, start.shape[1]))
         self._base = _Point(self._trial.copy(), self.bounds.copy(), 0 * start, hessians)
         self._pairs: list[Floats] = []  # (2, P, J) steps, and the changes in the gradient
@@ -88,77 +97,110 @@ class Search:
         own, trial = self._problems.take(chosen), self._trial[chosen]
         weights = np.maximum(trial / trial.sum(axis=1, keepdims=True), self._floor)
         weights /= weights.sum(axis=1, keepdims=True)
-        root = stacked_root(np.sqrt(weights @ own.members)[..., None] * own.rows)
-        whitener, price = np.linalg.inv(root), own.costs / weights[:, 0]
-        # The steps need a gradient that grows more exact than the value.
-        fine = max(min(self._rtol, 1e-3) * 0.3 ** (len(self._pairs) + 1), 1e-13)
-        sent = self._kernel.maximise(own.channels @ _each(whitener), own.weights, price, fine)
+        whitener = np.linalg.inv(stacked_root(np.sqrt(weights @ own.members)[..., None] * own.rows))
+        white = own._replace(channels=own.channels @ _each(whitener), rows=own.rows @ whitener)
+        sent, level = self._ask(chosen, white, weights)
+        self._last = last = self._point(chosen, white, sent, weights, level)
 
-        rows = own.rows @ whitener
-        images = rows @ adjoint(sent.roots.reshape(len(rows), -1, rows.shape[2]))
-        inner, outer = rows @ adjoint(rows), images @ adjoint(images)
-        used, traces = (np.einsum("prr->pr", x).real @ own.members.T for x in (outer, inner))
-        hessian = first_hessian(
-            own.members @ (inner * outer.conj()).real @ own.members.T, used, traces
-        )
-        power = (weights * used).sum(axis=1)
-        level = np.maximum(np.where(power > 1 - 1e-9, sent.slopes, 0.0), price).clip(1e-200)
-        gross, multipliers = (own.weights * sent.rates).sum(axis=1), level[:, None] * weights
-        value = gross - price * power + (price - own.costs)
-        self._last = _Point(multipliers, value, 1 - used, hessian / level[:, None, None])
-
-        bounds = sent.bounds + (price - own.costs)
-        lower = bounds < self.bounds[chosen]
-        self.bounds[chosen[lower]], self.multipliers[chosen[lower]] = (
-            bounds[lower],
-            multipliers[lower],
-        )
-        roots = sent.roots @ _each(adjoint(whitener))
-        if self._pairs:
-            worth = gross - own.costs * used[:, 0]
-            for place, index in enumerate(chosen.tolist()):
-                self._history[index].append(
-                    (used[place], worth[place], roots[place], sent.bands[place])
-                )
+        roots, gross = sent.roots @ _each(adjoint(whitener)), (own.weights * sent.rates).sum(axis=1)
         turns = not self._kernel.nulls or roots.shape[1] == 1
         if turns:
             # Σ ← M′⁻¹·M·Σ·M·M′⁻¹ meets the limits of the next M′, and loses only to second order.
-            step = self._step(chosen, self._last) / level[:, None]
-            change = adjoint(rows) @ ((step @ own.members)[..., None] * rows)
-            turn = np.linalg.solve(np.eye(rows.shape[2]) + change, adjoint(whitener))
+            step = self._step(chosen, last) / level[:, None]
+            change = adjoint(white.rows) @ ((step @ own.members)[..., None] * white.rows)
+            turn = np.linalg.solve(np.eye(change.shape[2]) + change, adjoint(whitener))
             self._offer(chosen, own, sent.roots @ _each(turn), sent.bands)
         if not turns or len(self._pairs) > 2:  # at a high SNR, turning spoils the beams' nulls
             self._offer(chosen, own, roots, sent.bands)
+        answers = zip(last.used, gross - own.costs * last.used[:, 0], roots, sent.bands, strict=True)
+        for index, answer in zip(chosen.tolist(), answers, strict=True):
+            self._history[index].append(answer)
         if len(self._pairs) >= 2 * MIXING and not len(self._pairs) % MIXING:
             for index in chosen[self.bounds[chosen] - self.values[chosen] > self._rtol * gross]:
                 self._mix(index)
 
-    def advance(self, chosen: Ints, going: np.ndarray) -> None:
+    def advance(self, chosen: Ints, going: NDArray[np.bool_]) -> None:
         """Choose new multipliers for those of the problems just evaluated that are still `going`.
 
         A step that has raised the dual function is taken back, but BFGS learns from it too.
         """
-        chosen, last = chosen[going], _Point(*(each[going] for each in self._last))
-        base = _Point(*(each[chosen] for each in self._base))
+        chosen, last = chosen[going], self._last.take(going)
+        base = self._base.take(chosen)
         self._pairs.append(pair := np.zeros((2, *self._trial.shape)))
+        moved = last.multipliers - base.multipliers
         if len(self._pairs) > 1:
-            pair[:, chosen] = last.multipliers - base.multipliers, last.gradient - base.gradient
-        better = last.value <= base.value + 1e-13 * np.abs(base.value)
+            pair[:, chosen] = moved, base.used - last.used
+        risen = last.value - base.value + moved[:, 1:].sum(axis=1) + self._aims[chosen] * moved[:, 0]
+        better = risen <= 1e-13 * (np.abs(last.value) + (last.multipliers * last.used).sum(axis=1))
         for stored, new in zip(self._base, last, strict=True):
             stored[chosen[better]] = new[better]
         self._lengths[chosen] = (self._lengths[chosen] * np.where(better, 4, 0.5)).clip(0, 1)
-        base = _Point(*(each[chosen] for each in self._base))
+        base = self._base.take(chosen)
         hessian = base.hessian
         for step, change in self._pairs[1:][-MEMORY:]:
             hessian = updated(hessian, step[chosen], change[chosen])
         step = self._step(chosen, base._replace(hessian=hessian))
         self._trial[chosen] = base.multipliers + self._lengths[chosen, None] * step
+        expected = base.used[:, 0] - (hessian[:, 0] * step).sum(axis=1)
+        aims = expected.clip(base.used[:, 0] / 10, 10 * base.used[:, 0]).clip(1e-100, 1)
+        self._aims[chosen] = np.where(self._aimed[chosen], aims, 1.0)
+
+    def _ask(self, chosen: Ints, white: Problems, weights: Floats) -> tuple[Sent, Floats]:
+        """Return the kernel's answer at these `weights`, and the Σ z at which that maximises in g.
+
+        `white` has the problems after whitening. The bounds are kept, where they are the least.
+        """
+        # The steps need a gradient that grows more exact than the value.
+        fine = max(min(self._rtol, 1e-3) * 0.3 ** (len(self._pairs) + 1), 1e-13)
+        price = white.costs / weights[:, 0]
+        sent = self._kernel.maximise(white.channels, white.weights, price, fine)
+        power = (sent.roots.real**2 + sent.roots.imag**2).sum(axis=(1, 2, 3, 4))
+        level = np.maximum(np.where(power > 1 - 1e-9, sent.slopes, 0.0), price).clip(1e-200)
+        bounds = sent.bounds + (price - white.costs)
+        lower = bounds < self.bounds[chosen]
+        self.bounds[chosen[lower]] = bounds[lower]
+        self.multipliers[chosen[lower]] = (level[:, None] * weights)[lower]
+
+        # At a low SNR, a price gives either silence or far too much power, and neither tells the
+        # way. After a silence, the kernel is asked again, for just the power that is expected.
+        for index in chosen[(power == 0) & (weights[:, 0] < 1) & ~self._aimed[chosen]]:
+            self._aimed[index], self._aims[index] = True, self._usual_power(index)
+        if len(again := np.flatnonzero(self._aims[chosen] < 1)):
+            caps = weights[again, 0] * self._aims[chosen[again]] + weights[again, 1:].sum(axis=1)
+            scales = np.sqrt(caps).reshape(-1, 1, 1, 1, 1)
+            channels = scales * white.channels[again]
+            capped = self._kernel.maximise(channels, white.weights[again], 0 * caps, fine)
+            for whole, part in zip(sent, capped._replace(roots=scales * capped.roots), strict=True):
+                whole[again] = part
+            level[again] = (capped.slopes / caps).clip(1e-200)
+        return sent, level
+
+    def _usual_power(self, index: int) -> float:
+        """Return the power of a problem's best slot, or else the most that is allowed evenly."""
+        own = self._problems.take(np.array([index]))
+        even = 1 / own.used(np.eye(own.rows.shape[2])[None] + 0j)[0]
+        return float(own.used(self.roots[index][None])[0, 0] or even.min() / even[0])
+
+    def _point(
+        self, chosen: Ints, white: Problems, sent: Sent, weights: Floats, level: Floats
+    ) -> _Point:
+        """Return the point of g at the multipliers `level`·`weights`, for the kernel's answer."""
+        rows, members = white.rows, white.members
+        images = rows @ adjoint(sent.roots.reshape(len(rows), -1, rows.shape[2]))
+        inner, outer = rows @ adjoint(rows), images @ adjoint(images)
+        used, traces = (np.einsum("prr->pr", each).real @ members.T for each in (outer, inner))
+        shares = used.copy()
+        shares[:, 0] /= self._aims[chosen]
+        hessian = first_hessian(members @ (inner * outer.conj()).real @ members.T, shares, traces)
+        multipliers = level[:, None] * weights
+        value = (white.weights * sent.rates).sum(axis=1) - (multipliers * used).sum(axis=1)
+        return _Point(multipliers, value, used, hessian / level[:, None, None])
 
     def _step(self, chosen: Ints, point: _Point) -> Floats:
         """Return the change in the multipliers that minimises the quadratic model at a point."""
         now = point.multipliers
         least = np.maximum(self._least[chosen], self._floor * now.sum(axis=1, keepdims=True))
-        return bounded_step(point.hessian, point.gradient, np.maximum(least, SHRINK * now) - now)
+        return bounded_step(point.hessian, 1 - point.used, np.maximum(least, SHRINK * now) - now)
 
     def _offer(self, chosen: Ints, own: Problems, roots: Complexes, bands: Floats) -> None:
         """Scale these covariances into the limits, and keep them where they are the best so far."""

@@ -1,7 +1,7 @@
 """The senders of any scheme that has a kernel, where some radios have limits."""
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from crpa_model.link.radio.limits.outer import OuterRegions
 from crpa_model.link.radio.limits.regions import CovarianceRegions
 from crpa_model.link.radio.scheme import Scheme, checked_slots
 from crpa_model.link.radio.schemes import DirtyPaper, TimeDivision, senders_of
-from crpa_model.link.radio.senders import FINEST, Mode, Regions, Senders
+from crpa_model.link.radio.senders import FINEST, Mode, Regions, Responses, Senders
 from crpa_model.link.radio.water_filling import adjoint
 from crpa_model.model.checks import Floats, Ints
 from crpa_model.model.errors import InputError
@@ -22,8 +22,8 @@ from crpa_model.model.slot import Radio, Slot
 from crpa_model.numerics import clock
 from crpa_model.numerics.columns import Columns, sum_by
 
-# An entry's details: the answer that it is a part of, its place there, and its link's power.
-DETAILS = np.dtype([("answer", object), ("place", np.int64), ("power", float)])
+# An entry's details: the answer that it is a part of, and its link's power.
+DETAILS = np.dtype([("answer", object), ("power", float)])
 
 
 def senders_for(scheme: Scheme, radios: Sequence[Radio], threads: int) -> Senders:
@@ -63,7 +63,7 @@ class LimitedSenders(Senders):
         firsts = np.diff(self.owners, prepend=-1) > 0
         self.shares = 1 / sum_by(self.radio_of, 1.0 * firsts, len(self.radios))
         self._audible = np.array([h.any() for radio in self.radios for h in radio.channels])
-        self._starts: dict[tuple[int, int], Floats] = {}  # the last multipliers, by radio and set
+        self._starts: dict[Hashable, Floats] = {}  # the last multipliers, by radio, set and level
 
     def of(self, radios: Sequence[Radio]) -> Senders:
         """Return senders under the same scheme for other `radios`, which share the air."""
@@ -97,48 +97,49 @@ class LimitedSenders(Senders):
 
         Owners whose links have no price are left out.
         """
-        wanted, choices, keys = (prices > 0) & self._audible, [], []
+        wanted, choices, keys = prices * self._audible, [], []
         known: list[tuple[int, int, Answer]] = []  # an owner, its radio, and an answer
-        for radio in np.unique(self.radio_of[wanted]).tolist():
-            first, cost = self.starts[radio], costs[radio]
-            for place, links in enumerate(self.sets[radio]):
-                kept = links[wanted[first + links]]
-                # A set with an unwanted link is no better than the rest of it, also a set.
-                if not len(kept) or (self.kernel.nulls and len(kept) < len(links)):
-                    continue
-                owner, own = self.owners[first + kept[0]], prices[first + kept]
-                if len(kept) == 1 and not cost and "_alone" in vars(self):
-                    alone = self._alone[first + kept[0]]
-                    worth = {"value": own[0] * alone.value, "bound": own[0] * alone.bound}
-                    known.append((owner, radio, alone._replace(**worth)))
+        for radio in np.unique(self.radio_of[wanted > 0]).tolist():
+            rows, cost = slice(*self.starts[radio : radio + 2]), costs[radio]
+            for place, links in self._useful_sets(radio, own := wanted[rows]):
+                owner = self.owners[row := rows.start + links[0]]
+                if len(links) == 1 and not cost and "_alone" in vars(self):
+                    alone, price = self._alone[row], own[links[0]]
+                    alone = alone._replace(value=price * alone.value, bound=price * alone.bound)
+                    known.append((owner, radio, alone))
                 else:
-                    keys.append(key := (radio, place))
-                    start = self._starts.get(key)
-                    choices.append(Choice(self.radios[radio], kept, own, cost, owner, start))
-        found = answers(self.kernel, choices, rtol, atol)
-        for key, choice, answer in zip(keys, choices, found, strict=True):
-            self._starts[key] = answer.multipliers
-            known.append((choice.group, key[0], answer))
-        best: dict[int, tuple[int, Answer]] = {}
-        for owner, radio, answer in known:
-            rival = best.get(owner, (radio, answer))[1]
-            better = answer if answer.value > rival.value else rival
-            best[owner] = radio, better._replace(bound=max(answer.bound, rival.bound))
-        return [best[owner] for owner in sorted(best)]
+                    keys.append((radio, place))
+                    choices.append(Choice(self.radios[radio], links, own[links], cost, owner))
+        found = self._answers(choices, keys, rtol, atol)
+        known += [(c.group, k[0], each) for c, k, each in zip(choices, keys, found, strict=True)]
+        radios = {owner: radio for owner, radio, _ in known}
+        best = _best_of((owner, answer) for owner, _, answer in known)
+        return [(radios[owner], best[owner]) for owner in sorted(best)]
+
+    def respond_under(
+        self, radio: int, levels: Floats, noise: Floats, prices: Floats, costs: Floats, rtol: float
+    ) -> Responses:
+        """Solve one radio's subproblem in each of Q cases of power level, noise, prices and cost."""
+        wanted = prices * self._audible[self.starts[radio] : self.starts[radio + 1]]
+        choices, keys = [], []
+        for case, own in enumerate(wanted):
+            heard = self.radios[radio]._at(levels[case], noise[case])
+            for place, links in self._useful_sets(radio, own):
+                keys.append((radio, place, levels[case]))
+                choices.append(Choice(heard, links, own[links], costs[case], case))
+        found = self._answers(choices, keys, rtol, 0.0)
+        best = _best_of(zip((each.group for each in choices), found, strict=True))
+        rates, (powers, bounds) = np.zeros(prices.shape), np.zeros((2, len(costs)))
+        for case, answer in best.items():
+            rates[case, answer.links], bounds[case] = answer.rates, answer.bound
+            powers[case] = np.vdot(answer.roots, answer.roots).real
+        return Responses(rates, powers, bounds, lambda case: [self._slot(radio, best[case])])
 
     def slots(self, columns: Columns) -> list[Sequence[Slot]]:
         """Return for each column of link rates its one `Slot`."""
-        slots: list[Sequence[Slot]] = []
-        for start, end in zip(columns.starts, columns.starts[1:], strict=False):
-            answer, places = columns.details["answer"][start], columns.details["place"][start:end]
-            radio = self.radios[index := self.radio_of[columns.links[start]]]
-            roots = answer.roots[places] @ adjoint(limits_of(radio).basis)
-            sent: Any = (adjoint(roots) @ roots).reshape(-1, *radio.covariance_shape)
-            bands = answer.bands[places].reshape(sent.shape[:-2])
-            split = self.kernel.splits_band and (bands < 1).any()
-            own = answer.links[places], sent, answer.rates[places], bands if split else None
-            slots.append([Slot(self.shares[index], *own)])
-        return slots
+        firsts = columns.starts[:-1]
+        radios, found = self.radio_of[columns.links[firsts]], columns.details["answer"][firsts]
+        return [[self._slot(radio, answer)] for radio, answer in zip(radios, found, strict=True)]
 
     def powers(self, rows: Ints, details: NDArray[Any]) -> Floats:
         """Return the power spent on each of the links `rows` of some slots, stored in `details`."""
@@ -177,6 +178,31 @@ class LimitedSenders(Senders):
             found = answers(KERNELS[TimeDivision], choices, 10 * FINEST, 0.0)
         return dict(zip(rows.tolist(), found, strict=True))
 
+    def _useful_sets(self, radio: int, prices: Floats) -> Iterator[tuple[int, Ints]]:
+        """Yield the place of each of a radio's sets, and those of its links that have a price."""
+        for place, links in enumerate(self.sets[radio]):
+            kept = links[prices[links] > 0]
+            # Under zero-forcing, what is left of a set is a set too, and comes in its own turn.
+            if len(kept) and (len(kept) == len(links) or not self.kernel.nulls):
+                yield place, kept
+
+    def _answers(
+        self, choices: Sequence[Choice], keys: Sequence[Hashable], rtol: float, atol: float
+    ) -> list[Answer]:
+        """Solve the choices, each from the last multipliers that were found under its key."""
+        starts = zip(choices, map(self._starts.get, keys), strict=True)
+        found = answers(self.kernel, [each._replace(start=z) for each, z in starts], rtol, atol)
+        self._starts.update(zip(keys, (answer.multipliers for answer in found), strict=True))
+        return found
+
+    def _slot(self, index: int, answer: Answer) -> Slot:
+        """Return the `Slot` of a radio's answer."""
+        radio = self.radios[index]
+        roots = answer.roots @ adjoint(limits_of(radio).basis)
+        sent: Any = (adjoint(roots) @ roots).reshape(-1, *radio.covariance_shape)
+        bands = answer.bands.reshape(sent.shape[:-2]) if (answer.bands < 1).any() else None
+        return Slot(self.shares[index], answer.links.tolist(), sent, answer.rates, bands)
+
     def _columns(self, found: Sequence[tuple[int, Answer]]) -> Columns:
         """Return a column for each answer, given with its radio, that serves some link."""
         found = [(radio, answer) for radio, answer in found if len(answer.links)]
@@ -188,6 +214,16 @@ class LimitedSenders(Senders):
             for place, root in enumerate(answer.roots):
                 rows[entry] = self.starts[radio] + answer.links[place]
                 rates[entry] = share * answer.rates[place]
-                details[entry] = answer, place, share * np.vdot(root, root).real
+                details[entry] = answer, share * np.vdot(root, root).real
                 entry += 1
         return Columns.of(self.owners[rows[sizes.cumsum() - sizes]], sizes, rows, rates, details)
+
+
+def _best_of(found: Iterable[tuple[int, Answer]]) -> dict[int, Answer]:
+    """Return the best answer in each group, with the highest of that group's bounds."""
+    best: dict[int, Answer] = {}
+    for group, answer in found:
+        if (rival := best.setdefault(group, answer)) is not answer:
+            better = answer if answer.value > rival.value else rival
+            best[group] = better._replace(bound=max(answer.bound, rival.bound))
+    return best
