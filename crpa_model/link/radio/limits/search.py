@@ -17,7 +17,7 @@ from scipy import sparse
 from crpa_model.link.radio.duality import stacked_root
 from crpa_model.link.radio.limits.kernels import Kernel, Sent
 from crpa_model.link.radio.limits.steps import bounded_step, first_hessian, updated
-from crpa_model.link.radio.water_filling import adjoint
+from crpa_model.link.radio.water_filling import LN2, adjoint
 from crpa_model.model.checks import Complexes, Floats, Ints
 from crpa_model.numerics.highs import LinearProgram
 
@@ -139,6 +139,10 @@ class Search:
         hessian = base.hessian
         for step, change in self._pairs[1:][-MEMORY:]:
             hessian = updated(hessian, step[chosen], change[chosen])
+        # One stream's power falls as 1/(z·SNR) along the ray, which the steps between rays miss.
+        paid = (base.multipliers * base.used).sum(axis=1).clip(1e-100)
+        stiff = (self._aimed[chosen] * (1 / (LN2 * paid) - 1).clip(0, 1e8) / paid)[:, None]
+        hessian = hessian + (stiff * base.used)[:, :, None] * base.used[:, None]
         step = self._step(chosen, base._replace(hessian=hessian))
         self._trial[chosen] = base.multipliers + self._lengths[chosen, None] * step
         expected = base.used[:, 0] - (hessian[:, 0] * step).sum(axis=1)
