@@ -42,13 +42,20 @@ GOALS: dict[str, Goal] = {
     "least power": lambda *_: {"objective": "least-power"},
 }
 SCHEMES = ["dpc", "dpc", "dpc", "tdm", "tdm", "tdm-equal", "fdm", "zf"]
-AIRS = [None] * 8 + [crpa.SharedAir(), crpa.SharedAir(interference="neighbours")]
+AIRS = [None] * 18 + [
+    crpa.SharedAir(),
+    crpa.SharedAir(interference="neighbours"),
+    crpa.SharedAir(one_sender=True, conflicts=[(0, 1), (2, 5)]),
+    crpa.SharedAir(interference=300, two_way=True),
+    crpa.SharedAir(interference="summed", one_sender=True),
+    crpa.SharedAir(interference="summed", levels=(1, 0.1)),
+]
 MORE_GOALS: dict[str, Goal] = GOALS | {
     "power cap": lambda _, s, p: {"constraints": lambda v: [cp.sum(v.powers) <= 2 * p]},
     "headroom": lambda *_: {"constraints": lambda v: [v.loads <= 0.8 * v.capacities]},
     "lifetime": lambda *_: {"objective": lambda v: -cp.max(v.powers)},
 }
-MORE_AIRS = [*AIRS, crpa.SharedAir(interference="neighbours", channels=3)]
+MORE_AIRS = [*AIRS, crpa.SharedAir(interference="neighbours", channels=3, one_sender=True)]
 
 
 def drawn(seed: int) -> tuple[str, crpa.Problem]:

@@ -17,6 +17,7 @@ Every public name, as `import crpa_model as crpa` gives it. `docs/make_reference
 page from the docstrings. F, L and N are the numbers of sessions, links and nodes."""
 # What public functions return. These names are not exported, but their members are supported.
 RETURNED = {
+    "analysis.gradients": ["Gradients"],
     "analysis.comparison": ["Comparison"],
     "analysis.failures": ["Failures", "Failure"],
     "analysis.upgrades": ["Upgrades", "Upgrade"],

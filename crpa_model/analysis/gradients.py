@@ -25,9 +25,11 @@ from crpa_model.link.radio.schemes import resolve
 from crpa_model.link.radio.water_filling import LN2
 from crpa_model.model.checks import Complexes, Floats, frozen
 from crpa_model.model.errors import InputError, LimitWarning
+from crpa_model.model.interference import interference_of
 from crpa_model.model.problem import Problem, check_problem, scheme_name
 from crpa_model.model.slot import Radio, mean_power
 from crpa_model.model.solution import Solution
+from crpa_model.model.timetable import Timetable
 from crpa_model.numerics.threads import serial_blas
 from crpa_model.verification import slope_of
 from crpa_model.verification.timetable import with_channels_of
@@ -144,7 +146,14 @@ def slopes_at(problem: Problem, solution: Solution, rule: Rule) -> Slopes:
     wired = np.array([k.channel is None for k in links])
     capacities += prices * wired
     unused = float(prices * wired @ ([k.capacity or 0.0 for k in links] - solution.loads))
-    bandwidths = np.zeros(len(nodes))
+    bandwidths, interference = (
+        np.zeros(len(nodes)),
+        interference_of(with_channels_of(problem, solution).air, network),
+    )
+    conditions = (
+        Timetable(network, solution.schedule).conditions(interference) if interference else {}
+    )
+    limits = np.array([node.power or np.inf for node in nodes.values()])
     for place, (label, node) in enumerate(nodes.items()):
         own = {k: h for k in network.links_from(label) if (h := links[k].channel) is not None}
         sender = Sender(node, list(own), Radio(label, tuple(own.values())))
@@ -152,10 +161,19 @@ def slopes_at(problem: Problem, solution: Solution, rule: Rule) -> Slopes:
             powers[place] = _first_watt(problem, sender, prices, noises)
             continue
         cost, louder = 0.0 if costs is None else costs[place], 0.0
-        for slot in solution.schedule.get(label, ()):
+        for index, slot in enumerate(solution.schedule.get(label, ())):
             if not (slot.share > 0 and prices[list(slot.links)].any()):
                 continue
-            earned, slopes = slot_slopes(scheme, rule, sender, slot, prices, noises)
+            heard, under = noises.copy(), conditions.get((label, index))
+            heard[list(slot.links)] *= under.noise if under else 1.0
+            earned, slopes = slot_slopes(scheme, rule, sender, slot, prices, heard)
+            if (
+                under
+            ):  # more noise acts as a weaker channel does, and each sender makes a share of it
+                lost = [
+                    np.vdot(slopes[k], own[k]).real / 2 if k in slopes else 0 for k in slot.links
+                ]
+                powers -= under.causes @ lost / limits
             for k, slope in slopes.items():
                 channels[k] += slope
             claimed = slot.share * float(prices[list(slot.links)] @ slot.rates)
@@ -165,7 +183,9 @@ def slopes_at(problem: Problem, solution: Solution, rule: Rule) -> Slopes:
             louder += gain
             unused += earned - claimed
             if not cost and rule is by_formula:  # a built-in scheme spends all power that is free
-                unused += gain * (1 - spent / slot.share / node.power)
+                unused += gain * (
+                    1 - spent / slot.share / node.power / (under.level if under else 1)
+                )
         powers[place] += max(louder, 0.0) / node.power
     kept = tuple(None if each is None else frozen(each, complex) for each in channels)
     return Slopes(Gradients(kept, frozen(powers), frozen(bandwidths), frozen(capacities)), unused)

@@ -1,6 +1,7 @@
 """A schedule on shared air, cut into the intervals of time in which no slot begins or ends."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -10,9 +11,23 @@ from crpa_model.model.checks import Floats
 from crpa_model.model.conflicts import link_ends
 from crpa_model.model.interference import Interference, level_for
 from crpa_model.model.network import Network
-from crpa_model.model.slot import Slot, powers_of
+from crpa_model.model.slot import Slot, mean_power
 
 ROUNDING = 1e-12  # of the time, which adding up shares may lose
+
+
+class Conditions(NamedTuple):
+    """What summed interference means for one slot of K links.
+
+    Attributes:
+        level: The slot's own power level.
+        noise: (K,) the highest factor on each link's noise, while the slot lasts.
+        causes: (N, K) the share of that noise which each node causes, averaged over that time.
+    """
+
+    level: float
+    noise: Floats
+    causes: Floats
 
 
 class Timetable:
@@ -44,31 +59,34 @@ class Timetable:
         self.active = sparse.csr_array(_rows(ranges, len(long)).T)
         self.links = _rows([slot.links for slot in self.slots], count)
 
-    def levels(self, interference: Interference) -> Floats:
-        """Return each slot's power level: the lowest one that allows the power which it spends."""
-        limits = [self._network.nodes[node].power or np.inf for node, _ in self.places]
-        spent = [sum(powers_of(each).sum() for each in slot.covariances) for slot in self.slots]
-        return level_for(np.divide(spent, limits), interference.levels)
+    def conditions(self, interference: Interference) -> dict[tuple[Hashable, int], Conditions]:
+        """Return each slot's conditions under summed interference, by the slot's place.
 
-    def sent(self, interference: Interference) -> Floats:
-        """Return (intervals, N) the level at which each node is on, or zero."""
-        number = {label: index for index, label in enumerate(self._network.nodes)}
-        owners = _rows([[number[node]] for node, _ in self.places], len(number))
-        return (self.active @ sparse.diags_array(self.levels(interference)) @ owners).toarray()
-
-    def noise(self, interference: Interference | None) -> dict[tuple[Hashable, int], Floats]:
-        """Return by a slot's place the highest factor on each of its links' noise, while it lasts.
-
-        The result is empty if there is no summed `interference`.
+        A slot's power level is the lowest one that allows the power which it spends.
         """
-        if interference is None or not self.slots:
-            return {}
-        noise, during = interference.noise(self.sent(interference)), self.active.tocsc()
-        intervals = np.split(during.indices, during.indptr[1:-1])
-        return {
-            place: noise[np.ix_(own, np.array(slot.links))].max(axis=0, initial=1.0)
-            for place, slot, own in zip(self.places, self.slots, intervals, strict=True)
-        }
+        nodes, during, found = self._network.nodes, self.active.tocsc(), {}
+        spent = [mean_power([slot]) / slot.share for slot in self.slots]
+        limits = [nodes[node].power or np.inf for node, _ in self.places]
+        levels = level_for(np.divide(spent, limits), interference.levels)
+        number = {label: index for index, label in enumerate(nodes)}
+        owners = _rows([[number[node]] for node, _ in self.places], len(number))
+        sent = (self.active * levels @ owners).toarray()  # (intervals, N) each node's level
+        for at, (place, slot) in enumerate(zip(self.places, self.slots, strict=True)):
+            intervals = during.indices[during.indptr[at] : during.indptr[at + 1]]
+            heard = interference.among(slice(None), np.array(slot.links))
+            noise, weights = (
+                heard.noise(sent[intervals]),
+                self.lengths[intervals, None] / slot.share,
+            )
+            causes = heard.ratios * (sent[intervals].T @ (weights * (noise > 1) / noise))
+            found[place] = Conditions(
+                levels[at], noise.max(axis=0, initial=1.0), causes / heard.margins
+            )
+        return found
+
+    def noise(self, interference: Interference) -> dict[tuple[Hashable, int], Floats]:
+        """Return the highest factor on the noise of each slot's links, by the slot's place."""
+        return {place: each.noise for place, each in self.conditions(interference).items()}
 
 
 def crowding_note(

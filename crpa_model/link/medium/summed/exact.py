@@ -68,8 +68,8 @@ class BestVectors:
     def tighten(self, rtol: float, nodes: int) -> None:
         """Narrow `lower` and `bounds` to within `rtol` of each other, if the time allows.
 
-        Without `nodes`, only the first rounds are tried. With them, the last round may evaluate a
-        hundred times so many power vectors in full.
+        Without `nodes`, only the first rounds are tried. More than the solvers' usual number of
+        them lets the last round run longer, in proportion.
         """
 
         def floor() -> float:
@@ -79,7 +79,7 @@ class BestVectors:
         rounds = len(ROUNDS) if nodes else QUICK
         while self.bounds[0] > floor() * (1 + 2 * MARGIN) and self.round < rounds and clock.left():
             (entries, largest), last = ROUNDS[self.round], self.round == len(ROUNDS) - 1
-            patience = max(500 * nodes / 8 / entries, 1.0) if last else 1.0
+            patience = max(64 * nodes / entries, 1.0) if last else 1.0
             with suppress(clock.OutOfTime):
                 self._search(entries, largest, floor, patience)
             if last or self.bounds[0] <= floor() * (1 + 2 * MARGIN) or not clock.left():

@@ -32,9 +32,15 @@ class LocalSearch:
     def __init__(self, blocking: Blocking) -> None:
         """Store who blocks whom as bit masks, for local searches that begin with all silent."""
         self._blocking, self._random = blocking, np.random.default_rng(0)
-        (count, radio_of), every = (len(blocking.group_of), blocking.radio_of), len(blocking.radio_of)
+        (count, radio_of), every = (
+            (len(blocking.group_of), blocking.radio_of),
+            len(blocking.radio_of),
+        )
         self._places = (np.arange(every) - blocking.starts[radio_of]) % BITS
-        senders, links = np.append(np.arange(count), radio_of), np.append([-1] * count, self._places)
+        senders, links = (
+            np.append(np.arange(count), radio_of),
+            np.append([-1] * count, self._places),
+        )
         rows, blockers = blocking.matrix.nonzero()
         rows, blockers = (each[radio_of[rows] != senders[blockers]] for each in (rows, blockers))
         keys, pair_of = np.unique(radio_of[rows] * len(senders) + blockers, return_inverse=True)
@@ -76,7 +82,9 @@ class LocalSearch:
             best[columns.owners[within[::-1]]] = within[::-1] + 1
             state = np.zeros((count, COUNTS + BITS), np.int64)
             for radios in self._blocking.groups:
-                steps = STEPS * (1 if index else THOROUGH if thorough else FIRST) * (len(radios) - 1)
+                steps = (
+                    STEPS * (1 if index else THOROUGH if thorough else FIRST) * (len(radios) - 1)
+                )
                 draws = self._random.uniform(1e-16, 1 - 1e-12, (steps + 1, 3))
                 walk(self._graph, blurred, radios, best, draws, HEAT, state)
             chosen = np.zeros(len(columns) + 1, bool)

@@ -68,7 +68,8 @@ def walk(
             if state[radio, SENDING] != state[radio, WAS_SENDING]:
                 _switch(graph, modes, state, radio)
         for radio in radios:
-            _adopt(graph, modes, state, radio, state[radio, HAD_MODE])
+            if state[radio, MODE] != state[radio, HAD_MODE]:
+                _adopt(graph.rivals, modes.links, state, radio, state[radio, HAD_MODE])
         forced = radios[int(draws[step, 0] * len(radios))] if step else -1
         if step:
             count = modes.first[forced + 1] - modes.first[forced]
@@ -84,8 +85,9 @@ def walk(
                 break
             radio, calm, at = radios[at], calm + 1, at + 1 if at + 1 < len(radios) else 0
             if state[radio, STALE] and radio != forced:
-                _choose(graph, modes, state, radio)
-                if _gains(graph, modes, state, radio):
+                if state[radio, SENDING]:
+                    _choose(graph, modes, state, radio)
+                if _gains(graph.victims, modes, state, radio):
                     _switch(graph, modes, state, radio)
                     _unsettle(graph, state, radio)
                     calm = 0
@@ -118,12 +120,12 @@ def _force(graph: Graph, modes: Modes, state: Ints, radio: int, mode: int) -> No
 
 
 @inner
-def _gains(graph: Graph, modes: Modes, state: Ints, radio: int) -> bool:
+def _gains(victims: Lists, modes: Modes, state: Ints, radio: int) -> bool:
     """Return whether switching the radio on or off would raise all radios' total earnings.
 
     A tie counts in favour of switching it off.
     """
-    on, victims = not state[radio, SENDING], graph.victims
+    on = not state[radio, SENDING]
     own = _best_mode(modes, radio, state[radio, HEARD]) if on else state[radio, MODE]
     gain = modes.worth[own] if on else -modes.worth[own]
     for at in range(victims.starts[radio], victims.starts[radio + 1]):
@@ -143,7 +145,7 @@ def _switch(graph: Graph, modes: Modes, state: Ints, radio: int) -> None:
     _choose(graph, modes, state, radio)
     for at in range(graph.victims.starts[radio], graph.victims.starts[radio + 1]):
         victim = graph.victims.rows[at, 0]
-        if _count(state, victim, graph.victims.rows[at, 1], on):
+        if _count(state, victim, graph.victims.rows[at, 1], on) and state[victim, SENDING]:
             _choose(graph, modes, state, victim)
 
 
@@ -151,20 +153,21 @@ def _switch(graph: Graph, modes: Modes, state: Ints, radio: int) -> None:
 def _choose(graph: Graph, modes: Modes, state: Ints, radio: int) -> None:
     """Give a radio that sends its best mode that is not blocked, and one that does not, silence."""
     mode = _best_mode(modes, radio, state[radio, HEARD]) if state[radio, SENDING] else 0
-    _adopt(graph, modes, state, radio, mode)
+    if mode != state[radio, MODE]:
+        _adopt(graph.rivals, modes.links, state, radio, mode)
 
 
 @inner
-def _adopt(graph: Graph, modes: Modes, state: Ints, radio: int, mode: int) -> None:
+def _adopt(rivals: Lists, links: Ints, state: Ints, radio: int, mode: int) -> None:
     """Set a radio's mode, and tell the rivals of its links which of those are on the air.
 
     Two links block each other both ways, so a mode that is not blocked ousts no rival's mode.
     """
-    changed, state[radio, MODE] = modes.links[mode] ^ modes.links[state[radio, MODE]], mode
-    for at in range(graph.rivals.starts[radio], graph.rivals.starts[radio + 1] if changed else 0):
-        rival, link = graph.rivals.rows[at, 0], graph.rivals.rows[at, 2]
+    changed, state[radio, MODE] = links[mode] ^ links[state[radio, MODE]], mode
+    for at in range(rivals.starts[radio], rivals.starts[radio + 1]):
+        rival, link = rivals.rows[at, 0], rivals.rows[at, 2]
         if changed >> link & 1:
-            _count(state, rival, graph.rivals.rows[at, 1], modes.links[mode] >> link & 1)
+            _count(state, rival, rivals.rows[at, 1], links[mode] >> link & 1)
             state[rival, STALE] = 1
 
 
