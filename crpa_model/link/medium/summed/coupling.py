@@ -48,7 +48,7 @@ class Coupling:
         self.blocks = 1.0 * blocking.by_radios.T.toarray()
 
     def cases(self, radio: int, vectors: Floats, allowed: Mask) -> Iterator[Cases]:
-        """Yield in batches what the (B, radios) power `vectors` mean for a radio, where it can send.
+        """Yield in batches what (B, radios) power `vectors` mean for a radio, where it can send.
 
         `allowed` is a mask over all links, either for all vectors or for each.
         """

@@ -123,7 +123,7 @@ class BestVectors:
         vectors = self._vectors(assigned, np.arange(len(self._radios)))
         for radio, (scope, table) in zip(self._radios, self._tables, strict=True):
             for cases in self._coupling.cases(radio, vectors, self._useful):
-                promised = table[tuple(assigned[np.ix_(cases.among, scope)].T)]
+                promised = table[tuple(assigned[cases.among].T[list(scope)])]
                 sums[cases.among] += self._oracle(cases)[1] - promised
             assigned, vectors, sums = (each[sums > floor] for each in (assigned, vectors, sums))
         return vectors

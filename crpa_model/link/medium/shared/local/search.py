@@ -77,7 +77,7 @@ class LocalSearch:
             blur = np.exp(BLUR * index / WALKS * self._random.standard_normal(count))
             blurred = modes._replace(worth=modes.worth * np.append(0.0, blur[columns.owners]))
             # Each radio begins with its best mode on the links that it could serve last time.
-            barred = ~self._blocking.extended(served, np.zeros(len(self._masks)))
+            barred = 1.0 - self._blocking.extended(served, np.zeros(len(self._masks)))
             best, within = np.zeros(count, np.int64), np.flatnonzero(columns.worth(barred) == 0)
             best[columns.owners[within[::-1]]] = within[::-1] + 1
             state = np.zeros((count, COUNTS + BITS), np.int64)
