@@ -14,6 +14,7 @@ from run import show
 import crpa_model as crpa
 
 AIR = crpa.SharedAir(interference="neighbours")
+SUMMED = crpa.SharedAir(interference="summed", one_sender=True, levels=(1, 0.25))
 Case = Callable[[], tuple[crpa.Problem, dict[str, Any]]]
 
 
@@ -49,6 +50,10 @@ CASES: dict[str, Case] = {
         10, {"method": "reference"}, air=crpa.SharedAir(), scheme="fdm"
     ),
     "shared air, 150 nodes": mesh(150, air=AIR),
+    "summed interference, 50 nodes": mesh(50, air=SUMMED),
+    "summed interference, fdm, 25 nodes": mesh(25, air=SUMMED, scheme="fdm"),
+    "summed interference, 300 nodes": mesh(300, air=SUMMED),
+    "two-way links, 150 nodes": mesh(150, air=replace(AIR, two_way=True)),
     "assigning 3 channels, 150 nodes": mesh(150, air=replace(AIR, channels=3)),
     "demands under shared air, 60 nodes": mesh(60, demand=0.25, air=AIR),
     "infeasible demands with caps, 200 nodes": mesh(200, demand=5, constraints=least_loads),
