@@ -97,9 +97,12 @@ def enforced() -> Iterator[None]:
         while (seconds := deadline - now()) > 0:
             if ended.wait(min(seconds, threading.TIMEOUT_MAX)):
                 return
-        with lock:
-            if not ended.is_set():
+        for _ in range(3):  # a finaliser, which ignores exceptions, may be the one to get it
+            with lock:
+                if ended.is_set():
+                    return
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(OutOfTime))
+            ended.wait(0.3)
 
     try:
         threading.Thread(target=watch, daemon=True).start()
@@ -107,7 +110,7 @@ def enforced() -> Iterator[None]:
     finally:
         with lock:
             ended.set()
-    check()  # a finaliser, which ignores exceptions, may have been the one to get it
+    check()
 
 
 @contextmanager
