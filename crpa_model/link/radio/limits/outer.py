@@ -8,6 +8,7 @@ and the slots. The bound comes from the conic solver's duals alone.
 
 import itertools
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
@@ -22,6 +23,7 @@ from crpa_model.model.slot import Radio
 from crpa_model.numerics.columns import Columns
 
 SAME = 1e-4  # weights whose ratios are this near to 1 give one region, to the square of that
+ROUGH = 0.05  # the share of a violation by which a slot for the schedule may miss the best
 FLOOR = 1e-7  # the least weight of the total power, which keeps the channels within range
 
 # As `LimitedSenders.best_answers`.
@@ -67,6 +69,7 @@ class OuterRegions(Regions):
         self._oracle, self._solo = oracle, solo
         # The prices of power in the last bound, and in the last slots.
         self._costs: list[Floats] = [np.zeros(len(senders.radios))] * 2
+        self._given: list[Columns] = []
         even = np.divide(self._served, solo, out=np.zeros(len(solo)), where=solo > 0)
         for radio, answer in oracle(even, self._costs[0], 1e-4, 0.0):
             self._include(radio, answer.multipliers, [])
@@ -97,9 +100,28 @@ class OuterRegions(Regions):
         return slope * proven, slope * worth
 
     def best_slots(self, prices: Floats, costs: Floats) -> Columns:
-        """Return each radio's slot of most Σ price·rate − cost·power within its limits."""
-        self._costs[1] = costs.copy()
-        return super().best_slots(prices, costs)
+        """Return each radio's slot of most Σ price·rate − cost·power within its limits.
+
+        An earlier slot is given again if it is nearly as good, measured by how far the last solve's
+        rates lie outside the region. A schedule for such rates need not be exact.
+        """
+        prices, self._costs[1], senders = prices * self._served, costs.copy(), self._senders
+        fresh = super().best_slots(prices, costs)
+        known = Columns.join(fresh, *self._given)
+        spent = replace(known, amounts=senders.powers(known.links, known.details))
+        gross, chosen = known.worth(prices), np.arange(len(fresh))
+        worth = gross - spent.worth(costs[senders.radio_of])
+        # On shared air, a link without a price may be blocked.
+        usable = replace(known, amounts=1 + 0 * known.amounts).worth(1.0 * (prices == 0)) == 0
+        for new, radio in enumerate(fresh.owners.tolist()):
+            _, rows, rates, power, time = self._modes[radio]
+            earned = prices[rows] @ np.asarray(rates.value) - costs[radio] * _value(power)
+            outside = (earned / max(_value(time), 1e-300) - worth[new]) / gross[new]
+            enough = worth[new] - np.clip(ROUGH * outside, VIOLATED, ROUGH) * gross[new]
+            good = np.flatnonzero(usable & (known.owners == radio) & (worth >= enough))[1:]
+            chosen[new] = good[worth[good].argmax()] if len(good) else new
+        self._given.append(fresh.select(chosen < len(fresh)))
+        return known.take(chosen)
 
     def tighten(self, rates: Floats, orders: list[Floats]) -> bool:
         """Add regions that the link `rates` violate, and return whether any constraint was new.
