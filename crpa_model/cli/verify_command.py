@@ -37,6 +37,10 @@ def run(args: argparse.Namespace) -> int:
         air = f"{problem.air}, " if problem.air else ""
         claim = solution.status if verdict.ok else f"claimed {solution.status}"
         print(f"{solution.scheme}, {air}{claim}, gap {solution.gap:.1e}; {verdict}")
+        if solution.air != problem.air and not isinstance(
+            problem.air and problem.air.channels, int
+        ):
+            print(f"It was solved under other air: {solution.air or 'separate bands'}.")
         if (
             not verdict.ok
             and args.utility is args.objective is None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
@@ -33,7 +34,7 @@ class SharedAir:
         two_way: Whether both ends of a link send, as in 802.11. Links of different senders then
             conflict if they share a node, or if either end of one disturbs either end of the other.
         conflicts: Further pairs of radio links that cannot be served at once, by their indices;
-            or a NetworkX graph whose edges are those pairs.
+            or a NetworkX graph whose vertices are such indices.
         gains: For "summed": N × N, the mean power gain from each sender (row) to one antenna of
             each node, in the order in which nodes were added. It may be left out if the network
             came from a propagation model or a channel array.
@@ -72,7 +73,7 @@ class SharedAir:
             )
 
     def __str__(self) -> str:
-        parts = ["half duplex" if self.half_duplex else "full duplex"]
+        parts = ["half duplex" if self.half_duplex or self.two_way else "full duplex"]
         parts += ["one sender at a time"] * self.one_sender + ["two-way links"] * self.two_way
         if count := len(self.conflicts):
             parts.append(f"{count} listed conflict{'s' * (count != 1)}")
@@ -134,6 +135,15 @@ def _check_gains_fit(air: SharedAir, network: Network) -> None:
         if len(air.gains) != count:
             size = len(air.gains)
             raise InputError(f"gains is {size} × {size}, but the network has {count} nodes")
+        number = {label: index for index, label in enumerate(network.nodes)}
+        ratios = [
+            air.gains[number[link.tx]][number[link.rx]] / np.mean(np.abs(link.channel) ** 2)
+            for link in network.links
+            if link.channel is not None and link.channel.any()
+        ]
+        if ratios and (excess := np.median(ratios)) > 1e6:
+            message = f"gains is {10 * np.log10(excess):.0f} dB above the links' own channels"
+            warnings.warn(f"{message}; it takes power ratios, and not dB", stacklevel=2)
     elif known is None:
         raise InputError(
             "summed interference needs gains, as this network came from no propagation model or "

@@ -41,10 +41,10 @@ def remedy(problem: Problem) -> str:
     """The flags that would make the figures realistic; empty if they are already."""
     air, radios = problem.air, _radios(problem)
     flags = ["--radio wifi6"] * (None in radios)
-    if radios and not (air and air.half_duplex and air.interference is not None):
-        flags.append("--half-duplex --one-sender --interference neighbours --channels 3")
-    elif radios and air and not (air.one_sender or air.two_way):
-        flags.append("--one-sender")
+    if radios:
+        flags += ["--half-duplex"] * (not (air and (air.half_duplex or air.two_way)))
+        flags += ["--one-sender"] * (not (air and (air.one_sender or air.two_way)))
+        flags += ["--interference neighbours --channels 3"] * (not air or air.interference is None)
     return " ".join(flags)
 
 

@@ -1,7 +1,7 @@
 """The [air] table of a scenario or a study."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from typing import Any
 
 from crpa_model.io.scenario.nodes import name_key, node_name, unknown_node
@@ -23,8 +23,12 @@ def read_air(
     network: Network,
     channels: Mapping[Hashable, Any] | None = None,
     heard: Heard | None = None,
+    dropped: Collection[tuple[Hashable, Hashable]] = (),
 ) -> SharedAir | None:
-    """The document's shared air, with the `channels` that its nodes give; None if it has none."""
+    """The document's shared air, with the `channels` that its nodes give; None if it has none.
+
+    `dropped` has the ends of the links that were too weak to keep, whose conflicts go with them.
+    """
     if "air" not in document:
         if channels:
             raise document.error(
@@ -47,9 +51,10 @@ def read_air(
     if heard and (threshold := setting(section, "threshold_db", math.inf)) < math.inf:
         with section.blame("threshold_db"):
             interference = heard(threshold, two_way)
+    pairs = section.get("conflicts", list_of(list_of(_link_in(network, dropped))), ())
     rules: dict[str, Any] = {
         "one_sender": section.get("one_sender", boolean, False),
-        "conflicts": section.get("conflicts", list_of(list_of(_link_in(network))), ()),
+        "conflicts": [pair for pair in pairs if None not in pair],
         "gains": section.get("gains", list_of(list_of(checks.nonnegative)), None),
         "levels": section.get("levels", list_of(checks.positive), (1,)),
     }
@@ -58,19 +63,26 @@ def read_air(
         return SharedAir(half_duplex, interference, channels or count, two_way=two_way, **rules)
 
 
-def _link_in(network: Network) -> Callable[[Any, str], int]:
-    """Return the check for a radio link, which is given as [sender, receiver] or by its index."""
+def _link_in(
+    network: Network, dropped: Collection[tuple[Hashable, Hashable]]
+) -> Callable[[Any, str], int | None]:
+    """Return the check for a link's [sender, receiver]. It gives its index, or None if `dropped`.
+
+    A file cannot name links by index, as that changes with a floor or a range.
+    """
     labels = {name_key(label): label for label in network.nodes}
 
-    def check(value: Any, what: str) -> int:
-        if not isinstance(value, list):
-            return checks.whole(value, f"{what}, unless it is [sender, receiver],")
-        ends = [name_key(name) for name in list_of(node_name)(value, what)]
-        if len(ends) != 2:
-            raise InputError(f"{what} must be a link, as [sender, receiver]")
-        for end in ends:
-            if end not in labels:
-                raise InputError(f"{what} names the {unknown_node(end, list(labels))}")
-        return network.link_between(*(labels[end] for end in ends))
+    def check(value: Any, what: str) -> int | None:
+        if not isinstance(value, list) or len(value) != 2:
+            raise InputError(
+                f"{what} must be a link's sender and receiver, as in "
+                'conflicts = [[["a", "b"], ["c", "d"]]]'
+            )
+        names = [name_key(name) for name in list_of(node_name)(value, what)]
+        for name in names:
+            if name not in labels:
+                raise InputError(f"{what} names the {unknown_node(name, list(labels))}")
+        tx, rx = (labels[name] for name in names)
+        return None if (tx, rx) in dropped else network.link_between(tx, rx)
 
     return check

@@ -1,5 +1,6 @@
 """The scenario file: a whole problem in TOML, in the field's units."""
 
+from collections import defaultdict
 from functools import partial
 from typing import Any
 
@@ -10,12 +11,12 @@ from crpa_model.io.plausibility import Remark, check_plausibility, warn
 from crpa_model.io.scenario.air import read_air
 from crpa_model.io.scenario.exact import exact_problem
 from crpa_model.io.scenario.hearing import heard_above
-from crpa_model.io.scenario.network import build_network
+from crpa_model.io.scenario.network import Hop, build_network
 from crpa_model.io.scenario.nodes import Sites
 from crpa_model.io.scenario.provenance import read_provenance
 from crpa_model.io.scenario.settings import setting
 from crpa_model.io.section import Section, between, boolean, list_of, one_of, string
-from crpa_model.model.air import check_air
+from crpa_model.model.air import SUMMED, SharedAir, check_air
 from crpa_model.model.errors import InputError
 from crpa_model.model.problem import ALL_SCHEMES, Problem
 from crpa_model.model.session import Session
@@ -74,7 +75,9 @@ def build_problem(document: Section, remark: Remark = warn) -> Problem:
     objective = _objective(document, entries)
     utility = None if objective else _utility(document, entries)
     channels = {site.name: site.channel for site in sites if site.channel is not None}
-    if air := read_air(document, network, channels, partial(heard_above, document, hops)):
+    dropped = {hop.ends for hop in hops} - {(link.tx, link.rx) for link in network.links}
+    if air := read_air(document, network, channels, partial(heard_above, document, hops), dropped):
+        _check_bands(air, hops, remark)
         with document.blame("air"):
             check_air(air, network)
     try:
@@ -84,6 +87,22 @@ def build_problem(document: Section, remark: Remark = warn) -> Problem:
         floor = f". {len(hops) - len(network.links)} links are below the radios' floor"
         cause = str(error) + floor * (len(hops) > len(network.links) and "path" in str(error))
         raise next(blamed, document).error(cause) from None
+
+
+def _check_bands(air: SharedAir, hops: list[Hop], remark: Remark) -> None:
+    """Remark on senders whose interference is summed, though their frequencies differ."""
+    channels = air.channels if isinstance(air.channels, dict) else {}
+    bands = defaultdict(set)
+    for hop in hops if air.interference == SUMMED else ():
+        if hop.channel is not None:
+            bands[channels.get(hop.tx.name)].add(hop.tx.radio.frequency_ghz)
+    for own in bands.values():
+        if len(own) > 1:
+            remark(
+                "warning: senders of different frequency_ghz share a channel, and so disturb each "
+                "other; give each node its channel",
+                *(f"{each:g} GHz" for each in sorted(own)),
+            )
 
 
 def _sessions(document: Section, entries: list[Section], sites: Sites) -> list[Session]:

@@ -58,6 +58,24 @@ def test_conflicts_are_named_by_their_ends(tmp_path):
     )
 
 
+def test_a_link_below_the_floor_takes_its_conflicts_with_it(tmp_path):
+    weak = 'links = [{from = "b", to = "c", snr_db = -9}]\n[radio]\nmin_snr_db = 0\n[propagation]'
+    air = 'conflicts = [[["b", "c"], ["a", "b"]], [["a", "b"], ["d", "c"]]]'
+    with pytest.warns(UserWarning):
+        problem = loaded(tmp_path, air, LINE.replace("[propagation]", weak))
+    ((first, second),) = problem.air.conflicts
+    assert (problem.network.links[first].tx, problem.network.links[second].tx) == ("a", "d")
+
+
+def test_likely_slips_get_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="different frequency_ghz"):
+        loaded(
+            tmp_path, 'interference = "summed"', LINE.replace('"a",', '"a", frequency_ghz = 1,', 1)
+        )
+    with pytest.warns(UserWarning, match="not dB"):
+        loaded(tmp_path, f'interference = "summed"\ngains = {[[80] * 4] * 4}')
+
+
 def test_a_threshold_counts_both_ends_of_two_way_links(tmp_path):
     text = LINE.replace("range_m = 120\n", "").replace(
         "[propagation]",
@@ -73,7 +91,8 @@ def test_a_threshold_counts_both_ends_of_two_way_links(tmp_path):
     [
         ('conflicts = [[["a", "b"], ["d", "x"]]]', "unknown node 'x'"),
         ('conflicts = [[["a", "b"], ["a", "d"]]]', "no link from 'a' to 'd'"),
-        ('conflicts = [["a", "b"]]', "sender, receiver"),
+        ('conflicts = [["a", "b"]]', "sender and receiver"),
+        ("conflicts = [[0, 2]]", "sender and receiver"),
         ('conflicts = [[["a", "b"]]]', "pairs of link"),
         ("levels = [0.5]", "summed"),
         ('interference = "summed"\ngains = [[0, 1], [1]]', "square"),

@@ -56,14 +56,15 @@ class Blocking:
         self.groups = [np.flatnonzero(labels == group) for group in range(count)]
 
     def unblocked(self, sending: Mask) -> Mask:
-        """Return (…, rows) the links of the (…, radios) `sending` that none of those radios blocks.
+        """Return a mask of the links whose radio is `sending`, and which no sending radio blocks.
 
-        Two of those links may still conflict with each other, as `by_links` says.
+        `sending` is a mask over the radios, or a stack of them. Two of the links that are returned
+        may still conflict with each other.
         """
         return sending[..., self.radio_of] & ~(self.by_radios @ sending.T).T
 
     def extended(self, served: Ints, priorities: Floats) -> Mask:
-        """Return a mask of links without a conflict: the rows `served`, and more of their radios'.
+        """Return a mask of the links `served`, and of their radios' others that bring no conflict.
 
         Of the further links, those of higher `priorities` are taken first.
         """

@@ -46,7 +46,7 @@ class BestSets:
     def tighten(self, rtol: float, nodes: int) -> None:
         """Narrow `lower` and `bounds` on what interfering radios can earn, to `rtol` if possible.
 
-        `nodes` limits branch and bound; with none, only the LP relaxation is solved.
+        `nodes` is the most nodes of branch and bound. If it is 0, only the LP relaxation is solved.
         """
         groups = self._blocking.groups
         negligible = NEGLIGIBLE * rtol * self.lower.sum() / self._count

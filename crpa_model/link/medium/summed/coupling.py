@@ -48,8 +48,10 @@ class Coupling:
         self.blocks = 1.0 * blocking.by_radios.T.toarray()
 
     def cases(self, radio: int, vectors: Floats, allowed: Mask) -> Iterator[Cases]:
-        """Yield in batches what (B, radios) power `vectors` mean for a radio, where it can send.
+        """Yield in batches a radio's level, its links' noise, and which links are not blocked.
 
+        `vectors` has a row of all radios' power levels for each case. Cases in which this radio is
+        off, or has no link to serve, are left out.
         `allowed` is a mask over all links, either for all vectors or for each.
         """
         rows, on = slice(*self.blocking.starts[radio : radio + 2]), vectors[:, radio].nonzero()[0]
@@ -62,12 +64,12 @@ class Coupling:
             yield Cases(radio, rows, among, own[:, radio], heard.noise(own), clear[part])
 
     def all_cases(self, vectors: Floats, allowed: Mask) -> Iterator[Cases]:
-        """Yield the `cases` of every radio that is on in any of the power `vectors`."""
+        """Yield for each radio in turn its level, noise and clear links under these power vectors."""
         for radio in np.flatnonzero(vectors.any(axis=0)).tolist():
             yield from self.cases(radio, vectors, allowed)
 
     def clashes(self, served: Mask) -> Mask:
-        """Return which of the (B, rows) links `served` conflict with another in the same row."""
+        """Return which links conflict with another of their set, for (sets, links) masks `served`."""
         return served & (self.blocking.by_links @ served.T).T
 
 

@@ -114,7 +114,7 @@ class SummedMedium(TimetabledMedium):
         fine = min(max(RADIOS_SHARE * allowed, FINEST), RADIOS_SHARE)
 
         def oracle(cases: Cases) -> tuple[Mask, Floats]:
-            """Return the links that a radio serves in these cases, and a bound on its value."""
+            """Return the links that a radio serves, and its earnings, at each level and noise."""
             responses = self._respond(cases, prices, power_prices, fine)
             return (responses.rates > 0) & cases.clear, responses.bounds
 
@@ -186,7 +186,7 @@ class SummedMedium(TimetabledMedium):
         return Columns.of(0 * sizes, sizes, served.nonzero()[1], rates[served], details[served])
 
     def _respond(self, cases: Cases, prices: Floats, costs: Floats, rtol: float) -> Responses:
-        """Solve one radio's subproblem in each of its cases."""
+        """Maximise one radio's Σ price·rate − cost·power, at each level and noise in `cases`."""
         radio, rows, _, levels, noise, clear = cases
         asked = prices[rows] * clear, costs[radio] * levels
         return self._quiet.respond_under(radio, levels, noise, *asked, rtol)

@@ -1,4 +1,4 @@
-"""The radios as summed interference sees them: each column keeps its own way to its slots."""
+"""Radios at given power levels and under given noise, whose columns can be mixed in one pool."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -92,21 +92,27 @@ class _NoisyRegions(Regions):
 
     @property
     def constraints(self) -> list[Any]:
+        """The CVXPY constraints of the rate regions so far."""
         return self._inner.constraints
 
     def bound(self, prices: Floats, costs: Floats, slope: float) -> tuple[Floats, Floats]:
+        """Return link prices near `prices`, and a bound on each radio's price·rate − cost·power."""
         return self._inner.bound(prices, costs * self._levels, slope)
 
     def best_slots(self, prices: Floats, costs: Floats) -> Columns:
+        """Return each radio's slot of most price·rate − cost·power, as a column of link rates."""
         return self._wrap(self._inner.best_slots(prices, costs * self._levels))
 
     def tighten(self, rates: Floats, orders: list[Floats]) -> bool:
+        """Add rate-region constraints that the link `rates` violate; return whether any was."""
         return self._inner.tighten(rates, orders)
 
     def missing(self) -> int:
+        """Return how many of the rate regions' constraints are left out at first."""
         return self._inner.missing()
 
     def complete(self) -> None:
+        """Add all of the rate regions' constraints that were left out."""
         self._inner.complete()
 
 
