@@ -19,7 +19,7 @@ from crpa_model.cli import main
 
 ROOT = Path(__file__).parents[2]
 KML = re.search(r"<\?xml.*?</kml>", (ROOT / "docs/planning.md").read_text("utf-8"), re.S)[0]
-AIR = crpa.SharedAir(interference="neighbours", channels=3)
+AIR = crpa.SharedAir(interference="neighbours", channels=3, one_sender=True)
 
 
 @pytest.fixture(scope="module")

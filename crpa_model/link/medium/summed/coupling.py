@@ -64,12 +64,12 @@ class Coupling:
             yield Cases(radio, rows, among, own[:, radio], heard.noise(own), clear[part])
 
     def all_cases(self, vectors: Floats, allowed: Mask) -> Iterator[Cases]:
-        """Yield for each radio in turn its level, noise and clear links under these power vectors."""
+        """Yield for each radio in turn its level, noise and clear links under power `vectors`."""
         for radio in np.flatnonzero(vectors.any(axis=0)).tolist():
             yield from self.cases(radio, vectors, allowed)
 
     def clashes(self, served: Mask) -> Mask:
-        """Return which links conflict with another of their set, for (sets, links) masks `served`."""
+        """Return which links conflict with another of their set. `served` is (sets, links)."""
         return served & (self.blocking.by_links @ served.T).T
 
 
