@@ -185,7 +185,10 @@ class LinkLayer:
 def _check_paths(problem: Problem, capacities: Floats) -> None:
     """Raise an `InputError` if limits of zero leave a session no path of positive `capacities`."""
     links = problem.network.links
-    dead = {k: replace(links[k], channel=None, capacity=0.0) for k in np.flatnonzero(capacities == 0).tolist()}
+    dead = {
+        k: replace(links[k], channel=None, capacity=0.0)
+        for k in np.flatnonzero(capacities == 0).tolist()
+    }
     if lost := cut_off(problem.network._changed({}, dead), problem.sessions):
         raise InputError(
             f"session {lost[0]} ({problem.sessions[lost[0]].label}) has no usable path, since "

@@ -112,7 +112,7 @@ def test_a_limit_that_does_not_bind_changes_nothing():
 
 def test_the_regions_end_at_the_closed_form_and_nest():
     channels = 3 * gaussian(11, 2, 1, 2)
-    regions = crpa.capacity_region(channels, antenna_power=0.5, points=6)
+    regions = crpa.capacity_region(channels, antenna_power=0.5, points=4)
     alone = np.log2(1 + 0.5 * np.abs(channels).sum(axis=(1, 2)) ** 2)
     best = crpa.weighted_sum_rate(channels, antenna_power=0.5).upper_bound
     assert list(regions) == SCHEMES

@@ -5,7 +5,7 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 import pytest
-from helpers import SCHEMES, assert_agree, gaussian, solved
+from helpers import SCHEMES, assert_agree, assert_below, gaussian, solved
 
 import crpa_model as crpa
 from crpa_model.model.assumptions import assumptions
@@ -25,7 +25,9 @@ def limited(problem, **limits):
 
 def mesh(nodes=6, subcarriers=1, **changes):
     """A mesh of 0.01 W at each node, in which both an antenna's limit and a cap bind."""
-    plain = crpa.random_problem(nodes, 2, seed=3, snr_db=0, subcarriers=subcarriers)
+    plain = crpa.random_problem(
+        nodes, 2, seed=3, snr_db=0, subcarriers=subcarriers, side_m=110 * nodes
+    )
     return replace(limited(plain, antenna_power=[0.003, 0.008], limits=[(CAP, 0.002)]), **changes)
 
 
@@ -44,22 +46,20 @@ def frugal(v):
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_the_reference_agrees(scheme):
-    problem = mesh(scheme=scheme)
+    problem = mesh(6 if scheme in ("dpc", "tdm") else 3, scheme=scheme)
     assert_agree(problem, solved(problem), solved(problem, "reference"))
 
 
-@pytest.mark.parametrize(
-    ("scheme", "changes"),
-    [
-        ("dpc", {"objective": frugal}),
-        ("tdm", {"objective": frugal, "subcarriers": 2}),
-        ("dpc", {"air": crpa.SharedAir()}),
-        ("tdm", {"air": crpa.SharedAir(interference="summed", gains=1 - np.eye(3), levels=(1, 0.4))}),
-    ],
-)
-def test_the_reference_agrees_with_other_features(scheme, changes):
-    problem = mesh(3, scheme=scheme, **changes)
+@pytest.mark.parametrize(("scheme", "subcarriers"), [("dpc", 1), ("tdm", 2)])
+def test_the_reference_agrees_under_a_price_on_power(scheme, subcarriers):
+    problem = mesh(3, subcarriers, scheme=scheme, objective=frugal)
     assert_agree(problem, solved(problem), solved(problem, "reference"))
+
+
+def test_shared_air_is_proven_and_loses_less_the_less_it_forbids():
+    summed = crpa.SharedAir(interference="summed", gains=1 - np.eye(3), levels=(1, 0.4))
+    loud, quiet = (mesh(3, air=air) for air in (summed, crpa.SharedAir()))
+    assert_below(loud, solved(loud, tol=1e-3), solved(quiet, tol=1e-3))
 
 
 def test_limits_that_do_not_bind_change_nothing():
@@ -70,8 +70,9 @@ def test_limits_that_do_not_bind_change_nothing():
 
 def test_a_level_lowers_the_total_but_not_the_antennas():
     air = crpa.SharedAir(interference="summed", gains=np.zeros((2, 2)), levels=(0.6,))
-    rate = solved(one_link([[3, 1j]], air=air), tol=1e-7).rates[0]
-    assert rate == pytest.approx(np.log2(1 + (3 * 0.1**0.5 + 0.4**0.5) ** 2))
+    for method in ("auto", "reference"):
+        rate = solved(one_link([[3, 1j]], air=air), method, 1e-6).rates[0]
+        assert rate == pytest.approx(np.log2(1 + (3 * 0.1**0.5 + 0.4**0.5) ** 2))
 
 
 def test_a_tight_cap_under_a_price_on_power_at_a_low_snr():

@@ -112,7 +112,9 @@ class Search:
             self._offer(chosen, own, sent.roots @ _each(turn), sent.bands)
         if not turns or len(self._pairs) > 2:  # at a high SNR, turning spoils the beams' nulls
             self._offer(chosen, own, roots, sent.bands)
-        answers = zip(last.used, gross - own.costs * last.used[:, 0], roots, sent.bands, strict=True)
+        answers = zip(
+            last.used, gross - own.costs * last.used[:, 0], roots, sent.bands, strict=True
+        )
         for index, answer in zip(chosen.tolist(), answers, strict=True):
             self._history[index].append(answer)
         if len(self._pairs) >= 2 * MIXING and not len(self._pairs) % MIXING:
@@ -130,7 +132,9 @@ class Search:
         moved = last.multipliers - base.multipliers
         if len(self._pairs) > 1:
             pair[:, chosen] = moved, base.used - last.used
-        risen = last.value - base.value + moved[:, 1:].sum(axis=1) + self._aims[chosen] * moved[:, 0]
+        risen = (
+            last.value - base.value + moved[:, 1:].sum(axis=1) + self._aims[chosen] * moved[:, 0]
+        )
         better = risen <= 1e-13 * (np.abs(last.value) + (last.multipliers * last.used).sum(axis=1))
         for stored, new in zip(self._base, last, strict=True):
             stored[chosen[better]] = new[better]

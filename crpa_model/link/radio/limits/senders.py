@@ -1,6 +1,5 @@
 """The senders of any scheme that has a kernel, where some radios have limits."""
 
-import functools
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -64,6 +63,7 @@ class LimitedSenders(Senders):
         self.shares = 1 / sum_by(self.radio_of, 1.0 * firsts, len(self.radios))
         self._audible = np.array([h.any() for radio in self.radios for h in radio.channels])
         self._starts: dict[Hashable, Floats] = {}  # the last multipliers, by radio, set and level
+        self._alone: dict[int, Answer] = {}  # by row, once `solo` has found them
 
     def of(self, radios: Sequence[Radio]) -> Senders:
         """Return senders under the same scheme for other `radios`, which share the air."""
@@ -75,7 +75,7 @@ class LimitedSenders(Senders):
 
     def solo(self) -> tuple[Columns, Floats]:
         """Return for each radio link the slot in which it sends alone, and its rate there."""
-        rows = np.arange(len(self.owners))
+        rows, self._alone = np.arange(len(self.owners)), self._alone or self._each_alone()
         rates, details = np.zeros(len(rows)), np.zeros(len(rows), DETAILS)
         found = self._columns([(self.radio_of[row], each) for row, each in self._alone.items()])
         rates[found.links], details[found.links] = found.amounts, found.details
@@ -103,7 +103,7 @@ class LimitedSenders(Senders):
             rows, cost = slice(*self.starts[radio : radio + 2]), costs[radio]
             for place, links in self._useful_sets(radio, own := wanted[rows]):
                 owner = self.owners[row := rows.start + links[0]]
-                if len(links) == 1 and not cost and "_alone" in vars(self):
+                if len(links) == 1 and not cost and row in self._alone:
                     alone, price = self._alone[row], own[links[0]]
                     alone = alone._replace(value=price * alone.value, bound=price * alone.bound)
                     known.append((owner, radio, alone))
@@ -119,7 +119,7 @@ class LimitedSenders(Senders):
     def respond_under(
         self, radio: int, levels: Floats, noise: Floats, prices: Floats, costs: Floats, rtol: float
     ) -> Responses:
-        """Solve one radio's subproblem in each of Q cases of power level, noise, prices and cost."""
+        """Solve one radio's subproblem in Q cases of power level, noise, prices and cost."""
         wanted = prices * self._audible[self.starts[radio] : self.starts[radio + 1]]
         choices, keys = [], []
         for case, own in enumerate(wanted):
@@ -165,17 +165,17 @@ class LimitedSenders(Senders):
             return super().model_size(radio, rows)
         return int(count) * own.subcarriers * max(own.covariance_shape[-1], 2) ** 3
 
-    @functools.cached_property
-    def _alone(self) -> dict[int, Answer]:
-        """The best slot of each audible row on its own, at a price of 1."""
+    def _each_alone(self) -> dict[int, Answer]:
+        """Return the best slot of each audible row on its own, at a price of 1."""
         rows = np.flatnonzero(self._audible)
         radios, links = self.radio_of[rows], rows - self.starts[self.radio_of[rows]]
         choices = [
             Choice(self.radios[radio], links[k : k + 1], np.ones(1), 0.0, k)
             for k, radio in enumerate(radios)
         ]
-        with clock.started(np.inf):  # these rates serve as the links' capacities
+        with clock.overtime():
             found = answers(KERNELS[TimeDivision], choices, 10 * FINEST, 0.0)
+            clock.check()  # these rates serve as the links' capacities, so none may be cut short
         return dict(zip(rows.tolist(), found, strict=True))
 
     def _useful_sets(self, radio: int, prices: Floats) -> Iterator[tuple[int, Ints]]:
