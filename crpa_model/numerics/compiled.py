@@ -1,6 +1,7 @@
 """The one way in which the package compiles a function with Numba.
 
-Every use of Numba beyond what its manual promises is here, and is left out where it is gone.
+Every use of Numba beyond what its manual promises is here or in `pipeline`, and is left out where
+it is gone.
 """
 
 import sys
@@ -15,6 +16,13 @@ import numba
 import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
+
+try:
+    from crpa_model.numerics.pipeline import EntryCompiler, InnerCompiler
+
+    _ENTRY, _INNER = {"pipeline_class": EntryCompiler}, {"pipeline_class": InnerCompiler}
+except (ImportError, AttributeError):
+    _ENTRY, _INNER = {}, {}
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Unsigned indices spare Numba its test for negative ones, which can double the time of a loop.
@@ -34,15 +42,15 @@ def _if_known(**options: bool) -> dict[str, Any]:
 _PUBLIC = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 # Without its runtime (`_nrt`), Numba allocates nothing and counts no references to arrays. For
 # matrices this small the counting would cost as much as the arithmetic, and double the compile.
-_OPTIONS = _PUBLIC | _if_known(_nrt=False, no_cfunc_wrapper=True)
+_OPTIONS = _PUBLIC | _if_known(_nrt=False, no_cfunc_wrapper=True, no_rewrites=True)
 # Kernels are compiled as they are needed, so a later run, say on shared air, may add some.
-NOTICE = "crpa: compiling kernels that no earlier run has left on disk. It takes up to 20 seconds."
+NOTICE = "crpa: compiling kernels that no earlier run has left on disk. It takes about 10 seconds."
 _entries: set[Any] = set()
 
 
 def inner(function: Function) -> Function:
     """Compile a function that only compiled code calls. Python reaches it as `.py_func`."""
-    options = _OPTIONS | _if_known(no_cpython_wrapper=True)
+    options = _OPTIONS | _INNER | _if_known(no_cpython_wrapper=True)
     return cast(Function, numba.njit(**options)(function))
 
 
@@ -54,9 +62,9 @@ def entry(function: Function) -> Function:
     sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
     function.__qualname__ += f"_{zlib.crc32(sources):08x}"
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS, **_ENTRY)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache is writable
-        compiled = numba.njit(**_OPTIONS)(function)
+        compiled = numba.njit(**_OPTIONS, **_ENTRY)(function)
     _entries.add(compiled)
     return cast(Function, compiled)
 

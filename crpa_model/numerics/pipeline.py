@@ -1,0 +1,82 @@
+"""Numba's compiler, made to optimise each kernel once and as a whole.
+
+By itself Numba optimises every function and makes machine code of it, and then does both again
+within each of its callers, and theirs. Here an inner function stays in LLVM's intermediate form,
+and only the entry that it is linked into becomes machine code.
+
+This rests on classes that Numba's manual does not promise. Importing the module raises an
+`ImportError` or an `AttributeError` if they have changed, and `compiled` then does without it.
+"""
+
+from types import SimpleNamespace
+from typing import Any
+
+from llvmlite import binding as llvm
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.registry import cpu_target
+
+_MACHINE = cpu_target.target_context.codegen()._tm
+_RELIED_ON = (
+    JITCodeLibrary._optimize_functions,
+    JITCodeLibrary._optimize_final_module,
+    JITCodeLibrary._finalize_final_module,
+    JITCodeLibrary.get_pointer_to_function,
+    llvm.newpassmanagers.ModulePassManager.add_sroa_pass,
+)
+
+
+def _pass_builder() -> Any:
+    """Return LLVM's -O2, without the copies of loops that gain nothing on a few rows."""
+    options = llvm.create_pipeline_tuning_options(speed_level=2)
+    options.loop_unrolling = options.loop_vectorization = options.loop_interleaving = False
+    return llvm.create_pass_builder(_MACHINE, options)
+
+
+class _EntryCode(JITCodeLibrary):
+    """The code of a function that Python calls, with that of all the functions below it."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        """Turn variables into registers, which leaves far less to copy into each caller."""
+        module.data_layout = str(_MACHINE.target_data)
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_instruction_combine_pass()
+        passes.add_simplify_cfg_pass()
+        passes.run(module, _pass_builder())
+
+    def _optimize_final_module(self) -> None:
+        builder = _pass_builder()
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _InnerCode(_EntryCode):
+    """The code of a function that is only ever linked into others, and so has no address."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self._codegen = SimpleNamespace(set_env=lambda *_: None)  # it would write to an address
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+class EntryCompiler(Compiler):
+    """The `pipeline_class` of a function that Python calls."""
+
+    code: type[JITCodeLibrary] = _EntryCode
+
+    def define_pipelines(self) -> Any:
+        self.state.library = self.code(self.state.targetctx.codegen(), self.state.func_id.func_name)
+        self.state.library.enable_object_caching()
+        return super().define_pipelines()
+
+
+class InnerCompiler(EntryCompiler):
+    """The `pipeline_class` of a function that only compiled code calls."""
+
+    code = _InnerCode
