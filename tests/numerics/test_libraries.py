@@ -28,11 +28,18 @@ numba.core.cpu.CPUTargetOptions, real = object, numba.core.cpu.CPUTargetOptions
 from crpa_model.numerics import compiled
 following = compiled.inner(lambda x: x + 1)
 numba.core.cpu.CPUTargetOptions = real
-assert "_nrt" not in compiled._OPTIONS and following(1) == 2
+assert "_nrt" not in compiled._OPTIONS and compiled.entry(lambda x: 2 * following(x))(1) == 4
+"""
+NO_PRIVATE_CLASSES = """
+import numba.core.codegen
+del numba.core.codegen.JITCodeLibrary
+from crpa_model.numerics import compiled
+following = compiled.inner(lambda x: x + 1)
+assert not compiled._INNER and compiled.entry(lambda x: 2 * following(x))(1) == 4
 """
 
 
-@pytest.mark.parametrize("script", [ATOMS_AS_FUNCTIONS, NO_PRIVATE_OPTIONS], ids=["cvxpy", "numba"])
+@pytest.mark.parametrize("script", [ATOMS_AS_FUNCTIONS, NO_PRIVATE_OPTIONS, NO_PRIVATE_CLASSES], ids=["cvxpy", "numba's options", "numba's classes"])
 def test_it_runs_on_what_is_promised(script):
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
