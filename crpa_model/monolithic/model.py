@@ -18,7 +18,7 @@ from crpa_model.routing.layer import NetworkLayer
 from crpa_model.routing.scale import Scale
 
 MAX_ENTRIES = 20_000  # links × sessions, and links × subcarriers
-MAX_CUBES = 5_000  # Σ antennas³ over links and subcarriers: 625 of 2 × 2, or 78 of 4 × 4
+MAX_CUBES = 12_800  # Σ antennas³ over links and subcarriers: 1600 of 2 × 2, or 200 of 4 × 4
 
 
 class Needs(NamedTuple):
@@ -90,7 +90,8 @@ class Monolith:
         limits += [] if self.spent is None else [self.spent <= 1]
         constraints = [self._capacity, *self._ties, *self.routing.constraints, *limits]
         objective = utility - charge * cp.sum(used) if charge else utility
-        return cp.Problem(cp.Maximize(objective), constraints + self.regions.constraints)
+        with clock.enforced():
+            return cp.Problem(cp.Maximize(objective), constraints + self.regions.constraints)
 
     def duals(self, worth: float) -> tuple[Floats, Floats] | None:
         """Return the last solve's (L,) link prices and further multipliers; None if it has none.

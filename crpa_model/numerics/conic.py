@@ -16,6 +16,7 @@ from crpa_model.numerics.clock import OutOfTime
 _TIGHT = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}
 _CLARABEL = {"direct_solve_method": "qdldl", "accept_unknown": True, **_TIGHT}
 _HASTY = {"iterative_refinement_enable": False, "equilibrate_enable": False}  # for scaled data
+_LESS_REFINED = {"iterative_refinement_reltol": 1e-9, "iterative_refinement_abstol": 1e-9}
 # Clarabel can stall on exponential cones; shorter steps cure nearly every case.
 CONIC_ATTEMPTS: tuple[tuple[str, dict[str, Any]], ...] = (
     ("CLARABEL", _CLARABEL),
@@ -79,13 +80,13 @@ class Conic:
         return x if max(raw.r_prim, raw.r_dual) <= FAIR and np.isfinite(x).all() else None
 
     def solve(
-        self, problem: cp.Problem, what: str, linear: bool = False, solver: str | None = None
+        self, problem: cp.Problem, what: str, linear: bool = False, solver: str | None = None, enough: float = GOOD,
     ) -> float:
         """Fill in the problem's values and duals.
 
         Returns a bound on the optimal value, from above for a maximum and from below for a
         minimum: the solver's value, widened by its duality gap and residuals. With a `solver`, no
-        other is tried.
+        other is tried. A relative error of `enough`, if that is more than usual, ends the solve.
         """
         attempts = LINEAR_ATTEMPTS if linear else CONIC_ATTEMPTS
         if solver is not None:
@@ -96,6 +97,8 @@ class Conic:
         for solver, options in attempts:
             if best is not None and solver != best[2] and best[1] <= FAIR:
                 break  # a fair answer is not worth the wait for a slower solver
+            if solver == "CLARABEL" and enough > GOOD:
+                options = options | dict.fromkeys(_TIGHT, enough / 100) | _LESS_REFINED
             try:
                 answer, error = self._attempt(problem, solver, options)
             except _PASSED_ON:
@@ -108,7 +111,7 @@ class Conic:
                 raise NoFeasiblePoint(f"{what} has no feasible point")
             if error <= (USABLE if best is None else best[1]):
                 best = answer, error, solver
-            if error <= GOOD:
+            if error <= max(enough, GOOD):
                 break
             failures.append(f"{solver}: {answer.status}")
         if best is None:

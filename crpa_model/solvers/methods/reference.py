@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from crpa_model.monolithic.model import Monolith
+from crpa_model.numerics.conic import GOOD
 from crpa_model.solvers.plan import Plan
 from crpa_model.solvers.pricing import Pricing
 from crpa_model.solvers.search import Search
@@ -28,10 +29,11 @@ def reference(search: Search, solver: str | None) -> Iterator[None]:
     layers, network = search.layers, search.network
     model = Monolith(search.link, network, layers.on_power)
     pricing = Pricing.in_cvxpy(search, network.on_traffic, "budget")
-    charge = CHARGE * min(search.tol, 1e-4) / np.count_nonzero(search.link.capacities)
+    enough = min(search.tol, 1e-4)
+    charge = CHARGE * enough / np.count_nonzero(search.link.capacities)
     while True:
         problem, slope = model.build(search.scale(), charge), model.routing.slope
-        search.conic.solve(problem, "the reference model", solver=solver)
+        search.conic.solve(problem, "the reference model", solver=solver, enough=enough)
         prices, multipliers = model.duals(slope) or (network.lengths, network.side.full.fixed)
         prices, earned = model.certificate(prices, multipliers, slope)
         pricing.record(prices, multipliers, earned, earned)
@@ -41,7 +43,8 @@ def reference(search: Search, solver: str | None) -> Iterator[None]:
         slots, shortage = fit_slots(layers, capacities, powers, model.best_slots, guess)
         search.offer(Plan(paths, slots), proposal)
         yield
-        if not model.tighten(capacities, [guess[0], shortage]) and model.routing.suits(
-            search.scale()
-        ):
-            return
+        grew = model.tighten(capacities, [guess[0], shortage])
+        if not grew and model.routing.suits(search.scale()):
+            if enough <= GOOD:
+                return
+            enough = GOOD  # only the solver's own error is left to remove

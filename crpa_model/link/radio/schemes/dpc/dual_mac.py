@@ -10,6 +10,7 @@ each Hermitian matrix is a vector of real coordinates (`hermitian`); each argume
 log det X = log det W + log det(W^-½·X·W^-½); and only sets found violated are included.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -25,24 +26,27 @@ _ROUNDING = 1e-5  # the share by which a conic solver may miss the price of powe
 
 
 class _LogDet(NamedTuple):
-    """The log-det of one set of links on one subcarrier, and the constraint that defines its
-    argument.
-    """
+    """The whitened argument of the log-det of one set of links on one subcarrier."""
 
     whitened: Complexes  # (k, m, n) H·W^-½
     noise: Floats  # the diagonal of W⁻¹
-    value: cp.Expression
-    argument: cp.Constraint
-    cones: list[cp.Constraint]  # those that `value` needs
+    signal: sparse.csr_array  # from the coordinates of all Q to those of Σ W^-½·HᴴQH·W^-½
 
 
 class _Set(NamedTuple):
-    """The constraint of one set of links."""
+    """A set of links whose sum rate is limited."""
 
     links: list[int]
     size: float  # the row's scale
-    rate: cp.Constraint
-    terms: list[_LogDet]
+    terms: list[_LogDet]  # one for each subcarrier
+
+
+class _Limits(NamedTuple):
+    """The CVXPY constraints of all sets of links so far."""
+
+    rates: cp.Constraint  # a row for each set
+    arguments: cp.Constraint  # it defines the matrix of each log-det, one after another
+    cones: list[cp.Constraint]
 
 
 class DualMacRegion:
@@ -73,29 +77,44 @@ class DualMacRegion:
         self._fixed = [self._alone, traces @ self._entries <= time, *semidefinite]
         self._fixed += [] if power is None else [traces @ self._entries <= power]
         self._sets: dict[frozenset[int], _Set] = {}
+        self._limits: _Limits | None = None
         self.include(np.flatnonzero(self.capacities).tolist())
 
     @property
     def constraints(self) -> list[cp.Constraint]:
         """The rate region's CVXPY constraints so far, which cover only some subsets of links."""
-        sets = self._sets.values()
-        defining = [c for s in sets for term in s.terms for c in (term.argument, *term.cones)]
-        return [*self._fixed, *(s.rate for s in sets), *defining]
+        if not self._sets:
+            return self._fixed
+        self._limits = limits = self._limits or self._limits_of(list(self._sets.values()))
+        return [*self._fixed, limits.rates, limits.arguments, *limits.cones]
 
     def include(self, links: list[int]) -> bool:
         """Add the dual MAC's log-det limit on these links' sum rate; return whether it is new."""
         if not links or frozenset(links) in self._sets:
             return False
         terms = [self._log_det(links, block) for block in range(self._channels.shape[1])]
-        size, limit = self.capacities[links].max(), sum(t.value for t in terms) / len(terms)
-        rate = cp.sum(self._rates[links]) / size <= limit / size
-        self._sets[frozenset(links)] = _Set(links, size, rate, terms)
+        self._sets[frozenset(links)] = _Set(links, self.capacities[links].max(), terms)
+        self._limits = None
         return True
 
-    def _log_det(self, links: list[int], block: int) -> _LogDet:
-        """Return log₂ det(I + Σ HᴴQH) over these links in CVXPY, with the constraints it needs.
+    def _limits_of(self, sets: list[_Set]) -> _Limits:
+        """Return the CVXPY constraints that hold each set's sum rate to its mean log-det."""
+        terms = [term for each in sets for term in each.terms]
+        time, sizes = 1 if self._time is None else self._time, np.array([s.size for s in sets])
+        matrices, values, cones = hermitian.log_dets([len(t.noise) for t in terms], self._time)
+        noise = np.concatenate([hermitian.coordinates(np.diag(term.noise)) for term in terms])
+        signal = sparse.vstack([term.signal for term in terms]) @ self._entries
+        members = np.array([np.isin(range(len(self.capacities)), each.links) for each in sets])
+        blocks = self._channels.shape[1]
+        means = sparse.kron(sparse.diags_array(1 / sizes / LN2 / blocks), np.ones((1, blocks)), "csr")
+        whitening = means @ np.array([np.log(term.noise).sum() for term in terms])
+        rates = (members / sizes[:, None]) @ self._rates <= means @ values - time * whitening
+        return _Limits(rates, matrices == time * noise + signal, cones)
 
-        It is for the subcarrier `block`. The matrix is whitened, to keep the model well scaled.
+    def _log_det(self, links: list[int], block: int) -> _LogDet:
+        """Return the matrix I + Σ HᴴQH over these links, as a linear function of the covariances.
+
+        It is for the subcarrier `block`, and is whitened, to keep the model well scaled.
         """
         channels = self._channels[links, block] / np.sqrt(self._channels.shape[1])
         count, m, n = channels.shape
@@ -105,15 +124,9 @@ class DualMacRegion:
         noise = 1 / (1 + amplitudes**2 / (count * m))
         whitened = channels @ directions.conj().T * np.sqrt(noise)
         images = np.einsum("kai,bac,kcj->kbij", whitened.conj(), self._basis, whitened)
-        size, time = len(noise), 1 if self._time is None else self._time
-        linear = np.zeros((*self._channels.shape[:2], m * m, size**2))
+        linear = np.zeros((*self._channels.shape[:2], m * m, len(noise) ** 2))
         linear[links, block] = hermitian.coordinates(images)
-        image = sparse.csr_array(linear.reshape(self._entries.size, -1).T) @ self._entries
-        matrix = cp.Variable(size**2)
-        argument = matrix == time * hermitian.coordinates(np.diag(noise)) + image
-        value, cones = hermitian.log_det(matrix, size, self._time)
-        value = (value - time * np.log(noise).sum()) / LN2
-        return _LogDet(whitened, noise, value, argument, cones)
+        return _LogDet(whitened, noise, sparse.csr_array(linear.reshape(self._entries.size, -1).T))
 
     def certificate(self, least: Floats, cost: float) -> tuple[Floats, float]:
         """Return link prices near `least`, and a bound on max Σ price·rate − `cost`·power there.
@@ -126,11 +139,10 @@ class DualMacRegion:
         bound = prices @ self.capacities
         count, blocks, m, _ = self._channels.shape
         gradients = np.zeros((count, blocks, m, m), complex)
-        for each in self._sets.values():
-            price = max(float(each.rate.dual_value), 1e-300) / each.size
+        for each, price, duals in self._duals():
             prices[each.links] += price
-            for block, term in enumerate(each.terms):
-                constant, gradient = _tangent(term, price / LN2 / blocks)
+            for block, (term, dual) in enumerate(zip(each.terms, duals, strict=True)):
+                constant, gradient = _tangent(term, dual, price / LN2 / blocks)
                 bound += constant
                 gradients[each.links, block] += blocks * gradient
         top, lacking = np.linalg.eigvalsh(gradients).max(), np.maximum(least - prices, 0.0)
@@ -139,6 +151,15 @@ class DualMacRegion:
             lowered = cost / max(top, cost)
             return lowered * prices, lowered * bound
         return prices + lacking, bound + top - cost + lacking @ self.capacities
+
+    def _duals(self) -> Iterator[tuple[_Set, float, list[Floats]]]:
+        """Yield each set, with the last solve's duals of its sum rate and of its terms' matrices."""
+        if self._limits is not None:
+            sets = self._sets.values()
+            ends = np.cumsum([len(term.noise) ** 2 for each in sets for term in each.terms])
+            duals = iter(np.split(np.ravel(self._limits.arguments.dual_value), ends))
+            for each, price in zip(sets, np.ravel(self._limits.rates.dual_value), strict=True):
+                yield each, max(price, 1e-300) / each.size, [next(duals) for _ in each.terms]
 
     def time_value(self) -> float:
         """Return the radio's share of the time in the last solve."""
@@ -182,13 +203,13 @@ class DualMacRegion:
         return np.array(rates)
 
 
-def _tangent(term: _LogDet, weight: float) -> tuple[float, Complexes]:
-    """Return a linear upper bound on `weight` × a log-det term, from the last solve's duals.
+def _tangent(term: _LogDet, dual: Floats, weight: float) -> tuple[float, Complexes]:
+    """Return a linear upper bound on `weight` × a log-det term, from the `dual` of its matrix.
 
     The result is its constant, and its gradient in each link's covariance Q.
     """
     n = len(term.noise)
-    weighted = np.tensordot(term.argument.dual_value, hermitian.dual_basis(n), 1)
+    weighted = np.tensordot(dual, hermitian.dual_basis(n), 1)
     values, vectors = np.linalg.eigh(weighted)  # weight·Z
     values = np.maximum(values, 1e-6 * weight)
     tangent = (vectors * values) @ vectors.conj().T
