@@ -5,6 +5,7 @@ from html import escape
 import numpy as np
 
 from crpa_model.analysis.bottlenecks import Bottleneck
+from crpa_model.model.checks import Floats
 from crpa_model.model.problem import Problem
 from crpa_model.model.solution import Solution
 from crpa_model.plot.labels import CHANNEL_COLOURS, channel_colours
@@ -32,16 +33,14 @@ def drawing(
     points = (points - points.min(axis=0) - extent / 2) * scale + [WIDTH / 2, HEIGHT / 2]
     at, small = dict(zip(places, points, strict=True)), len(places) <= MOST_NAMED
     loads, limiting, shapes = solution.loads, main.links if main else (), []
+    lines = _aside(np.array([(at[tx], at[rx]) for tx, rx in solution.links]), 1 if small else 0.25)
+    widths = 1.2 + (4 if small else 3) * loads / (loads.max() or 1.0)
     for link in np.argsort(loads, kind="stable").tolist():
-        start, end = (at[node] for node in solution.links[link])
-        along = (end - start) / (np.linalg.norm(end - start) or 1.0)
-        aside = along[::-1] * [-1, 1] * ASIDE * (1 if small else 0.25)
-        (x1, y1), (x2, y2) = start + aside, end + aside
+        (x1, y1), (x2, y2) = lines[link].tolist()
         colour = BOTTLENECK if link in limiting else LOADED if loads[link] else IDLE
-        width = 1.2 + (4 if small else 3) * loads[link] / (loads.max() or 1.0)
         dashes = ' stroke-dasharray="6 4"' * (links.rows[link][3] == "wire")
         ends = f'x1="{x1:.2f}" y1="{y1:.2f}" x2="{x2:.2f}" y2="{y2:.2f}"'
-        stroke = f'stroke="{colour}" stroke-width="{width:.1f}"{dashes}'
+        stroke = f'stroke="{colour}" stroke-width="{widths[link]:.1f}"{dashes}'
         shapes.append(f"<line {ends} {stroke}>{_title(links, link)}</line>")
     (colours, channels), gateways = (
         channel_colours(solution.air),
@@ -79,6 +78,14 @@ def drawing(
         f'<p id="hint">{size} Traffic keeps to the right, and wires are dashed. '
         "Point at or tap a node or a link for its figures.</p>"
     )
+
+
+def _aside(lines: Floats, share: float) -> Floats:
+    """Move (L, 2, 2) lines, each a start and an end, to their right by a `share` of `ASIDE`."""
+    along = lines[:, 1] - lines[:, 0]
+    lengths = np.linalg.norm(along, axis=1, keepdims=True)
+    right = along[:, ::-1] * [-1, 1] / np.where(lengths > 0, lengths, 1.0)
+    return lines + ASIDE * share * right[:, None]
 
 
 def _name(name: str, x: float, y: float) -> str:

@@ -1,6 +1,7 @@
 """A solution's figures as a planner reads them: by session, by link and by node."""
 
 import math
+from collections import defaultdict
 from collections.abc import Hashable
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ from crpa_model.analysis.bottlenecks import Bottleneck
 from crpa_model.analysis.comparison import Comparison
 from crpa_model.analysis.draws import Draws
 from crpa_model.link.radio.water_filling import bits, water_fill
+from crpa_model.model.checks import Floats
+from crpa_model.model.network import Network
 from crpa_model.model.problem import Problem
 from crpa_model.model.slot import mean_rates, powers_of
 from crpa_model.model.solution import Solution
@@ -84,19 +87,17 @@ class Figures:
         offered, times = mean_rates(slots, len(solution.links)), np.zeros(len(solution.links))
         for slot in slots:
             times[list(slot.links)] += slot.share
+        rates_alone = _alone(network)
         gains = 100 * solution.prices * self.per / slope_of(self._problem, solution)
         rows: list[list[Cell]] = []
         for index, (link, load) in enumerate(
             zip(network.links, solution.loads.tolist(), strict=True)
         ):
-            sender = network.nodes[link.tx]
             snr, share, capacity, alone = None, None, link.capacity or 0.0, None
             if link.channel is not None:
                 snr = round(db, 1) if math.isfinite(db := network._snr_db(link)) else None
                 share, capacity = round(100 * times.item(index), 1), offered.item(index)
-                alone = (
-                    _alone(link.channel, sender.power / link.noise) * sender.bandwidth / self.per
-                )
+                alone = rates_alone.item(index) / self.per
             rows.append([
                 index, str(link.tx), str(link.rx), "wire" if link.channel is None else "radio",
                 network._length(link), snr, None if snr is None else self._channel(link.tx), alone,
@@ -207,8 +208,19 @@ class Figures:
         return str(channels[node]) if isinstance(channels, dict) and node in channels else None
 
 
-def _alone(channel: np.ndarray, power_over_noise: float) -> float:
-    """A link's capacity in bit/s/Hz."""
-    count = math.prod(channel.shape[:-2])
-    gains = count * power_over_noise * np.linalg.svd(channel, compute_uv=False).ravel() ** 2
-    return float(bits(gains, water_fill(gains))) / count
+def _alone(network: Network) -> Floats:
+    """Each radio link's capacity when it is served alone; zero for a wire."""
+    links, nodes, alike = network.links, network.nodes, defaultdict(list)
+    for index, link in enumerate(links):
+        if link.channel is not None:
+            sender = nodes[link.tx]
+            figures = index, link.channel, sender.power / link.noise, sender.bandwidth
+            alike[link.channel.shape].append(figures)
+    capacities = np.zeros(len(links))
+    for shape, group in alike.items():
+        indices, channels, snrs, bandwidths = map(np.array, zip(*group, strict=True))
+        modes = np.linalg.svd(channels, compute_uv=False).reshape(len(group), -1) ** 2
+        subcarriers = math.prod(shape[:-2])
+        gains = subcarriers * snrs[:, None] * modes
+        capacities[indices] = bits(gains, water_fill(gains)) / subcarriers * bandwidths
+    return capacities
