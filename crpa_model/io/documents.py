@@ -16,6 +16,8 @@ from crpa_model.io.toml_lines import key_lines
 from crpa_model.model.errors import InputError
 
 JSON_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+DEPTH_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")  # as signed bytes, 1 and −1
+NOT_BRACKETS = bytes(set(range(256)) - set(b"[{]}"))
 # Python refuses to print an integer of thousands of digits, even in an error message.
 ENDLESS_NUMBER = re.compile(r"(?<!\w)\d\w{1000}")
 
@@ -67,9 +69,9 @@ def parse_json(text: str, file: Path, list_as: str | None = None) -> Section:
 def check_json_size(text: str, file: Path) -> None:
     """Refuse JSON that would take too much memory or stack to parse."""
     limits.VALUES.check(sum(map(text.count, ",:[")), file)
-    brackets = re.finditer(r"[][{}]", JSON_STRING.sub("", text))
-    depths = accumulate(1 if bracket[0] in "[{" else -1 for bracket in brackets)
-    limits.DEPTH.check(max(depths, default=0), file)
+    bare = JSON_STRING.sub("", text).encode("ascii", "ignore")
+    steps = memoryview(bare.translate(DEPTH_STEPS, NOT_BRACKETS)).cast("b")
+    limits.DEPTH.check(max(accumulate(steps), default=0), file)
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -44,8 +44,10 @@ class Section:
     def get(self, key: str, check: Check[T], default: Any = REQUIRED) -> T:
         """The checked value of `key`. Without a default, it must be there."""
         if key in self.values:
-            with self.blame(key):
+            try:
                 return check(self.values[key], self.name(key))
+            except InputError as error:
+                raise self.error(str(error), key) from None
         if default is REQUIRED:
             raise self.error(f"{self.name(key)} is missing")
         return default
@@ -87,7 +89,7 @@ class Section:
 
     def name(self, *keys: str) -> str:
         """What messages call this table or a key in it, such as nodes[3].position."""
-        parts = (f"[{key}]" if isinstance(key, int) else f".{key}" for key in (*self.keys, *keys))
+        parts = [f"[{key}]" if isinstance(key, int) else f".{key}" for key in self.keys + keys]
         return "".join(parts).removeprefix(".")
 
     def error(self, message: str, *keys: str) -> InputError:

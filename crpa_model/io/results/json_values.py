@@ -3,6 +3,8 @@
 import math
 import reprlib
 from collections.abc import Hashable
+from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -25,6 +27,24 @@ def pack_number(value: float) -> float | str:
 def unpack_number(value: Any, what: str) -> float:
     """The inverse of `pack_number`."""
     return float(value) if value in NOT_FINITE else checks.finite(value, what)
+
+
+def unpack_numbers(values: Any, what: str) -> list[float]:
+    """A list of numbers. They are checked one by one only if some is not a plain finite float."""
+    if type(values) is list and {*map(type, values)} <= {float} and math.isfinite(sum(values)):
+        return values
+    return list_of(unpack_number)(values, what)
+
+
+def unpack_indices(values: Any, what: str, most: int) -> list[int]:
+    """A list of integers from 0 to `most`. They are checked one by one only to name a fault."""
+    if (
+        type(values) is list
+        and {*map(type, values)} == {int}
+        and 0 <= min(values) <= max(values) <= most
+    ):
+        return values
+    return list_of(whole(0, most))(values, what)
 
 
 def pack_array(array: NDArray[Any]) -> dict[str, Any]:
@@ -63,18 +83,37 @@ class ArrayUnpacker:
         if packed.keys() != {"shape", "index", "real"} or packed["shape"] != list(shape):
             return self(value, what, shape)
         limits.FLOWS.check(math.prod(shape), what)
-        index = list_of(whole(0, math.prod(shape) - 1))(packed["index"], f"{what}.index")
-        numbers = list_of(unpack_number)(packed["real"], f"{what}.real")
+        index = unpack_indices(packed["index"], f"{what}.index", math.prod(shape) - 1)
+        numbers = unpack_numbers(packed["real"], f"{what}.real")
         if len(numbers) != len(index):
             raise InputError(f"{what}.real must hold {len(index)} numbers, not {len(numbers)}")
         places = np.divmod(np.array(index, np.int64), shape[1] or 1)
         return sparse.csc_array((np.array(numbers, float), places), shape)
 
+    def several(self, values: Any, what: str, dtype: type) -> list[NDArray[Any]] | NDArray[Any]:
+        """A list of arrays. Those of one shape are read as one stack, which is far quicker."""
+        before = self._bytes
+        try:
+            shapes, reals = [each["shape"] for each in values], [each["real"] for each in values]
+            imags = [each.get("imag", [0.0] * len(each["real"])) for each in values]
+            lengths = {*map(list.__len__, reals + imags)}  # a TypeError for anything but a list
+            alike = shapes.count(shapes[0]) == len(shapes) and len(lengths) == 1
+            if alike and not any("index" in each for each in values):
+                stack = {
+                    "shape": [len(values), *shapes[0]],
+                    "real": [*chain(*reals)],
+                    "imag": [*chain(*imags)],
+                }
+                return self(stack, what, dtype=dtype)
+        except (InputError, LookupError, TypeError):
+            self._bytes = before  # one by one, the fault gets its name
+        return list_of(partial(self, dtype=dtype))(values, what)
+
     def __call__(
         self, value: Any, what: str, shape: tuple[int, ...] | None = None, dtype: type = float
     ) -> NDArray[Any]:
         packed = table(value, what)
-        found = tuple(list_of(whole(0, limits.FLOWS.most))(packed.get("shape"), f"{what}.shape"))
+        found = tuple(unpack_indices(packed.get("shape"), f"{what}.shape", limits.FLOWS.most))
         if shape is not None and found != shape:
             raise InputError(f"{what} must have shape {shape}, not {found}")
         limits.DEPTH.check(len(found), f"{what}.shape")
@@ -83,11 +122,11 @@ class ArrayUnpacker:
         entries: NDArray[Any] = np.zeros(math.prod(found), dtype)
         index: Any = slice(None)
         if "index" in packed:
-            index = list_of(whole(0, entries.size - 1))(packed["index"], f"{what}.index")
+            index = unpack_indices(packed["index"], f"{what}.index", entries.size - 1)
         if "imag" in packed and dtype is not complex:
             raise InputError(f"{what} must be real")
         for part in ("real", "imag") if "imag" in packed else ("real",):
-            numbers = list_of(unpack_number)(packed.get(part), f"{what}.{part}")
+            numbers = unpack_numbers(packed.get(part), f"{what}.{part}")
             if len(numbers) != (count := len(entries[index])):
                 raise InputError(f"{what}.{part} must hold {count} numbers, not {len(numbers)}")
             getattr(entries, part)[index] = numbers

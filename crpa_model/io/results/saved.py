@@ -16,6 +16,7 @@ from crpa_model.io.results.json_values import (
     pack_label,
     pack_number,
     pack_sparse,
+    unpack_indices,
     unpack_label,
     unpack_number,
 )
@@ -25,6 +26,7 @@ from crpa_model.model.errors import InputError
 from crpa_model.model.session import Session
 from crpa_model.model.slot import Slot
 from crpa_model.model.solution import Progress, Solution
+from crpa_model.numerics.garbage import collector_paused
 
 FORMAT, VERSION = "crpa-solution", 3
 TEXTS = ("status", "method", "scheme", "unit")
@@ -51,6 +53,7 @@ def save_solution(solution: Solution, path: FileName) -> None:
     write_atomically(file, text)
 
 
+@collector_paused()
 def load_solution(path: FileName) -> Solution:
     """Read what `save_solution` wrote. Only the form is checked; `verify` checks the content."""
     file = as_path(path)
@@ -157,8 +160,8 @@ def _pack_slot(slot: Slot) -> dict[str, Any]:
 
 
 def _unpack_slot(entry: Section, array: ArrayUnpacker, all_links: int) -> Slot:
-    links = entry.get("links", list_of(whole(0, all_links - 1)))
-    covariances = entry.get("covariances", list_of(partial(array, dtype=complex)))
+    links = entry.get("links", partial(unpack_indices, most=all_links - 1))
+    covariances = entry.get("covariances", partial(array.several, dtype=complex))
     square = all(each.ndim in (2, 3) and each.shape[-2] == each.shape[-1] for each in covariances)
     if len(covariances) != len(links) or not square:
         raise entry.error(f"{entry.name()} must have one square covariance for each link")

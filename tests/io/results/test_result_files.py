@@ -1,4 +1,5 @@
 import dataclasses
+import gc
 import json
 import os
 
@@ -98,6 +99,9 @@ def test_a_file_cut_anywhere_is_refused(tmp_path):
         ({"rates": {"shape": [2], "real": [1]}}, "must hold 2 numbers"),
         ({"rates": {"shape": [2], "real": [1, 2], "imag": [1, 2]}}, "must be real"),
         ({"rates": {"shape": [2], "real": [1], "index": [2]}}, "past the limit"),
+        ({"rates": {"shape": [2], "real": [1.0, float("nan")]}}, r"real\[1\] must be finite"),
+        ({"rates": {"shape": [2], "real": [1.0], "index": [True]}}, r"index\[0\] must be a whole"),
+        ({"rates": {"shape": [2], "real": [1.0], "index": [-1]}}, r"index\[0\] must be a whole"),
         ({"duals": [{"shape": [10**6, 10**6], "index": [], "real": []}]}, "limit"),
         ({"links": [["a"]]}, "a sender and a receiver"),
         ({"links": [["a", "b"]] * 3, "history": [[1]]}, r"history\[0\]"),
@@ -108,6 +112,34 @@ def test_a_wrong_field_is_named(tmp_path, change, message):
     values = json.loads((DATA / "result_v1.json").read_text()) | change
     with pytest.raises(InputError, match=f"bad.json: .*{message}"):
         load_solution(write(tmp_path / "bad.json", json.dumps(values)))
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "message"),
+    [
+        ([1.0] * 3, [1.0] * 5, r"covariances\[0\].real must hold 4 numbers, not 3"),
+        ([1.0] * 4, [1.0, 1.0, None, 1.0], r"covariances\[1\].real\[2\] must be a number"),
+        ([1.0] * 4, "four", r"covariances\[1\].real must be a list"),
+    ],
+)
+def test_a_wrong_covariance_is_named_among_its_slots_others(tmp_path, first, second, message):
+    save_solution(sample_solution(), tmp_path / "good.json")
+    values = json.loads((tmp_path / "good.json").read_text())
+    covariances = [{"shape": [2, 2], "real": real} for real in (first, second)]
+    values["schedule"][0]["slots"][0]["covariances"] = covariances
+    with pytest.raises(InputError, match=message):
+        load_solution(write(tmp_path / "bad.json", json.dumps(values)))
+
+
+@pytest.mark.parametrize("running", [False, True])
+def test_loading_leaves_the_garbage_collector_as_it_was(tmp_path, running):
+    (gc.enable if running else gc.disable)()
+    try:
+        with pytest.raises(InputError):
+            load_solution(tmp_path / "missing.json")
+        assert gc.isenabled() == running
+    finally:
+        gc.enable()
 
 
 def test_wrong_arguments(tmp_path):
