@@ -80,13 +80,19 @@ class Conic:
         return x if max(raw.r_prim, raw.r_dual) <= FAIR and np.isfinite(x).all() else None
 
     def solve(
-        self, problem: cp.Problem, what: str, linear: bool = False, solver: str | None = None, enough: float = GOOD,
+        self,
+        problem: cp.Problem,
+        what: str,
+        linear: bool = False,
+        solver: str | None = None,
+        enough: float = GOOD,
     ) -> float:
         """Fill in the problem's values and duals.
 
         Returns a bound on the optimal value, from above for a maximum and from below for a
         minimum: the solver's value, widened by its duality gap and residuals. With a `solver`, no
-        other is tried. A relative error of `enough`, if that is more than usual, ends the solve.
+        other is tried. An answer with a relative error of `enough` is not tried again, and if that
+        is more than `GOOD`, Clarabel also stops sooner.
         """
         attempts = LINEAR_ATTEMPTS if linear else CONIC_ATTEMPTS
         if solver is not None:

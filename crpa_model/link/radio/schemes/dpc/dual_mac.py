@@ -106,7 +106,9 @@ class DualMacRegion:
         signal = sparse.vstack([term.signal for term in terms]) @ self._entries
         members = np.array([np.isin(range(len(self.capacities)), each.links) for each in sets])
         blocks = self._channels.shape[1]
-        means = sparse.kron(sparse.diags_array(1 / sizes / LN2 / blocks), np.ones((1, blocks)), "csr")
+        means = sparse.kron(
+            sparse.diags_array(1 / sizes / LN2 / blocks), np.ones((1, blocks)), "csr"
+        )
         whitening = means @ np.array([np.log(term.noise).sum() for term in terms])
         rates = (members / sizes[:, None]) @ self._rates <= means @ values - time * whitening
         return _Limits(rates, matrices == time * noise + signal, cones)
@@ -153,7 +155,7 @@ class DualMacRegion:
         return prices + lacking, bound + top - cost + lacking @ self.capacities
 
     def _duals(self) -> Iterator[tuple[_Set, float, list[Floats]]]:
-        """Yield each set, with the last solve's duals of its sum rate and of its terms' matrices."""
+        """Yield each set, with the last solve's duals of its sum rate and of its matrices."""
         if self._limits is not None:
             sets = self._sets.values()
             ends = np.cumsum([len(term.noise) ** 2 for each in sets for term in each.terms])
