@@ -4,6 +4,8 @@ These modules import NumPy and the rest only inside `run`, which keeps `--help` 
 """
 
 import argparse
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -36,6 +38,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # arrows and users' names survive a legacy code page
             stream.reconfigure(errors=READABLY)
+    if argv is None:  # the process ends with the command, and need not sift its objects first
+        atexit.register(gc.freeze)
     args = _parser().parse_args(argv)
     try:
         with warnings.catch_warnings():

@@ -12,6 +12,7 @@ import crpa_model as crpa
 from crpa_model.cli import running
 from crpa_model.cli.problem_arguments import add_problem, method_from, problem_from
 from crpa_model.model.errors import InfeasibleError, InputError, SolverError
+from crpa_model.numerics.garbage import collector_paused
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,7 +41,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from crpa_model.solvers.optimum import INTERRUPTED
+    with collector_paused():
+        from crpa_model.solvers.optimum import INTERRUPTED
 
     running.check_outputs(args.scenario, args.out, args.tables, args.report, *args.maps or ())
     options = running.solve_options(args) | {

@@ -18,7 +18,7 @@ from numba.core import event
 from numpy.typing import NDArray
 
 try:
-    from crpa_model.numerics.pipeline import EntryCompiler, InnerCompiler
+    from crpa_model.numerics.pipeline import Cache, EntryCompiler, InnerCompiler
 
     _ENTRY, _INNER = {"pipeline_class": EntryCompiler}, {"pipeline_class": InnerCompiler}
 except (ImportError, AttributeError):
@@ -63,6 +63,8 @@ def entry(function: Function) -> Function:
     function.__qualname__ += f"_{zlib.crc32(sources):08x}"
     try:
         compiled = numba.njit(cache=True, **_OPTIONS, **_ENTRY)(function)
+        if _ENTRY:
+            compiled._cache = Cache(function)
     except RuntimeError:  # neither the package's folder nor the user's cache is writable
         compiled = numba.njit(**_OPTIONS, **_ENTRY)(function)
     _entries.add(compiled)

@@ -1,4 +1,4 @@
-"""Numba's compiler, made to optimise each kernel once and as a whole.
+"""Numba's compiler, made to optimise each kernel once and as a whole, and its cache.
 
 By itself Numba optimises every function and makes machine code of it, and then does both again
 within each of its callers, and theirs. Here an inner function stays in LLVM's intermediate form,
@@ -12,12 +12,19 @@ from types import SimpleNamespace
 from typing import Any
 
 from llvmlite import binding as llvm
+from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
+
+from crpa_model.numerics.garbage import collector_paused
 
 _MACHINE = cpu_target.target_context.codegen()._tm
 _RELIED_ON = (
+    FunctionCache._load_overload,
+    FunctionCache._guard_against_spurious_io_errors,
+    rtsys.initialize,
     JITCodeLibrary._optimize_functions,
     JITCodeLibrary._optimize_final_module,
     JITCodeLibrary._finalize_final_module,
@@ -70,6 +77,10 @@ class EntryCompiler(Compiler):
 
     code: type[JITCodeLibrary] = _EntryCode
 
+    def compile_extra(self, function: Any) -> Any:
+        with collector_paused():
+            return super().compile_extra(function)
+
     def define_pipelines(self) -> Any:
         self.state.library = self.code(self.state.targetctx.codegen(), self.state.func_id.func_name)
         self.state.library.enable_object_caching()
@@ -80,3 +91,12 @@ class InnerCompiler(EntryCompiler):
     """The `pipeline_class` of a function that only compiled code calls."""
 
     code = _InnerCode
+
+
+class Cache(FunctionCache):
+    """Numba's cache, which loads machine code without first importing all of the compiler."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)

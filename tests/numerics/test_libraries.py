@@ -39,10 +39,40 @@ assert not compiled._INNER and compiled.entry(lambda x: 2 * following(x))(1) == 
 """
 
 
-@pytest.mark.parametrize("script", [ATOMS_AS_FUNCTIONS, NO_PRIVATE_OPTIONS, NO_PRIVATE_CLASSES], ids=["cvxpy", "numba's options", "numba's classes"])
+@pytest.mark.parametrize(
+    "script",
+    [ATOMS_AS_FUNCTIONS, NO_PRIVATE_OPTIONS, NO_PRIVATE_CLASSES],
+    ids=["cvxpy", "numba's options", "numba's classes"],
+)
 def test_it_runs_on_what_is_promised(script):
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+KERNEL = """
+import numpy as np
+from crpa_model.numerics import compiled
+
+@compiled.inner
+def square(x):
+    return max(x, -x) ** 2
+
+@compiled.entry
+def total(values):
+    return square(values[0]) + square(values[1])
+
+assert total(np.array([3.0, -4.0])) == 25
+print(compiled.NOTICE, sum(total.stats.cache_hits.values()))
+"""
+
+
+def test_a_kernel_is_compiled_once_and_then_loaded(tmp_path):
+    (tmp_path / "kernel.py").write_text(KERNEL)
+    for loaded in (0, 1):
+        command = [sys.executable, str(tmp_path / "kernel.py")]
+        done = subprocess.run(command, capture_output=True, text=True, check=True)
+        notice, hits = done.stdout.rsplit(maxsplit=1)
+        assert int(hits) == loaded and (notice in done.stderr) != loaded
 
 
 def test_a_missing_interface_is_named(monkeypatch):
