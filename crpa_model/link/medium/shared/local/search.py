@@ -2,10 +2,18 @@
 
 import numpy as np
 
-from crpa_model.link.medium.shared.blocking import Blocking, Mask
-from crpa_model.link.medium.shared.local.walk import BITS, COUNTS, Modes, Pairs, undominated, walk
+from crpa_model.link.medium.shared.blocking import Blocking
+from crpa_model.link.medium.shared.local.walk import (
+    BITS,
+    COUNTS,
+    Graph,
+    Lists,
+    Modes,
+    undominated,
+    walk,
+)
 from crpa_model.model.checks import Floats, Ints
-from crpa_model.numerics.columns import Columns
+from crpa_model.numerics.columns import Columns, sum_by
 
 WALKS = 8  # each gives the master a column, and costs the senders one answer
 STEPS = 3  # of a walk for each radio. More find better sets, but do not save their time in rounds
@@ -15,7 +23,7 @@ BLUR = 0.1  # the most by which a walk misjudges each sender's worth, as a share
 
 
 class LocalSearch:
-    """Finds good sets of senders that can send at once, from the modes known so far.
+    """Finds good sets of links that can be served at once, from the modes known so far.
 
     It runs several random walks. Each goes on from where it ended at the last prices, and the
     random numbers are always the same.
@@ -23,60 +31,78 @@ class LocalSearch:
 
     def __init__(self, blocking: Blocking) -> None:
         """Store who blocks whom as bit masks, for local searches that begin with all silent."""
-        self._groups, self._random = blocking.groups, np.random.default_rng(0)
-        count, (rows, culprits) = len(blocking.group_of), blocking.matrix.nonzero()
-        keys, pair_of = np.unique(blocking.radio_of[rows] * count + culprits, return_inverse=True)
-        radios, others = np.divmod(keys, count)
-        places = (np.arange(len(keys)) - np.searchsorted(radios, radios)) % BITS
-        self._pairs = _pairs(radios, others, places, count), _pairs(others, radios, places, count)
-        self._masks = np.zeros(len(blocking.radio_of), np.int64)
-        np.bitwise_or.at(self._masks, rows, 1 << places[pair_of])
-        self._best = np.zeros((WALKS, count), np.int64)
-
-    def remember(self, sending: Mask) -> None:
-        """Make the next local search's first run start from the radios in the mask `sending`."""
-        self._best[0] = sending
-
-    def sets(self, columns: Columns, worth: Floats, thorough: bool) -> list[Mask]:
-        """Return masks of distinct good sets of radios that send at once, found by local search.
-
-        `columns` are the radios' candidate slots, by radio and by falling `worth`, which is what
-        each earns at the prices. A `thorough` search runs longer. The next call starts from these
-        sets.
-        """
-        count, kept = self._best.shape[1], np.zeros(len(worth), np.int64)
-        masks = np.bitwise_or.reduceat(self._masks[columns.links], columns.starts[:-1])
-        undominated(
-            Modes(np.searchsorted(columns.owners, np.arange(count + 1)), masks, worth), kept
+        self._blocking, self._random = blocking, np.random.default_rng(0)
+        (count, radio_of), every = (
+            (len(blocking.group_of), blocking.radio_of),
+            len(blocking.radio_of),
         )
-        owners, masks, worth = columns.owners[kept > 0], masks[kept > 0], worth[kept > 0]
-        first = np.searchsorted(owners, np.arange(count + 1))
-        # A mode may not pay for its power. Silence is then as good, and a walk counts on that.
-        worth = worth.clip(0) / worth.max(initial=1e-300)
-        for index, best in enumerate(self._best):
+        self._places = (np.arange(every) - blocking.starts[radio_of]) % BITS
+        senders, links = (
+            np.append(np.arange(count), radio_of),
+            np.append([-1] * count, self._places),
+        )
+        rows, blockers = blocking.matrix.nonzero()
+        rows, blockers = (each[radio_of[rows] != senders[blockers]] for each in (rows, blockers))
+        keys, pair_of = np.unique(radio_of[rows] * len(senders) + blockers, return_inverse=True)
+        radios, blockers = np.divmod(keys, len(senders))
+        # Blockers of the same links of a radio have the same sum of these marks, and get one bit.
+        marks = sum_by(pair_of, self._random.integers(2**32, size=every)[rows], len(keys))
+        kinds, kind_of = np.unique(np.column_stack([radios, marks]), axis=0, return_inverse=True)
+        bits = (kind_of.ravel() - np.searchsorted(kinds[:, 0], radios)) % BITS
+        self._masks = np.zeros(every, np.int64)
+        np.bitwise_or.at(self._masks, rows, 1 << bits[pair_of])
+        table = np.column_stack([radios, senders[blockers], bits, links[blockers]])
+        mirrored = table[:, [1, 0, 2, 3]]
+        parts = table, mirrored[blockers < count], mirrored[blockers >= count]
+        self._graph = Graph(*(_lists(part, count) for part in parts))
+        self._served: list[Ints] = [np.zeros(0, np.int64)] * WALKS
+
+    def remember(self, served: Ints) -> None:
+        """Make the next local search's first walk start from the radio links `served`."""
+        self._served[0] = served
+
+    def sets(self, columns: Columns, worth: Floats, thorough: bool) -> list[Ints]:
+        """Return distinct good sets of radio links that can be served at once.
+
+        `columns` are the radios' candidate slots, by radio and by falling `worth`, which is
+        positive and is what each earns at the prices. A `thorough` search runs longer. The next
+        call starts from these sets.
+        """
+        count, kept = len(self._blocking.group_of), np.zeros(len(worth) + 1, np.int64)
+        undominated(self._modes(columns, worth), kept)
+        columns, worth = columns.select(kept[1:] > 0), worth[kept[1:] > 0]
+        modes = self._modes(columns, worth / worth.max(initial=1e-300))
+        for index, served in enumerate(self._served):
             # All but the first see the senders' worth blurred, so that they find different sets.
             blur = np.exp(BLUR * index / WALKS * self._random.standard_normal(count))
-            modes = Modes(first, masks, worth * blur[owners])
-            state = np.zeros((count, COUNTS + BITS), np.int64), np.zeros(count)
-            for radios in self._groups:
+            blurred = modes._replace(worth=modes.worth * np.append(0.0, blur[columns.owners]))
+            # Each radio begins with its best mode on the links that it could serve last time.
+            barred = 1.0 - self._blocking.extended(served, np.zeros(len(self._masks)))
+            best, within = np.zeros(count, np.int64), np.flatnonzero(columns.worth(barred) == 0)
+            best[columns.owners[within[::-1]]] = within[::-1] + 1
+            state = np.zeros((count, COUNTS + BITS), np.int64)
+            for radios in self._blocking.groups:
                 steps = (
-                    int(
-                        STEPS
-                        * (1 if index else THOROUGH if thorough else FIRST)
-                        * (len(radios) - 1)
-                    )
-                    + 1
+                    STEPS * (1 if index else THOROUGH if thorough else FIRST) * (len(radios) - 1)
                 )
-                draws = self._random.uniform(1e-16, 1 - 1e-12, (steps, 3))
-                walk(*self._pairs, modes, radios, best, draws, HEAT, *state)
-        return list({best.tobytes(): best > 0 for best in self._best}.values())
+                draws = self._random.uniform(1e-16, 1 - 1e-12, (steps + 1, 3))
+                walk(self._graph, blurred, radios, best, draws, HEAT, state)
+            chosen = np.zeros(len(columns) + 1, bool)
+            chosen[best] = True
+            self._served[index] = columns.links[chosen[1:].repeat(columns.sizes)]
+        return list({served.tobytes(): served for served in self._served}.values())
+
+    def _modes(self, columns: Columns, worth: Floats) -> Modes:
+        """Return the slots `columns` and their `worth` as the walk takes them, after silence."""
+        first = 1 + np.searchsorted(columns.owners, np.arange(len(self._blocking.group_of) + 1))
+        masks, links = (
+            np.append(0, np.bitwise_or.reduceat(bits[columns.links], columns.starts[:-1]))
+            for bits in (self._masks, 1 << self._places)
+        )
+        return Modes(first, masks, links, np.append(0.0, worth))
 
 
-def _pairs(radios: Ints, others: Ints, places: Ints, count: int) -> Pairs:
-    """Return adjacency lists of who blocks whom: for each of `count` radios, (other, bit) pairs.
-
-    `radios`, `others` and `places` list the triples; a place is the blocker's bit in a bit mask.
-    """
-    order = np.argsort(radios, kind="stable")
-    starts = np.searchsorted(radios[order], np.arange(count + 1))
-    return Pairs(starts, np.column_stack([others, places])[order].astype(np.int64))
+def _lists(table: Ints, count: int) -> Lists:
+    """Return a table's rows, less their first entry, as lists for the radio that this names."""
+    table = table[np.argsort(table[:, 0], kind="stable")].astype(np.int64)
+    return Lists(np.searchsorted(table[:, 0], np.arange(count + 1)), table[:, 1:].copy())

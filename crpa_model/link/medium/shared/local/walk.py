@@ -1,7 +1,7 @@
-"""An iterated local search over who sends. Each sender earns its best mode that is clear.
+"""An iterated local search over who sends. Each sender uses its best mode that is not blocked.
 
-A radio gives each of its blockers a bit. A mode's *mask* has the bits that it needs silent, and the
-radio's *noise* has those of the blockers that send.
+A radio gives each of its blockers a bit, and blockers of the same links share one. A mode's mask
+has the bits that it needs silent, and the radio's state has those that are on the air.
 """
 
 import math
@@ -12,72 +12,72 @@ from crpa_model.numerics.compiled import entry, inner
 
 BITS = 63  # further blockers share bits, so that a mode may seem blocked when it is clear
 LAPS = 100  # of a climb round all radios. It needs a few, unless rounding leads it in a circle
-# The columns of a radio's state. From the last on, there is a count for each bit.
-SENDING, KEPT, NOISE, STALE, COUNTS = range(5)
+# The columns of a radio's state: whether it sends, and its mode; both as last accepted; the bits on
+# the air; and whether to try it again. From the last on, there is a count for each bit.
+SENDING, MODE, WAS_SENDING, HAD_MODE, HEARD, STALE, COUNTS = range(7)
 
 
-class Pairs(NamedTuple):
-    """Who blocks whom, as a list for each radio.
+class Lists(NamedTuple):
+    """A list for each radio i, which is `rows[starts[i]:starts[i + 1]]`.
 
-    Radio i's pairs of (another radio, a bit's place) are `rows[starts[i]:starts[i + 1]]`.
+    A row has another radio and the place of a bit in the mask of the one that is blocked. Where
+    the blocker is a single link, it also has that link's place among its radio's links; else −1.
     """
 
     starts: Ints
     rows: Ints
 
 
-class Modes(NamedTuple):
-    """All radios' transmission modes, each with what it earns and the blockers that must be silent.
+class Graph(NamedTuple):
+    """For each radio: its `blockers`; the `victims` of its sending; the `rivals` of its links."""
 
-    Radio i has those from `first[i]` to `first[i + 1]`, by falling `worth`.
+    blockers: Lists
+    victims: Lists
+    rivals: Lists
+
+
+class Modes(NamedTuple):
+    """All radios' transmission modes. Radio i has `first[i]:first[i + 1]`, by falling `worth`.
+
+    `masks` has the bits that must be silent, and `links` a bit for each link that is served. Mode 0
+    is silence, and belongs to no radio.
     """
 
     first: Ints
     masks: Ints
+    links: Ints
     worth: Floats
 
 
 @entry
 def walk(
-    blockers: Pairs,
-    victims: Pairs,
-    modes: Modes,
-    radios: Ints,
-    best: Ints,
-    draws: Floats,
-    heat: float,
-    state: Ints,
-    earned: Floats,
+    graph: Graph, modes: Modes, radios: Ints, best: Ints, draws: Floats, heat: float, state: Ints
 ) -> None:
-    """Search for the subset of `radios` that earns most by sending at once; write it to `best`.
+    """Search for the modes of these `radios` that earn most at once, and write them to `best`.
 
-    `best` is a 0/1 vector, and also the start. `blockers` and `victims` list who blocks each radio
-    and whom it blocks, and `modes` each radio's ways to send. Each step forces one of those in,
-    climbs from there, and is accepted by the rule of Metropolis at the temperature `heat`. It takes
-    a row of three uniform `draws`. `state` and `earned` are scratch memory, and begin as zeros.
+    The search starts from the modes in `best`, which must not conflict. Each step forces one mode
+    in, climbs from there, and is accepted by the rule of Metropolis at the temperature `heat`. It
+    takes a row of three uniform `draws`. `state` is scratch memory, and begins as zeros.
     """
     top = last = -math.inf
     for radio in radios:
-        state[radio, KEPT], state[radio, STALE] = best[radio], 1
+        state[radio, WAS_SENDING], state[radio, HAD_MODE] = best[radio] > 0, best[radio]
+        state[radio, STALE] = 1
     for step in range(len(draws)):
         for radio in radios:
-            if state[radio, SENDING] != state[radio, KEPT]:
-                _switch(victims, modes, state, earned, radio)
+            if state[radio, SENDING] != state[radio, WAS_SENDING]:
+                _switch(graph, modes, state, radio)
+        for radio in radios:
+            if state[radio, MODE] != state[radio, HAD_MODE]:
+                _adopt(graph.rivals, modes.links, state, radio, state[radio, HAD_MODE])
         forced = radios[int(draws[step, 0] * len(radios))] if step else -1
         if step:
             count = modes.first[forced + 1] - modes.first[forced]
             if not count:
                 continue
-            mask = modes.masks[modes.first[forced] + int(draws[step, 1] * count)]
             for radio in radios:
                 state[radio, STALE] = 0
-            for at in range(blockers.starts[forced], blockers.starts[forced + 1]):
-                if state[blockers.rows[at, 0], SENDING] and mask >> blockers.rows[at, 1] & 1:
-                    _switch(victims, modes, state, earned, blockers.rows[at, 0])
-                    _unsettle(blockers, victims, state, blockers.rows[at, 0])
-            if not state[forced, SENDING]:
-                _switch(victims, modes, state, earned, forced)
-                _unsettle(blockers, victims, state, forced)
+            _force(graph, modes, state, forced, modes.first[forced] + int(draws[step, 1] * count))
 
         calm, at = 0, int(draws[step, 2] * 1e9) % len(radios)
         for _ in range(LAPS * len(radios)):  # switch single radios while that gains
@@ -85,80 +85,125 @@ def walk(
                 break
             radio, calm, at = radios[at], calm + 1, at + 1 if at + 1 < len(radios) else 0
             if state[radio, STALE] and radio != forced:
-                if _gains(victims, modes, state, earned, radio):
-                    _switch(victims, modes, state, earned, radio)
-                    _unsettle(blockers, victims, state, radio)
+                if state[radio, SENDING]:
+                    _choose(graph, modes, state, radio)
+                if _gains(graph.victims, modes, state, radio):
+                    _switch(graph, modes, state, radio)
+                    _unsettle(graph, state, radio)
                     calm = 0
                 state[radio, STALE] = 0
 
         worth = 0.0
         for radio in radios:
-            worth += earned[radio]
+            worth += modes.worth[state[radio, MODE]]
         if worth >= last + heat * math.log(draws[step, 2]):
             for radio in radios:
-                state[radio, KEPT] = state[radio, SENDING]
-                best[radio] = state[radio, SENDING] if worth > top else best[radio]
+                state[radio, WAS_SENDING] = state[radio, SENDING]
+                state[radio, HAD_MODE] = state[radio, MODE]
+                best[radio] = state[radio, MODE] if worth > top else best[radio]
             last, top = worth, max(top, worth)
 
 
 @inner
-def _gains(victims: Pairs, modes: Modes, state: Ints, earned: Floats, radio: int) -> bool:
+def _force(graph: Graph, modes: Modes, state: Ints, radio: int, mode: int) -> None:
+    """Switch a radio on, and switch off all the radios that block this `mode` of it."""
+    for at in range(graph.blockers.starts[radio], graph.blockers.starts[radio + 1]):
+        other, link = graph.blockers.rows[at, 0], graph.blockers.rows[at, 2]
+        on_air = state[other, SENDING] if link < 0 else modes.links[state[other, MODE]] >> link & 1
+        if on_air and modes.masks[mode] >> graph.blockers.rows[at, 1] & 1:
+            _switch(graph, modes, state, other)
+            _unsettle(graph, state, other)
+    if not state[radio, SENDING]:
+        _switch(graph, modes, state, radio)
+        _unsettle(graph, state, radio)
+    _choose(graph, modes, state, radio)
+
+
+@inner
+def _gains(victims: Lists, modes: Modes, state: Ints, radio: int) -> bool:
     """Return whether switching the radio on or off would raise all radios' total earnings.
 
-    `earned` has each radio's present earnings, and `victims` the radios that each blocks. A tie
-    counts in favour of switching it off.
+    A tie counts in favour of switching it off.
     """
     on = not state[radio, SENDING]
-    gain = _earning(modes, radio, state[radio, NOISE]) if on else -earned[radio]
+    own = _best_mode(modes, radio, state[radio, HEARD]) if on else state[radio, MODE]
+    gain = modes.worth[own] if on else -modes.worth[own]
     for at in range(victims.starts[radio], victims.starts[radio + 1]):
         if gain <= 1e-12 if on else gain >= 0:  # the others only lose by its sending
             break
         victim, place = victims.rows[at, 0], victims.rows[at, 1]
         if state[victim, SENDING] and state[victim, COUNTS + place] == (not on):
-            gain += _earning(modes, victim, state[victim, NOISE] ^ 1 << place) - earned[victim]
+            mode = _best_mode(modes, victim, state[victim, HEARD] ^ 1 << place)
+            gain += modes.worth[mode] - modes.worth[state[victim, MODE]]
     return gain > 1e-12 if on else gain >= 0
 
 
 @inner
-def _switch(victims: Pairs, modes: Modes, state: Ints, earned: Floats, radio: int) -> None:
-    """Toggle whether a radio sends, in `state`; update `earned` for it and those it blocks."""
+def _switch(graph: Graph, modes: Modes, state: Ints, radio: int) -> None:
+    """Toggle whether a radio sends. It and those that it blocks then choose their modes anew."""
     on = state[radio, SENDING] = 1 - state[radio, SENDING]
-    earned[radio] = _earning(modes, radio, state[radio, NOISE]) if on else 0.0
-    for at in range(victims.starts[radio], victims.starts[radio + 1]):
-        victim, place = victims.rows[at, 0], victims.rows[at, 1]
-        state[victim, COUNTS + place] += 2 * on - 1
-        if state[victim, COUNTS + place] == on:
-            state[victim, NOISE] ^= 1 << place
-            if state[victim, SENDING]:
-                earned[victim] = _earning(modes, victim, state[victim, NOISE])
+    _choose(graph, modes, state, radio)
+    for at in range(graph.victims.starts[radio], graph.victims.starts[radio + 1]):
+        victim = graph.victims.rows[at, 0]
+        if _count(state, victim, graph.victims.rows[at, 1], on) and state[victim, SENDING]:
+            _choose(graph, modes, state, victim)
 
 
 @inner
-def _unsettle(blockers: Pairs, victims: Pairs, state: Ints, radio: int) -> None:
-    """Flag in `state` the radios that block this one or that it blocks, to be tried again."""
-    for pairs in (blockers, victims):
-        for at in range(pairs.starts[radio], pairs.starts[radio + 1]):
-            state[pairs.rows[at, 0], STALE] = 1
+def _choose(graph: Graph, modes: Modes, state: Ints, radio: int) -> None:
+    """Give a radio that sends its best mode that is not blocked, and one that does not, silence."""
+    mode = _best_mode(modes, radio, state[radio, HEARD]) if state[radio, SENDING] else 0
+    if mode != state[radio, MODE]:
+        _adopt(graph.rivals, modes.links, state, radio, mode)
 
 
 @inner
-def _earning(modes: Modes, radio: int, noise: int) -> float:
-    """Return the most that a radio can earn while the blockers in the bit mask `noise` send.
+def _adopt(rivals: Lists, links: Ints, state: Ints, radio: int, mode: int) -> None:
+    """Set a radio's mode, and tell the rivals of its links which of those are on the air.
 
-    `modes` lists its ways to send, each with its value and the blockers that must be silent.
+    Two links block each other both ways, so a mode that is not blocked ousts no rival's mode.
     """
+    changed, state[radio, MODE] = links[mode] ^ links[state[radio, MODE]], mode
+    for at in range(rivals.starts[radio], rivals.starts[radio + 1]):
+        rival, link = rivals.rows[at, 0], rivals.rows[at, 2]
+        if changed >> link & 1:
+            _count(state, rival, rivals.rows[at, 1], links[mode] >> link & 1)
+            state[rival, STALE] = 1
+
+
+@inner
+def _count(state: Ints, radio: int, place: int, on: int) -> bool:
+    """Count one more or one less of a radio's blockers as on the air; return if its bit changed."""
+    state[radio, COUNTS + place] += 2 * on - 1
+    changed = state[radio, COUNTS + place] == on
+    if changed:
+        state[radio, HEARD] ^= 1 << place
+    return changed
+
+
+@inner
+def _unsettle(graph: Graph, state: Ints, radio: int) -> None:
+    """Flag in `state` the radios that block this one or that it blocks, to be tried again."""
+    for lists in (graph.blockers, graph.victims):
+        for at in range(lists.starts[radio], lists.starts[radio + 1]):
+            state[lists.rows[at, 0], STALE] = 1
+
+
+@inner
+def _best_mode(modes: Modes, radio: int, heard: int) -> int:
+    """Return a radio's best mode while the bits `heard` are on the air, or 0 if all are blocked."""
     for mode in range(modes.first[radio], modes.first[radio + 1]):
-        if not modes.masks[mode] & noise:
-            return modes.worth[mode]
-    return 0.0
+        if not modes.masks[mode] & heard:
+            return mode
+    return 0
 
 
 @entry
 def undominated(modes: Modes, kept: Ints) -> None:
-    """Set `kept` to 1 for each of the radios' ways to send that is not dominated, and else to 0.
+    """Set `kept` to 1 for each of the radios' modes that is not dominated, and else to 0.
 
-    One is dominated if another of the same radio earns as much, and needs only a subset of the same
-    radios to be silent.
+    One is dominated if another of the same radio earns as much, and needs only some of the same
+    blockers to be silent.
     """
     for radio in range(len(modes.first) - 1):
         for mode in range(modes.first[radio], modes.first[radio + 1]):
