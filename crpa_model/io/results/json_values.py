@@ -90,8 +90,8 @@ class ArrayUnpacker:
         places = np.divmod(np.array(index, np.int64), shape[1] or 1)
         return sparse.csc_array((np.array(numbers, float), places), shape)
 
-    def several(self, values: Any, what: str, dtype: type) -> list[NDArray[Any]] | NDArray[Any]:
-        """A list of arrays. Those of one shape are read as one stack, which is far quicker."""
+    def several(self, values: Any, what: str, dtype: type) -> Any:
+        """A list of arrays; if they have one shape, one stack of them, which is far quicker."""
         before = self._bytes
         try:
             shapes, reals = [each["shape"] for each in values], [each["real"] for each in values]
