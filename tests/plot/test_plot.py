@@ -97,7 +97,7 @@ def test_the_report_says_what_was_assumed(tmp_path, air):
     crpa.plot.write_report(problem, solution, tmp_path / "report.html")
     page = re.sub(r'src=".*?"', "", (tmp_path / "report.html").read_text(encoding="utf-8"))
     assert f"get {solution.rates.sum() / 1e6:.4g} Mbit/s in all" in page.partition("<h2>")[0]
-    assert "upper limits" in page and ("--half-duplex" in page) == (air is None)
+    assert "are optimistic" in page and ("--half-duplex" in page) == (air is None)
     assert ("cannot receive while it sends" in page) == ("<h2>Timetable" in page) == bool(air)
     verdict = str(crpa.verify(problem, solution))
     assert verdict in page

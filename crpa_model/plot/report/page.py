@@ -198,7 +198,7 @@ def _assumed(problem: Problem, solution: Solution) -> list[str]:
     parts = [f"<h2>What was assumed</h2><ul>{items}</ul>"]
     if flags := remedy(problem):
         parts.append(
-            '<p class="caution">So these rates are upper limits, and real radios may get several '
+            '<p class="caution">So these rates are optimistic, and real radios may get several '
             f"times less. For a realistic figure, solve again with <code>{escape(flags)}</code>, "
             "or give the scenario a radio preset and an [air] table.</p>"
         )

@@ -93,16 +93,10 @@ class CovarianceRegions(Regions):
         noise = 1 / (1 + gains)  # the matrix is whitened, to keep the model well scaled
         whitened = np.sqrt(gains * noise)[:, None] * directions
         images = whitened @ hermitian.basis(channel.shape[1]) @ adjoint(whitened)
-        matrix, value, cones = _log_det(len(gains), share)
+        matrix, values, cones = hermitian.log_dets([len(gains)], share)
         signal = hermitian.coordinates(images).T @ entries
         self._stated += [matrix == share * hermitian.coordinates(np.diag(noise)) + signal, *cones]
-        return (value + share * np.log1p(gains).sum()) / LN2
-
-
-def _log_det(size: int, time: Any) -> tuple[cp.Expression, cp.Expression, list[cp.Constraint]]:
-    """Return a new Hermitian X as real coordinates, time·ln det(X / time), and that one's cones."""
-    matrix = cp.Variable(size**2)
-    return matrix, *hermitian.log_det(matrix, size, time)
+        return (values[0] + share * np.log1p(gains).sum()) / LN2
 
 
 def _unheard(channels: Complexes) -> Complexes:
