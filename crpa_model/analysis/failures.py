@@ -105,8 +105,11 @@ def rank_failures(
     """
     checks.choice(of, KINDS, "kind of failure")
     problem, solution = baseline(problem, solution, checks.positive(tol, "tol"), options)
-    options = {"tol": tol, **options}
-    options["like"] = rates_quietly(problem, warm_start=solution, **options)
+    # From a finer optimum, a failure that costs little is within `tol` at once. Under shared air
+    # that optimum would take longer than it saves.
+    finer = tol if problem.air else tol / 10
+    like = rates_quietly(problem, warm_start=solution, tol=finer, **options)
+    options = {"tol": tol, "like": like, **options}
     found = [_failed(problem, solution, *part, options) for part in _parts(problem, of)]
     found.sort(
         key=lambda f: (-len(f.cut_off), f.status == "unused", -np.nan_to_num(f.loss, nan=np.inf))
@@ -157,7 +160,7 @@ def _failed(
         sessions=smaller.sessions, rates=intact.rates[kept], flows=intact._flows[:, kept]
     )
     try:
-        after = rates_quietly(smaller, warm_start=earlier, **options)
+        after = rates_quietly(smaller, kept=kept, warm_start=earlier, **options)
     except (InfeasibleError, SolverError) as error:
         return failure._replace(
             status="infeasible" if isinstance(error, InfeasibleError) else "error", note=str(error)

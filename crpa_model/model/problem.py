@@ -1,5 +1,6 @@
 """A network with its sessions, utility, constraints and scheme."""
 
+import functools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -15,7 +16,7 @@ from crpa_model.model.declared.evaluation import Declared
 from crpa_model.model.declared.variables import Variables
 from crpa_model.model.errors import InputError
 from crpa_model.model.network import Network
-from crpa_model.model.session import Session
+from crpa_model.model.session import Session, listed
 from crpa_model.model.utilities import OBJECTIVES, ProportionalFair
 
 SCHEME_NAMES = ("dpc", "tdm", "tdm-equal", "fdm", "zf")  # the exact ones, which `compare` tries
@@ -168,12 +169,10 @@ def _as_sessions(sessions: Any) -> tuple[Session, ...]:
 
 
 def _check_paths(network: Network, sessions: Sequence[Session]) -> None:
+    unknown = functools.cache(lambda end: [label for label in listed(end) if label not in network])
     for index, session in enumerate(sessions):
-        for label in (*session.sources, *session.destinations):
-            if label not in network:
-                raise InputError(
-                    f"session {index} ({session.label}) names the unknown node {label!r}"
-                )
+        for label in (*unknown(session.source), *unknown(session.destination)):
+            raise InputError(f"session {index} ({session.label}) names the unknown node {label!r}")
     if lost := cut_off(network, sessions):
         raise InputError(
             f"session {lost[0]} ({sessions[lost[0]].label}) has no usable path. Links are one-way, "
@@ -192,11 +191,11 @@ def cut_off(network: Network, sessions: Sequence[Session]) -> list[int]:
     tails, heads = np.array(ends, np.int32).reshape(-1, 2).T
     graph = sparse.csr_array((np.ones(len(ends)), (tails, heads)), (len(number),) * 2)
     part_of, lost = csgraph.connected_components(graph, connection="strong")[1], []
+    numbered = functools.cache(lambda end: [number[label] for label in listed(end)])
+    parts = functools.cache(lambda end: set(part_of[numbered(end)].tolist()))
     for index, session in enumerate(sessions):
-        sources, targets = (
-            [number[n] for n in end] for end in (session.sources, session.destinations)
-        )
-        if not {*part_of[sources].tolist()} & {*part_of[targets].tolist()}:
+        if parts(session.source).isdisjoint(parts(session.destination)):
+            sources, targets = numbered(session.source), numbered(session.destination)
             distances = csgraph.dijkstra(graph, indices=sources, min_only=True)
             lost += [index] * bool(np.isinf(distances[targets]).all())
     return lost

@@ -41,9 +41,10 @@ class Session:
         if self.name is not None and not isinstance(self.name, str):
             raise InputError(f"a session's name must be a string, not {self.name!r}")
         what = f"session {self.label!r}"
-        if not (self.sources and self.destinations):
-            raise InputError(f"{what} has no {'destination' if self.sources else 'source'}")
-        if both := [node for node in self.sources if node in set(self.destinations)]:
+        sources, destinations = self.sources, set(self.destinations)
+        if not (sources and destinations):
+            raise InputError(f"{what} has no {'destination' if sources else 'source'}")
+        if both := [node for node in sources if node in destinations]:
             raise InputError(f"{what} goes from node {both[0]!r} to itself")
         least = checks.nonnegative(self.min_rate, f"min_rate of {what}")
         object.__setattr__(self, "min_rate", least)
@@ -58,12 +59,12 @@ class Session:
     @property
     def sources(self) -> tuple[Hashable, ...]:
         """Every node that may send the traffic, in a fixed order."""
-        return _listed(self.source)
+        return listed(self.source)
 
     @property
     def destinations(self) -> tuple[Hashable, ...]:
         """Every node that may receive the traffic, in a fixed order."""
-        return _listed(self.destination)
+        return listed(self.destination)
 
     @property
     def label(self) -> str:
@@ -74,5 +75,6 @@ class Session:
         )
 
 
-def _listed(end: Any) -> tuple[Hashable, ...]:
+def listed(end: Any) -> tuple[Hashable, ...]:
+    """Return the nodes of a session's `source` or `destination`, in a fixed order."""
     return tuple(sorted(end, key=repr)) if isinstance(end, frozenset) else (end,)

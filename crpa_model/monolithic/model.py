@@ -78,9 +78,10 @@ class Monolith:
         assert self.routing.arcs is not None
         used = self.routing.arcs.loads[usable] / link.capacities[usable]
         kinds = ("capacities", link.capacities, self.shares), ("powers", link.limits, self.spent)
+        placed = sparse.eye_array(len(quantities) or 1, format="csc")
         utility, self._ties = self.routing.tie(
             *(
-                (quantities.matrix(**{kind: sparse.diags_array(sizes)}), variable)
+                (placed[:, quantities.at[kind]] @ sparse.diags_array(sizes), variable)
                 for kind, sizes, variable in kinds
                 if kind in quantities.at and variable is not None
             )

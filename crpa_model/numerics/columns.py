@@ -13,6 +13,8 @@ from scipy import sparse
 from crpa_model.model.checks import Floats, Ints
 from crpa_model.numerics.loops import add_columns, list_entries, price_columns
 
+_STRIDE = 0x9E3779B97F4A7C1  # any large odd number keeps different owners' keys apart
+
 
 @dataclass(frozen=True, slots=True)
 class Columns:
@@ -80,8 +82,7 @@ class Columns:
 
     def take(self, order: Ints) -> Columns:
         """The columns at these places, in this order."""
-        sizes = self.sizes[order]
-        list_entries(self.starts, order, entries := np.empty(sizes.sum(), np.int64))
+        sizes, entries = self.sizes[order], entries_of(self.sizes, order)
         parts = self.links[entries], self.amounts[entries], self.details.take(entries, axis=0)
         return Columns(self.owners[order], sizes, self.weights[order], self.counted[order], *parts)
 
@@ -138,16 +139,22 @@ class Columns:
         """Return the columns in order of owners, with equal ones made one of their total weight."""
         # Equal columns have equal worth at any prices; at these, others almost never do.
         keys = self.worth(_arbitrary_prices(int(self.links.max(initial=0)).bit_length()))
-        order = keys.argsort()  # two sorts are faster than `lexsort`, the second by radix
-        narrow = self.owners.astype(np.min_scalar_type(self.owners.max(initial=0)))
-        order = order[narrow[order].argsort(kind="stable")]
+        order = (keys.view(np.int64) + _STRIDE * self.owners).argsort()  # faster than `lexsort`
         keys, owners = keys[order], self.owners[order]
         leads = np.ones(len(self), bool)
         leads[1:] = (keys[1:] != keys[:-1]) | (owners[1:] != owners[:-1])
         firsts = np.minimum.reduceat(order, leads.nonzero()[0])
         weights = sum_by(firsts[leads.cumsum() - 1], self.weights[order], len(self))
         firsts.sort()
-        return self.weighted(weights).take(firsts[narrow[firsts].argsort(kind="stable")])
+        return self.weighted(weights).take(firsts[self.owners[firsts].argsort(kind="stable")])
+
+
+def entries_of(sizes: Ints, order: Ints) -> Ints:
+    """Return the places of the entries of the columns in `order`, given all columns' `sizes`."""
+    starts = np.zeros(len(sizes) + 1, np.int64)
+    sizes.cumsum(out=starts[1:])
+    list_entries(starts, order, entries := np.empty(sizes[order].sum(), np.int64))
+    return entries
 
 
 @functools.cache

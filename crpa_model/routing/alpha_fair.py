@@ -1,52 +1,74 @@
-"""The network-layer subproblem in closed form, for an α-fair utility without side constraints."""
+"""The network-layer subproblem in closed form, for an α-fair utility under caps or nothing."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from crpa_model.model.checks import Floats
 from crpa_model.model.declared.variables import Point
+from crpa_model.routing.caps import Caps
 from crpa_model.routing.layer import NetworkLayer
 from crpa_model.routing.side_constraints import Relaxation
 from crpa_model.routing.subproblem import Choice
 
 
-@dataclass(frozen=True)
+@dataclass
 class AlphaFairSessions:
-    """Sessions whose marginal utility is `weights`·s^−`alpha` + `linear`."""
+    """Sessions whose marginal utility is `weights`·s^−`alpha` + `linear`.
+
+    Attributes:
+        caps, cap_prices: The caps in `relaxation`, and the dual prices at which they are relaxed.
+    """
 
     layer: NetworkLayer
     relaxation: Relaxation
     alpha: float
     weights: Floats
     linear: Floats
+    caps: Caps
+    cap_prices: Floats
 
     @classmethod
-    def of(cls, layer: NetworkLayer, relaxation: Relaxation) -> AlphaFairSessions | None:
+    def of(
+        cls, layer: NetworkLayer, relaxation: Relaxation, duals: tuple[Floats, ...] | None = None
+    ) -> AlphaFairSessions | None:
         """Return the network-layer subproblem in closed form, or None if it has none.
 
         `relaxation` is the user's objective with the side constraints now in force. A closed form
-        needs no such constraint, and a utility that is α-fair with one α, plus linear terms.
+        needs a utility that is α-fair with one α, plus linear terms, and no such constraint. Caps
+        are allowed to a caller that sets their prices, which begin at the constraints' `duals`.
         """
-        declared = relaxation.declared
-        if declared.power_terms is None or declared.constraints:
+        declared, caps = relaxation.declared, layer.side.caps
+        caps = caps.only(relaxation.included) if len(caps) else caps
+        unpriced = relaxation.included.sum() - (0 if duals is None else len(caps))
+        if declared.power_terms is None or unpriced:
             return None
         curved, none = dict(declared.power_terms), np.zeros(layer.sessions)
         linear = curved.pop(0.0, none)
         if len(curved) > 1:
             return None
         alpha, weights = curved.popitem() if curved else (1.0, none)
-        return cls(layer, relaxation, alpha, weights, linear)
+        prices = layer.side.prices_of(caps, duals or ())
+        return cls(layer, relaxation, alpha, weights, linear, caps, prices)
 
     @property
     def multipliers(self) -> Floats:
-        """The objective's linear cost per unit of each load, flow and power, as one vector.
+        """What a unit of each load, flow and power pays to the objective and to the caps."""
+        fixed = self.relaxation.fixed
+        return fixed + self.caps.matrix.T @ self.cap_prices if len(self.caps) else fixed
 
-        These costs act as Lagrange multipliers that never change.
-        """
-        return self.relaxation.fixed
+    def excess(self, point: Point) -> Floats:
+        """Return by what share of its limit the point exceeds each cap; negative if it is below."""
+        if not len(self.caps):
+            return np.zeros(0)
+        return self.caps.matrix @ self.layer.quantities.of(point) - 1
+
+    def smoothed(self, duals: tuple[Floats, ...], share: float) -> AlphaFairSessions:
+        """Return a copy whose caps' prices have moved this `share` of the way to `duals`."""
+        best = self.layer.side.prices_of(self.caps, duals)
+        return replace(self, cap_prices=share * best + (1 - share) * self.cap_prices)
 
     def respond(self, prices: Floats, multipliers: Floats, earned: float = 0.0) -> Choice:
         """Return the best paths and rates at these prices, and the dual bound Θ_net + `earned`.
@@ -62,5 +84,9 @@ class AlphaFairSessions:
             wanted = np.where(net > 0, (self.weights / net) ** (1 / self.alpha), np.inf)
         rates = np.clip(wanted, layer.lower, np.maximum(layer.ceilings, layer.lower))
         utility = self.relaxation.declared.value(Point(rates)) + self.relaxation.offset
-        duals = layer.side.duals(self.relaxation, ())
-        return Choice(paths.weighted(rates), utility - costs @ rates + earned, duals)
+        # A cap is worth its price. A multiplier that the caps do not explain must pay for the most
+        # that its quantity can be, so that the bound holds at any multipliers.
+        unexplained = (multipliers - self.multipliers).clip(0)
+        capped = self.cap_prices.sum() + unexplained @ layer.quantities.most
+        duals = layer.side.duals(self.relaxation, (self.cap_prices / self.caps.limits,))
+        return Choice(paths.weighted(rates), utility - costs @ rates + capped + earned, duals)

@@ -118,7 +118,7 @@ class Formulation:
         ]
 
     def tie(
-        self, *parts: tuple[sparse.csr_array, cp.Expression]
+        self, *parts: tuple[sparse.sparray, cp.Expression]
     ) -> tuple[cp.Expression, list[cp.Constraint]]:
         """Couple the model to the caller's variables; return the objective and the constraints.
 

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from crpa_model.model.checks import Floats
+from crpa_model.model.checks import Floats, Ints
 from crpa_model.model.errors import InputError
 from crpa_model.model.network import Network
 from crpa_model.model.routes import flow_of, split_into_routes, without_cycles
-from crpa_model.model.session import Session
-from crpa_model.numerics.columns import Columns
+from crpa_model.model.session import Session, listed
+from crpa_model.numerics.columns import Columns, entries_of
 from crpa_model.numerics.threads import side_by_side
 from crpa_model.routing.paths.forest import Forest, grow_backward, in_tasks
 
@@ -39,9 +39,10 @@ class Graph:
         self.nodes, self.usable, self._sessions = len(number), usable, sessions
         self.ends = [(number[link.tx], number[link.rx]) for link in network.links]
         self.tails, self.heads = np.array(self.ends, np.int64).T.copy()
-        self.sources = [tuple(number[node] for node in each.sources) for each in sessions]
-        self.targets = [tuple(number[node] for node in each.destinations) for each in sessions]
-        self._forests: dict[bool, list[Forest]] = {}
+        numbered = functools.cache(lambda end: tuple(number[node] for node in listed(end)))
+        self.sources = [numbered(each.source) for each in sessions]
+        self.targets = [numbered(each.destination) for each in sessions]
+        self._forests: dict[bool, tuple[list[Forest], Ints]] = {}
 
     def pinned(self, paths: Columns) -> "Graph":
         """Return a new graph with fixed routes: each session may use only its path in `paths`."""
@@ -58,7 +59,7 @@ class Graph:
         """
         if self.only is not None:
             return self.only, self.only.worth(prices)
-        forests = self._forests_for(shared=prices.ndim == 1)
+        forests, places = self._forests_for(shared=prices.ndim == 1)
         threads = self.threads if len(forests) > 2 else 1
         found = side_by_side(
             Forest.cheapest, [(each, prices, roughly) for each in forests], threads
@@ -66,15 +67,16 @@ class Graph:
         costs, sizes, links = (
             found[0] if len(found) == 1 else map(np.concatenate, zip(*found, strict=True))
         )
-        owners = np.array([session for forest in forests for session in forest.order])
-        paths, order = Columns.of(owners, sizes, links), np.argsort(owners)
+        costs = costs[places]
         if costs.max() == np.inf:
-            index = owners[costs == np.inf].min()
+            index = int(costs.argmax())
             raise InputError(
                 f"session {index} ({self._sessions[index].label}) has no usable path: "
                 "the scheme gives no rate to some link of each"
             )
-        return paths if (order[1:] > order[:-1]).all() else paths.take(order), costs[order]
+        if len(found) > 1 or (places[1:] < places[:-1]).any():
+            sizes, links = sizes[places], links[entries_of(sizes, places)]
+        return Columns.of(np.arange(len(costs)), sizes, links), costs
 
     def decompose(self, flows: Floats | sparse.csc_array, cycles: bool = False) -> Columns:
         """Split (L, F) flows into paths, each weighted by its flow.
@@ -154,11 +156,12 @@ class Graph:
             prices[dead] = np.maximum(prices[dead], saving)
         return prices
 
-    def _forests_for(self, shared: bool) -> list[Forest]:
+    def _forests_for(self, shared: bool) -> tuple[list[Forest], Ints]:
         """Return the objects that find the sessions' cheapest paths, built once and then cached.
 
         Each `Forest` serves a part of the sessions, and may run on its own thread. `shared` says
         that all sessions pay the same link prices, so that those with a common end share a tree.
+        The second result is each session's place among the forests' answers.
         """
         if shared not in self._forests:
             links, pairs = (
@@ -168,7 +171,7 @@ class Graph:
             backward = grow_backward(self.sources, self.targets)
             ahead = {f: pair for f, pair in enumerate(pairs) if not backward[f]}
             behind = {f: (pair[1], pair[0]) for f, pair in enumerate(pairs) if backward[f]}
-            self._forests[shared] = [
+            forests = [
                 Forest(self.nodes, links, *ends, part, shared)
                 for own, ends in (
                     (ahead, (self.tails, self.heads)),
@@ -176,4 +179,5 @@ class Graph:
                 )
                 for part in in_tasks(own, len(links))
             ]
+            self._forests[shared] = forests, np.concatenate([f.order for f in forests]).argsort()
         return self._forests[shared]

@@ -65,7 +65,8 @@ class NetworkLayer:
         # A rate is at most what can leave its source, and, since a link's load times its length
         # is at most 1, at most the number of links over the length of its shortest path.
         leaving = np.bincount(graph.tails, capacities, graph.nodes)
-        leaving = np.array([leaving[list(sources)].sum() for sources in graph.sources])
+        out_of = {sources: leaving[list(sources)].sum() for sources in set(graph.sources)}
+        leaving = np.array([out_of[sources] for sources in graph.sources])
         proven = np.minimum(leaving, graph.usable.sum() * self.first_rates)
         self.ceilings = np.minimum(2 * proven, self.upper)
 

@@ -6,6 +6,7 @@ load, flow or power, and a slot earns it for each unit of capacity, so it is nev
 `Solution` lists the multipliers as its `tolls`.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -87,31 +88,30 @@ class Quantities:
             for kind, place in self.at.items()
         }
 
-    def matrix(self, **parts: sparse.sparray) -> sparse.csr_array:
-        """Stack the matrices given as `loads`, `capacities`, `powers` or `flows` into one.
+    def of_columns(self, **parts: Columns) -> sparse.csc_array:
+        """Return a matrix with a row for each entry of the vector, and a column for each column.
 
-        The result has a row for each entry of the flat vector of those four kinds. A kind that the
-        vector holds, but that is not given, gets rows of zeros.
+        Each keyword, such as `loads` or `powers`, gives the same paths or slots with their amounts
+        of that kind. A kind that is not given gets rows of zeros.
         """
-        width = next(iter(parts.values())).shape[1]
+        shape = len(self), len(next(iter(parts.values())))
         blocks = [
-            parts.get(kind, sparse.csr_array((place.stop - place.start, width)))
-            for kind, place in self.at.items()
+            sparse.csc_array((part.amounts.copy(), part.links + place.start, part.starts), shape)
+            for kind, part in parts.items()
+            if (place := self.at.get(kind))
         ]
-        return sparse.vstack(blocks, format="csr")
+        return sum(blocks[1:], blocks[0]) if blocks else sparse.csc_array(shape)
 
-    def of_paths(self, paths: Columns) -> sparse.csr_array:
+    def of_paths(self, paths: Columns) -> sparse.csc_array:
         """Return the matrix of the link loads and flows that a unit of flow on each path causes.
 
         It has a column for each path, and a row for each load, capacity, power and flow that the
         user's objective or constraints use. The rows of capacities and powers are zero.
         """
-        parts = {"loads": paths.matrix(self.links)}
-        if "flows" in self.at:
-            rows = paths.links * self._sessions + paths.owners.repeat(paths.sizes)
-            shape = self.links * self._sessions, len(paths)
-            parts["flows"] = sparse.csc_array((paths.amounts, rows, paths.starts), shape)
-        return self.matrix(**parts)
+        if "flows" not in self.at:
+            return self.of_columns(loads=paths)
+        rows = paths.links * self._sessions + paths.owners.repeat(paths.sizes)
+        return self.of_columns(loads=paths, flows=replace(paths, links=rows))
 
     def path_prices(self, prices: Floats, multipliers: Floats) -> Floats:
         """Return what a unit of flow pays on each link: its price, plus Lagrange multipliers.

@@ -8,6 +8,7 @@ their multipliers, which each path and slot then pays.
 from __future__ import annotations
 
 import functools
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +22,7 @@ from crpa_model.model.cvxpy_private import difference, is_comparison
 from crpa_model.model.declared.evaluation import Declared, limit
 from crpa_model.model.declared.variables import Point
 from crpa_model.numerics.linear import as_matrix, curved_and_linear, entries_used
+from crpa_model.routing.caps import NO_CAPS, Caps
 from crpa_model.routing.quantities import Quantities
 
 NEAR = 0.1  # a constraint this close to its limit, as a share of it, will soon matter too
@@ -66,6 +68,7 @@ class SideConstraints:
         given: The declaration as the user wrote it.
         declared: The same declaration with its linear parts as matrices, which is quicker to
             evaluate.
+        caps: Those of the linear constraints that only limit sums of loads and powers from above.
     """
 
     def __init__(self, given: Declared, quantities: Quantities) -> None:
@@ -94,7 +97,7 @@ class SideConstraints:
 
         self._gains, self._matrix = np.zeros(self._ends[-1]), sparse.csr_array((0, self._ends[-1]))
         self._offsets: Floats = np.zeros(0)
-        self._limits, self._equal = np.zeros(0), np.zeros(0, bool)
+        self._limits, self._equal, self.caps = np.zeros(0), np.zeros(0, bool), NO_CAPS
         if rows or linear.variables():
             matrix, offsets = as_matrix([linear, *map(difference, rows)], self._variables)
             self._gains, self._matrix, self._offsets = (
@@ -107,6 +110,8 @@ class SideConstraints:
             self._limits = np.where(limits < np.inf, limits, 0.0)
             equal = [isinstance(c, cp.constraints.Equality) for c in rows]
             self._equal = np.repeat(equal, [c.size for c in rows])
+            capped = quantities.vector(loads=1, powers=1) > 0
+            self.caps = Caps.among(self._matrix, -self._offsets * ~self._equal, capped)
         self._all = np.ones(len(self._offsets) + len(self._others), bool)
         self.declared = given
         if rows or linear.variables():
@@ -231,6 +236,16 @@ class SideConstraints:
                 cone = sum(argument.size for argument in constraint.args)
                 result.append(np.zeros(constraint.shape if is_comparison(constraint) else cone))
         return tuple(result)
+
+    def prices_of(self, caps: Caps, duals: tuple[Floats, ...]) -> Floats:
+        """Return the dual price of the whole of each cap, given `duals` as the user sees them.
+
+        The prices are zero if `duals` is empty, as it is before there is a bound.
+        """
+        if not (duals and len(caps)):
+            return np.zeros(len(caps))
+        by_row = [np.ravel(each) for each in itertools.compress(duals, self._linear)]
+        return np.concatenate(by_row)[caps.rows].clip(0) * caps.limits
 
     @functools.cached_property
     def _of_others(self) -> Declared:

@@ -14,6 +14,7 @@ from crpa_model.solvers.plan import Plan
 # A pool keeps twice as many columns of each kind as are in use, and at least this many. Without
 # idle ones, the same paths are found, priced out and forgotten, round after round.
 LEAST_KEPT = 200
+MOST_IDLE = 10_000  # with as many as are in use, all pairs of 200 nodes take a fifth more memory
 MOST_ROUNDS = 300  # for a search that must end by itself: far more than any problem has needed
 
 
@@ -40,10 +41,11 @@ def generate_columns(
         clock.check()
         master = solve_master(pool)
         fresh = price(master)
+        master = master._replace(pool=(pool := pruned(layers, master)))  # frees the larger pool
         yield master
         if not fresh:
             return
-        pool = grown(pruned(layers, master), *fresh)
+        pool = grown(pool, *fresh)
 
 
 def grown(pool: Plan, *fresh: Plan) -> Plan:
@@ -60,22 +62,19 @@ def pruned(layers: Layers, master: Restricted, least: int = LEAST_KEPT) -> Plan:
 
     At least `least` paths and as many slots stay, if there are so many.
     """
-    (paths, slots), prices, multipliers = master
-    quantities = layers.network.quantities
-    path_costs, slot_costs = paths.worth(prices), -slots.worth(prices)
-    if multipliers.any():
-        path_costs += (quantities.signs * multipliers) @ quantities.of_paths(paths)
-        slot_costs += (quantities.signs * multipliers) @ layers.of_slots(slots)
-    return Plan(_cheapest(paths, path_costs, least), _cheapest(slots, slot_costs, least))
+    pairs = zip(master.pool, layers.costs(*master), strict=True)
+    return Plan(*(_cheapest(columns, costs, least) for columns, costs in pairs))
 
 
 def _cheapest(columns: Columns, costs: Floats, least: int) -> Columns:
     """Return the columns of positive weight, and the unused ones of least reduced cost.
 
-    Twice as many as are in use stay, or `least` if that is more. A reduced cost is a column's entry
-    in `costs`, relative to the mean of those in use by the same session or sender.
+    As many unused ones stay as are in use, up to `MOST_IDLE`, and `least` columns in any case. A
+    reduced cost is a column's entry in `costs`, relative to the mean of those in use by the same
+    session or sender.
     """
-    if (kept := max(2 * int(np.count_nonzero(columns.weights)), least)) >= len(columns):
+    used = int(np.count_nonzero(columns.weights))
+    if (kept := max(used + min(used, MOST_IDLE), least)) >= len(columns):
         return columns
     owners = int(columns.owners.max()) + 1
     spent = sum_by(columns.owners, costs * columns.weights, owners)
@@ -83,4 +82,7 @@ def _cheapest(columns: Columns, costs: Floats, least: int) -> Columns:
         mean = (spent / columns.per_owner(owners))[columns.owners]
         reduced = np.nan_to_num((costs - mean) / np.abs(mean), nan=1.0)
     reduced[columns.weights > 0] = -np.inf
-    return columns.take(np.sort(np.argsort(reduced, kind="stable")[:kept]))
+    worst = np.partition(reduced, kept)[kept]
+    keep = reduced < worst
+    keep[np.flatnonzero(reduced == worst)[: kept - np.count_nonzero(keep)]] = True
+    return columns.select(keep)

@@ -70,12 +70,23 @@ class Layers:
             point = point._replace(powers=link.spending(plan.slots).per_link(len(link.limits)))
         return point
 
-    def of_slots(self, slots: Columns) -> sparse.csr_array:
+    def costs(self, plan: Plan, prices: Floats, multipliers: Floats) -> tuple[Floats, Floats]:
+        """Return the cost, less the earnings, of a unit of each of the plan's paths and slots.
+
+        `prices` are the links', and `multipliers` those of loads, capacities, powers and flows.
+        """
+        quantities, (paths, slots) = self.network.quantities, plan
+        earning, power_prices = quantities.slot_prices(prices, multipliers)
+        spent = self.link.spending(slots).worth(power_prices) if power_prices.any() else 0.0
+        return paths.worth(quantities.path_prices(prices, multipliers)), spent - slots.worth(
+            earning
+        )
+
+    def of_slots(self, slots: Columns) -> sparse.csc_array:
         """Return the matrix of each slot's link capacities and node powers, a column per slot.
 
         Its rows are the loads, capacities, powers and flows in the user's objective or constraints.
         """
-        parts = {"capacities": slots.matrix(self.link.links)}
-        if self.on_power:
-            parts["powers"] = self.link.spending(slots).matrix(len(self.link.limits))
-        return self.network.quantities.matrix(**parts)
+        quantities = self.network.quantities
+        spent = self.link.spending(slots) if self.on_power else slots
+        return quantities.of_columns(capacities=slots, powers=spent)

@@ -10,13 +10,13 @@ from crpa_model.model.problem import Problem
 from crpa_model.model.solution import Progress
 from crpa_model.model.utilities import Leximin
 from crpa_model.numerics import clock
-from crpa_model.numerics.columns import Columns
 from crpa_model.solvers.exact_pricing import ensure_bound
 from crpa_model.solvers.finish.leximin import settle_leximin
 from crpa_model.solvers.finish.light import settle_light
 from crpa_model.solvers.layers import Layers
 from crpa_model.solvers.loop import Loop, Stopped
 from crpa_model.solvers.options import LAYERED, Options
+from crpa_model.solvers.plan import Plan
 from crpa_model.solvers.pricing import Pricing
 from crpa_model.solvers.recovery import Primal
 from crpa_model.solvers.search import Search, beats
@@ -55,12 +55,12 @@ class Outcome(NamedTuple):
 
 
 def optimum(
-    problem: Problem, options: Options, only_bound: bool = False, known: Columns | None = None
+    problem: Problem, options: Options, only_bound: bool = False, known: Plan | None = None
 ) -> Outcome:
     """Solve the problem by a built-in method, and return the best point with its dual bound.
 
     With `only_bound`, stop when the gap has closed, and skip the stages that refine the rates of
-    low-weight sessions or further leximin levels. `known` has slots of an earlier solve to begin
+    low-weight sessions or further leximin levels. `known` is the plan of an earlier solve to begin
     with. Raises `OutOfTime` if the clock runs out before there is a feasible point.
     """
     method = options.method

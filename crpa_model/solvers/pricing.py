@@ -110,13 +110,16 @@ class Pricing:
         ]
 
 
-def best_slots(search: Search, prices: Floats, multipliers: Floats) -> Offer:
+def best_slots(
+    search: Search, prices: Floats, multipliers: Floats, gap: float | None = None
+) -> Offer:
     """Return the link-layer subproblem's best slots at these prices, with its value and bound.
 
-    `multipliers` price capacities and powers too. The accuracy is a tenth of the next target gap.
+    `multipliers` price capacities and powers too. The accuracy is a tenth of the `gap`, which by
+    default is the next target.
     """
-    slope = search.primal.slope
-    atol = min(search.resolution().gap, 0.02) / 10 * slope  # a rougher answer is no use as a column
+    slope, gap = search.primal.slope, gap or search.resolution().gap
+    atol = min(gap, 0.02) / 10 * slope  # a rougher answer is no use as a column
     # Under tight demands the links are worth far more than the objective's slope.
     paid = float(search.primal.plan.paths.worth(prices) @ search.primal.plan.paths.weights)
     accuracy = Accuracy(max(atol / max(slope, paid), FINEST), atol)

@@ -96,7 +96,8 @@ class Recovery:
         if self.layers.on_power and "capacities" not in network.quantities.at:
             useful = plan.slots.worth(plan.paths.per_link(link.links)) > 0  # the others waste power
             plan = Plan(plan.paths, plan.slots.select(useful))
-        yield (fitting := within_capacity(plan, link))
+        fitting = within_capacity(plan, link)
+        yield self._within_caps(fitting) if len(network.side.caps) else fitting
         if demands is not None and demands.time < 1:
             plan, times = covered(plan, link)
             shares = [1 - demands.time, max(times.max() - 1, 0.0)]  # so that the time is just 1
@@ -107,6 +108,18 @@ class Recovery:
             # The last three shares mend a solver's rounding, in constraints of any kind.
             for share in (*[needed] * (SLACK < needed < math.inf), SLACK, 10 * SLACK, 100 * SLACK):
                 yield within_capacity(mixture([fitting, self.interior], [1, share]), link)
+
+    def _within_caps(self, plan: Plan) -> Plan:
+        """Return a plan that overloads no link, with what exceeds a user's cap slowed to fit it."""
+        (paths, slots), link, network = plan, self.layers.link, self.layers.network
+        speeds = network.side.caps.speeds(network.quantities.of(self.layers.point(plan)))
+        parts = network.quantities.parts(speeds)
+        kept = parts.get("loads", np.ones(link.links))
+        if "powers" in parts:
+            slots = slots.weighted(slots.weights * link.spending(slots).least(parts["powers"]))
+            loads, offered = paths.per_link(link.links), slots.per_link(link.links)
+            kept = np.divide(offered, loads, out=kept.copy(), where=offered < kept * loads)
+        return Plan(paths.weighted(paths.weights * paths.least(kept)), slots)
 
     def _share_needed(self, plan: Plan, interior: Plan) -> float:
         """Return the weight of `interior`, per unit of `plan`, to meet the user's inequalities."""

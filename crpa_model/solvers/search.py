@@ -1,7 +1,6 @@
 """The state that every method shares: the best feasible point and the best dual bound so far."""
 
 import math
-import statistics
 from typing import NamedTuple
 
 import numpy as np
@@ -92,7 +91,7 @@ class Search:
 
         They are Σ s·∂U/∂s and the median rate at the best point, and max(`tol`, present gap / 5).
         """
-        rate = statistics.median(self.scale().rates.tolist())  # NumPy's is slower here
+        rate = float(np.sort(self.scale().rates)[self.network.sessions // 2])
         return Resolution(self.primal.slope, rate, max(self.tol, self.estimated_gap / 5))
 
     def scale(self) -> Scale:

@@ -2,11 +2,12 @@
 
 import math
 import warnings
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from crpa_model.link.medium.assignment import ChannelPlan, assigned, with_assigned_channels
@@ -168,20 +169,27 @@ def solve_quietly(
 
 
 def rates_quietly(
-    problem: Problem, like: Solution | Outcome | None = None, **options: Any
+    problem: Problem,
+    like: Solution | Outcome | None = None,
+    kept: Sequence[int] | None = None,
+    **options: Any,
 ) -> Solution | Outcome:
     """`solve_quietly` for a caller that reads only `rates`, `utility`, `status` and `notes`.
 
     Where the scheme and the method are built in and exact, no schedule is made, which saves time.
-    `like` is an earlier result of this function, whose slots a `warm_start` then keeps; each link
-    must be dead or at least as good as it was there.
+    `like` is an earlier result of this function, whose paths and slots a `warm_start` then keeps;
+    each link must be dead or at least as good as it was there. If the problem has only some of that
+    result's sessions, `kept` lists them in rising order.
     """
     checked = checked_options(**{"method": "auto"} | options)
     proven = isinstance(problem.scheme, str) and is_exact(resolve(problem.scheme))
     if is_heuristic(checked.method) or not proven:
         return solve_quietly(problem, **options)
     with _solving(checked):
-        known = like.primal.plan.slots if isinstance(like, Outcome) else None
+        known = like.primal.plan if isinstance(like, Outcome) else None
+        if known and kept is not None:
+            paths = known.paths.select(np.isin(known.paths.owners, kept))
+            known = known._replace(paths=replace(paths, owners=np.searchsorted(kept, paths.owners)))
         outcome = optimum(problem, checked, known=known)
     if INTERRUPTED in outcome.notes:
         raise KeyboardInterrupt

@@ -132,6 +132,6 @@ def _findings(problem: Problem, solution: Solution, tol: float) -> Iterator[Find
         if problem.air is not None:
             yield from check_timetable(problem, problem.air, solution)
         yield from check_capacity(problem, solution, capacities)
-        yield from check_traffic(problem, solution)
+        yield from check_traffic(problem, solution, tol)
         yield from check_claims(problem, solution, capacities)
         yield from check_share(problem, solution)

@@ -1,14 +1,17 @@
 """The network layer's checks: flows, demands, constraints, and the figures that are claimed."""
 
+import functools
 import itertools
 import re
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+from scipy import sparse
 
-from crpa_model.model.checks import Floats
+from crpa_model.model.checks import Floats, Ints
 from crpa_model.model.declared.variables import Point
 from crpa_model.model.problem import Problem
+from crpa_model.model.session import listed
 from crpa_model.model.slot import mean_power, mean_rates
 from crpa_model.model.solution import Solution
 from crpa_model.verification.finding import Finding
@@ -28,36 +31,63 @@ def check_capacity(problem: Problem, solution: Solution, capacities: Floats) -> 
     yield Finding("capacity", 0.0, "")
 
 
-def check_traffic(problem: Problem, solution: Solution) -> Iterator[Finding]:
-    """Yield the findings on each session: that its flow is positive, is conserved, and meets its
-    demand.
+def check_traffic(problem: Problem, solution: Solution, tol: float) -> Iterator[Finding]:
+    """Yield the findings on the sessions: that each flow is positive, is conserved, and meets its
+    demand. Of those within `tol`, only the worst of each kind is yielded.
     """
-    labels = list(problem.network.nodes)
-    number = {label: index for index, label in enumerate(labels)}
-    tails, heads = np.array([(number[k.tx], number[k.rx]) for k in problem.network.links]).T
-    flows, fastest = solution._flows, solution.rates.max()
-    for index, session in enumerate(problem.sessions):
-        name, rate = f"session {index} ({session.label})", solution.rates[index]
-        own = slice(flows.indptr[index], flows.indptr[index + 1])
-        links, flow = flows.indices[own], flows.data[own]
-        size = max(abs(rate), 1e-2 * np.abs(flow).max(initial=0.0), 1e-6 * fastest) or 1.0
-        yield Finding("flow", -flow.min(initial=rate) / size, f"{name} has a negative flow or rate")
-        created = np.bincount(tails[links], flow, len(labels)) * 1.0
-        created -= np.bincount(heads[links], flow, len(labels))
-        imbalance = np.abs(created)
-        sources, sinks = (
-            [number[n] for n in end] for end in (session.sources, session.destinations)
-        )
-        imbalance[sinks] = created[sinks]  # a destination may absorb, but not create
-        imbalance[sources] = -created[sources]  # and the sources only create, the rate in all
-        imbalance[sources[0]] = max(imbalance[sources[0]], abs(created[sources].sum() - rate))
-        text = f"{name} is not conserved at node {labels[imbalance.argmax()]!r}"
-        yield Finding("conservation", imbalance.max() / size, text)
-        if session.min_rate:
-            yield Finding("demand", 1 - rate / session.min_rate, f"{name} is below its min_rate")
-        if session.max_rate is not None:
-            excess = (rate - session.max_rate) / (session.max_rate or size)
-            yield Finding("demand", excess, f"{name} is above its max_rate")
+    sessions, rates, flows = problem.sessions, solution.rates, solution._flows
+    largest, least = (np.ravel(each.toarray()) for each in (abs(flows).max(0), flows.min(0)))
+    sizes = np.maximum(np.maximum(abs(rates), 1e-2 * largest), 1e-6 * rates.max())
+    sizes[sizes == 0] = 1.0
+    imbalances, nodes = _imbalances(problem, solution)
+    floors = np.array([each.min_rate for each in sessions])
+    ceilings = np.array([np.inf if each.max_rate is None else each.max_rate for each in sessions])
+    floored, capped = np.flatnonzero(floors), np.flatnonzero(ceilings < np.inf)
+    everyone, labels = np.arange(len(sessions)), list(problem.network.nodes)
+    over = (rates - ceilings)[capped] / np.where(ceilings > 0, ceilings, sizes)[capped]
+    for kind, indices, found, words in (
+        ("flow", everyone, -np.minimum(least, rates) / sizes, "has a negative flow or rate"),
+        ("conservation", everyone, imbalances / sizes, "is not conserved at node {!r}"),
+        ("demand", floored, 1 - rates[floored] / floors[floored], "is below its min_rate"),
+        ("demand", capped, over, "is above its max_rate"),
+    ):
+        told = ~(found <= tol)
+        told[found.argmax() if len(found) else []] = True
+        for index, size in zip(indices[told], found[told], strict=True):
+            text = words.format(labels[nodes[index]])
+            yield Finding(kind, size, f"session {index} ({sessions[index].label}) {text}")
+
+
+def _imbalances(problem: Problem, solution: Solution) -> tuple[Floats, Ints]:
+    """Return each session's worst breach of flow conservation, and the node at which it is.
+
+    A destination may absorb flow but not create it. The sources only create, the rate in all.
+    """
+    links, count = problem.network.links, len(problem.sessions)
+    number = {label: index for index, label in enumerate(problem.network.nodes)}
+    ends = [number[k.tx] for k in links] + [number[k.rx] for k in links]
+    entries = np.repeat([1.0, -1.0], len(links)), (ends, np.tile(np.arange(len(links)), 2))
+    created = sparse.csc_array(entries, (len(number), len(links))) @ solution._flows
+    numbered = functools.cache(lambda end: [number[node] for node in listed(end)])
+
+    def marked(chosen: list[list[int]]) -> sparse.csc_array:
+        """Return the (N, F) matrix with a 1 at each session's `chosen` nodes."""
+        nodes = np.fromiter(itertools.chain.from_iterable(chosen), np.int64)
+        starts = np.cumsum([0, *map(len, chosen)])
+        return sparse.csc_array((np.ones(len(nodes)), nodes, starts), (len(number), count))
+
+    sources = marked([numbered(each.source) for each in problem.sessions])
+    sinks = marked([numbered(each.destination) for each in problem.sessions])
+    sent, absorbed = created.multiply(sources), created.multiply(sinks)
+    breaches = (abs(created - sent - absorbed) + absorbed - sent).tocoo()
+    worst, nodes = (
+        abs(np.ravel(sent.sum(axis=0)) - solution.rates),
+        sources.indices[sources.indptr[:-1]],
+    )
+    np.maximum.at(worst, breaches.col, breaches.data)
+    there = breaches.data == worst[breaches.col]
+    nodes[breaches.col[there]] = breaches.row[there]
+    return worst, nodes
 
 
 def point_of(problem: Problem, solution: Solution, capacities: Floats | None = None) -> Point:

@@ -23,6 +23,7 @@ from crpa_model.solvers.search import Resolution, Search
 from crpa_model.solvers.start.warm_start import Guess, first_guess
 
 LIGHT = 0.15  # of the mean part; a rate above this is off by under 4√tol as a rule
+APART = 1e-8  # of the mean part; above this, a smaller gap is cheaper than another stage
 STEADY_ROUNDS, STEADY = 6, 0.3  # settled rates move by at most this times √tol in so many rounds
 
 
@@ -42,8 +43,7 @@ def settle_light(loop: Loop, method: str) -> None:
         if not light.any() or not (counted & ~light).any():
             return
         paid = _paid_for(stage, mean)
-        # Down to a tenth of the limit, a smaller gap is cheaper than another stage.
-        apart = light & (parts < LIGHT * mean / 10) & ~competing
+        apart = light & (parts < APART * mean) & ~competing
         apart &= stage.network.graph.cheapest(paid)[1] == 0
         refined = _Refining(stage, separable, light & ~apart, tol / 2 if apart.any() else tol)
         if not refined.done():

@@ -23,15 +23,15 @@ class Guess(NamedTuple):
     multipliers: Floats | None = None
 
 
-def first_guess(search: Search, earlier: Solution | None, known: Columns | None = None) -> Guess:
+def first_guess(search: Search, earlier: Solution | None, known: Plan | None = None) -> Guess:
     """Return the paths, slots and link prices with which a method begins.
 
     For a cold start, they are the best feasible point so far and even prices. For a warm start,
     they are the routes and prices of the `earlier` solution, which may also improve that point.
 
     Its slots are not kept, since the channels may have changed. A caller that knows better may give
-    the `known` slots of an earlier solve, on links that are now dead or no worse. That saves a
-    third of the time of ranking failures.
+    the `known` paths and slots of an earlier solve, on links that are now dead or no worse. A small
+    failure or upgrade then needs only an iteration or two.
     """
     network, problem = search.network, search.layers.problem
     if earlier is None:
@@ -44,7 +44,7 @@ def first_guess(search: Search, earlier: Solution | None, known: Columns | None 
     if not np.isfinite([*earlier.prices, *earlier.rates, earlier._flows.sum()]).all():
         raise InputError("warm_start holds a NaN or infinite price, rate or flow")
 
-    paths = network.graph.decompose(earlier._flows)
+    paths = known.paths if known else network.graph.decompose(earlier._flows)
     paths = paths.select(paths.worth(1.0 * ~network.graph.usable) == 0)
     # The earlier utility may have been another, so prices are scaled to what rates are worth now.
     # That says nothing under an objective on other things than rates.
@@ -58,10 +58,11 @@ def first_guess(search: Search, earlier: Solution | None, known: Columns | None 
     kept = {kind: part for kind, part in earlier.tolls.items() if sizes.get(kind) == part.shape}
     multipliers = full.admissible(np.nan_to_num(quantities.vector(**kept), posinf=0.0))
     prices = scale * (earlier.prices - kept.get("capacities", 0.0)).clip(0) * network.graph.usable
-    slots = best_slots(search, tie_broken(search, prices), multipliers).columns
-    if known is not None:
-        alive = known.amounts * network.graph.usable[known.links]
-        slots = Columns.join(replace(known, amounts=alive), slots.weighted(0 * slots.weights))
+    gap = search.tol if known else None  # the first bound may then be the last
+    slots = best_slots(search, tie_broken(search, prices), multipliers, gap).columns
+    if known:
+        alive = known.slots.amounts * network.graph.usable[known.slots.links]
+        slots = Columns.join(replace(known.slots, amounts=alive), slots.weighted(0 * slots.weights))
     search.offer(Plan(paths, slots))
     unserved, first = network.rates(paths) == 0, search.primal.plan.paths
     return Guess(

@@ -5,6 +5,7 @@ plan may overload links a little, and primal recovery removes that.
 """
 
 from collections.abc import Generator
+from copy import copy
 
 import numpy as np
 
@@ -24,6 +25,7 @@ PATIENCE = 40  # rounds in which the gap must fall by a fifth, or the exact mast
 # An overload by a link's whole typical load raises its price by this share. A higher penalty slows
 # the flows, and a lower one slows the prices.
 PENALTY = 0.3
+CAP_PENALTY = 5 * PENALTY  # a cap is shared by the flows of about so many links
 # Below this gap, what is left is flow that creeps between paths of nearly equal price. Without
 # more passes and lower penalties from here on, a gap of 1e-6 takes twice as long.
 FINE_GAP = 1e-3
@@ -80,7 +82,8 @@ class _FastMaster:
         split = sessions if isinstance(sessions, Splitting) else None
         fine = split is None and search.estimated_gap < FINE_GAP
         pool, self._prices = improve(search.layers, sessions, pool, self._prices, penalties, fine)
-        state = [pool.paths.per_link(search.link.links), self._prices, penalties]
+        links = search.link.links
+        state = [pool.paths.per_link(links), self._prices, penalties[:links]]
         if split:
             state = list(map(np.append, state, (split.targets, split.duals, split.penalties)))
         self._balance.observe(*state)
@@ -89,10 +92,9 @@ class _FastMaster:
         # the overloads by far higher penalties, once only they are left, saves a fifth of the
         # rounds.
         self._rest -= 1
-        if split is None and self._rest <= 0 and self._only_overloads_are_left(pool):
-            search.offer(
-                improve(search.layers, sessions, pool, self._prices, 100 * penalties, True)[0]
-            )
+        if self._rest <= 0 and self._only_overloads_are_left(pool):
+            steep = 100 * penalties
+            search.offer(improve(search.layers, copy(sessions), pool, self._prices, steep, True)[0])
             self._rest = 3
         return self.answer(pool)
 
@@ -104,10 +106,13 @@ class _FastMaster:
         self.changed = self._add_violated_constraints(master.pool)
         search, sessions, (pool, prices, multipliers) = self._search, self._sessions, master
         self._prices = prices = _at_least_break_even(search, prices, multipliers)
-        pricing = Pricing(search, sessions.respond, sessions.relaxation)
         quantities = search.network.quantities
         # Smoothing saves a third of the time on a large mesh, but would slow the first rounds.
         share = 0.5 * (self._balance.rounds > 5 and search.estimate.bound < np.inf)
+        chooser = sessions
+        if isinstance(sessions, AlphaFairSessions):
+            chooser = sessions.smoothed(search.estimate.duals, share)
+        pricing = Pricing(search, chooser.respond, sessions.relaxation)
         paths, slots = pricing.smoothed(prices, multipliers, [share])[0].plan
         path_prices = quantities.path_prices(tie_broken(search, prices), multipliers)
         factor = self._balance.factor
@@ -118,10 +123,12 @@ class _FastMaster:
         earning = quantities.slot_prices(prices, multipliers)[0]
         self._penalties = factor * _penalties(search, earning, pool.paths.per_link(len(prices)))
         paths = _with_detours(search, paths, path_prices, self._penalties)
-        return [
-            Plan(paths, slots),
-            search.layers.solo_slots(np.append(pool.paths.links, paths.links)),
-        ]
+        if isinstance(sessions, AlphaFairSessions):
+            typical = sessions.cap_prices + search.resolution().worth / search.link.owners
+            self._penalties = np.append(self._penalties, factor * CAP_PENALTY * typical)
+        crossed = np.zeros(len(prices), bool)
+        crossed[pool.paths.links] = crossed[paths.links] = True
+        return [Plan(paths, slots), search.layers.solo_slots(crossed)]
 
     def _add_violated_constraints(self, pool: Plan) -> bool:
         """Return whether `pool`'s weighted paths and slots violate a constraint not yet enforced.
@@ -144,7 +151,7 @@ class _FastMaster:
         `pool`'s weighted paths and slots and at the side constraints' `multipliers`.
         """
         search, relaxation = self._search, self._search.network.side.relaxation(included)
-        closed_form = AlphaFairSessions.of(search.network, relaxation)
+        closed_form = AlphaFairSessions.of(search.network, relaxation, search.estimate.duals)
         self._sessions = closed_form or Splitting(
             search, relaxation, self._prices, multipliers, search.layers.point(pool)
         )
@@ -152,15 +159,16 @@ class _FastMaster:
     def _only_overloads_are_left(self, pool: Plan) -> bool:
         """Return whether the gap is open only because `pool`'s paths overload links a little.
 
-        That is, their utility less price × (load − capacity) is within `tol` of the dual value.
+        That is, their utility less the price of each excess over a capacity or a user's cap
+        is within `tol` of the dual value. Under ADMM the answer is always no.
         """
-        search, prices = self._search, self._prices
-        if not search.tol < search.estimated_gap < 30 * search.tol:
+        search, sessions, prices = self._search, self._sessions, self._prices
+        if isinstance(sessions, Splitting) or not 1 < search.estimated_gap / search.tol < 30:
             return False
         loads, offered = (part.per_link(len(prices)) for part in pool)
-        value = search.network.declared.value(search.layers.point(pool)) - prices @ (
-            loads - offered
-        )
+        point = search.layers.point(pool)
+        value = search.network.declared.value(point) - prices @ (loads - offered)
+        value -= sessions.cap_prices @ sessions.excess(point)
         return bool(search.estimate.bound - value < 0.8 * search.tol * search.primal.slope)
 
 
@@ -168,13 +176,16 @@ def _with_detours(search: Search, paths: Columns, prices: Floats, penalties: Flo
     """Return the cheapest `paths`, and those that would be cheapest once some flow moved to them.
 
     The flows are off by about the root of the gap, and a tenth of that moves in a round. Moved
-    flow raises a link's price by its penalty.
+    flow raises a link's price by its penalty. Where sessions outnumber links, they take turns,
+    since a few of each link's many sessions are enough to even out the loads.
     """
-    found = [paths]
+    found, last = [paths], paths
     moved = 0.12 * np.sqrt(min(search.estimated_gap, 0.3)) * search.scale().rates
-    for _ in range(DETOURS):
-        prices = prices + penalties * found[-1].weighted(moved).per_link(len(penalties))
-        found.append(search.network.graph.cheapest(prices, roughly=True)[0])
+    stride = min(1 + len(paths) // len(penalties), DETOURS)
+    for turn in range(DETOURS):
+        prices = prices + penalties * last.weighted(moved).per_link(len(penalties))
+        last = search.network.graph.cheapest(prices, roughly=True)[0]
+        found.append(last.select((last.owners + turn) % stride == 0))
     return Columns.join(*found)
 
 

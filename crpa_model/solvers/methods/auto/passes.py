@@ -13,15 +13,20 @@ from crpa_model.numerics.compiled import Indices, entry, inner
 class Packed(NamedTuple):
     """Paths or slots as plain arrays for compiled code, laid out as in `Columns`.
 
-    Owner i has the columns from `groups[i]` to `groups[i + 1]`.
+    Owner i has the columns from `groups[i]` to `groups[i + 1]`. The same part of `order` lists
+    them, with those in use before `ends[i]`. A row of `owners` has a, b and c of the marginal
+    utility a·s^−α + b − c·s of the owner's total weight s, and then the least and the greatest s.
     """
 
+    owners: Floats
     groups: Indices
     starts: Indices
     links: Indices
     amounts: Floats  # positive for a path's load, negative for a slot's capacity
     charges: Floats  # what a unit of each column pays to the objective's linear charges
     weights: Floats
+    order: Indices
+    ends: Indices
 
 
 class Rows(NamedTuple):
@@ -41,20 +46,24 @@ def average_passes(
     paths: Packed,
     slots: Packed,
     rows: Rows,
-    sessions: Floats,
     alpha: float,
     count: int,
     share: float,
     means: tuple[Floats, Floats, Floats],
 ) -> None:
-    """Run `count` sweeps of coordinate ascent on the augmented Lagrangian, in place.
+    """Run `count` passes of coordinate ascent on the augmented Lagrangian, in place.
 
     They change the paths' and slots' weights, and the link prices in `rows`; `share` times each is
-    added to `means` after every sweep. A row of `sessions` has a, b and c of the marginal utility
-    a·s^−α + b − c·s, and then the session's least and greatest rate.
+    added to `means` after every pass. A pass is four sweeps, each followed by new prices.
     """
     for _ in range(count):
-        _one_pass(paths, slots, rows, sessions, alpha)
+        for turn in range(4):
+            for packed in (paths, slots):
+                _sweep(packed, rows, alpha, turn == 0)  # most idle columns stay so
+            for link in range(len(rows.prices)):
+                price = max(rows.trial[link], 0.0)
+                rows.trial[link] += price - rows.prices[link]
+                rows.prices[link] = price
         state = paths.weights, slots.weights, rows.prices
         for part in range(3):
             for at in range(len(state[part])):
@@ -62,82 +71,60 @@ def average_passes(
 
 
 @inner
-def _one_pass(paths: Packed, slots: Packed, rows: Rows, sessions: Floats, alpha: float) -> None:
-    """Take Newton steps on the paths' and slots' weights, then update the link prices in `rows`.
+def _sweep(packed: Packed, rows: Rows, alpha: float, idle_too: bool) -> None:
+    """Take Newton steps, in place, on the weights of each session's paths or each sender's slots.
 
-    A row of `sessions` holds a, b and c of the marginal utility a·s^−α + b − c·s, and then the
-    session's least and greatest rate.
+    Weight moves between an owner's heaviest column, the pivot, and each other one; those of zero
+    weight only with `idle_too`. Then the pivot's weight moves alone. The trial prices follow.
     """
-    for turn in range(4):
-        idle_too = turn == 0  # most columns are idle, and stay so
-        for session in range(len(sessions)):
-            pivot, rate, cost, pivot_curvature = _exchange(paths, session, rows, idle_too)
-            weight, curvature = sessions[session, 0], sessions[session, 2]
-            lower, upper = sessions[session, 3], sessions[session, 4]
-            marginal = sessions[session, 1] - curvature * rate
-            if weight > 0:
-                curved = weight * rate**-alpha
-                marginal, curvature = marginal + curved, curvature + alpha * curved / rate
-                lower = max(lower, rate / 2)  # Newton's step overshoots downward
-            step = min(
-                max((marginal - cost) / (pivot_curvature + curvature), lower - rate), upper - rate
-            )
-            _shift(paths, pivot, max(step, -paths.weights[pivot]), rows)
-        for owner in range(len(slots.groups) - 1):
-            if slots.groups[owner] < slots.groups[owner + 1]:
-                pivot, time, _, _ = _exchange(slots, owner, rows, idle_too)
-                if time < 1 - 1e-12:  # time is free, so none is left idle
-                    _shift(slots, pivot, 1 - time, rows)
-        for link in range(len(rows.prices)):
-            price = max(rows.trial[link], 0.0)
-            rows.trial[link] += price - rows.prices[link]
-            rows.prices[link] = price
-
-
-@inner
-def _exchange(
-    packed: Packed, owner: int, rows: Rows, idle_too: bool
-) -> tuple[int, float, float, float]:
-    """Shift weight, by Newton steps in place, among one session's paths or one sender's slots.
-
-    `owner` is its index. Weight moves between its heaviest column, the pivot, and each other one;
-    those of zero weight only with `idle_too`. The prices in `rows` follow. Returns the pivot, the
-    total weight, and the pivot's cost and second derivative in the augmented Lagrangian.
-    """
-    columns = range(int(packed.groups[owner]), packed.groups[owner + 1])
-    pivot, total = columns.start, 0.0
-    for column in columns:
-        total += packed.weights[column]
-        if packed.weights[column] > packed.weights[pivot]:
-            pivot = column
-    if total == 0:  # there is no weight to exchange, so any new weight should go to the cheapest
-        for column in columns:
-            if _cost(packed, column, rows) < _cost(packed, pivot, rows):
+    order, weights, ends = packed.order, packed.weights, packed.ends
+    for owner in range(len(ends)):
+        first, last = packed.groups[owner], packed.groups[owner + 1] if idle_too else ends[owner]
+        if first == last:
+            continue
+        pivot, total, ends[owner] = order[first], 0.0, first
+        for column in order[first:last]:
+            total += weights[column]
+            if weights[column] > weights[pivot] or (
+                total == 0 and _cost(packed, column, rows) < _cost(packed, pivot, rows)
+            ):  # with no weight to exchange, any new weight must go to the cheapest
                 pivot = column
-    pivot_curvature = 0.0
-    for at in range(packed.starts[pivot], packed.starts[pivot + 1]):
-        rows.marks[packed.links[at]] = packed.amounts[at]
-        pivot_curvature += rows.penalties[packed.links[at]] * packed.amounts[at] ** 2
-    cost = _cost(packed, pivot, rows)
-    for column in columns:
-        if column == pivot or not (idle_too or packed.weights[column] > 0):
-            continue
-        if packed.weights[column] == 0 and _cost(packed, column, rows) >= cost:
-            continue
-        # The curvature is Σ ρ·(difference of the two columns)².
-        other, curvature = packed.charges[column], pivot_curvature * (1 + 1e-12)
-        for at in range(packed.starts[column], packed.starts[column + 1]):
+        cost, pivot_curvature = packed.charges[pivot], 0.0
+        for at in range(packed.starts[pivot], packed.starts[pivot + 1]):
             link, amount = packed.links[at], packed.amounts[at]
-            other += amount * max(rows.trial[link], 0.0)
-            curvature += rows.penalties[link] * amount * (amount - 2 * rows.marks[link])
-        if other == cost:
-            continue
-        step = min(max((cost - other) / curvature, -packed.weights[column]), packed.weights[pivot])
-        _shift(packed, column, step, rows)
-        cost = _shift(packed, pivot, -step, rows)
-    for at in range(packed.starts[pivot], packed.starts[pivot + 1]):
-        rows.marks[packed.links[at]] = 0.0
-    return pivot, total, cost, pivot_curvature
+            rows.marks[link] = amount
+            cost += amount * max(rows.trial[link], 0.0)
+            pivot_curvature += rows.penalties[link] * amount**2
+        for place in range(first, last):
+            column = order[place]
+            if column != pivot and (weights[column] > 0 or _cost(packed, column, rows) < cost):
+                # The curvature is Σ ρ·(difference of the two columns)².
+                other, curvature = packed.charges[column], pivot_curvature * (1 + 1e-12)
+                for at in range(packed.starts[column], packed.starts[column + 1]):
+                    link, amount = packed.links[at], packed.amounts[at]
+                    other += amount * max(rows.trial[link], 0.0)
+                    curvature += rows.penalties[link] * amount * (amount - 2 * rows.marks[link])
+                if other != cost:
+                    step = min(max((cost - other) / curvature, -weights[column]), weights[pivot])
+                    _shift(packed, column, step, rows)
+                    cost = _shift(packed, pivot, -step, rows)
+            if column == pivot or weights[column] > 0:
+                order[place], order[ends[owner]] = order[ends[owner]], column
+                ends[owner] += 1
+
+        terms = packed.owners[owner]
+        marginal, curvature, least = terms[1] - terms[2] * total, terms[2], terms[3]
+        if terms[0] > 0:
+            curved = terms[0] / (total if alpha == 1 else total**alpha)
+            marginal, curvature = marginal + curved, curvature + alpha * curved / total
+            least = max(least, total / 2)  # Newton's step overshoots downward
+        step = max((marginal - cost) / (pivot_curvature + curvature), least - total)
+        step = max(min(step, terms[4] - total), -weights[pivot])
+        weights[pivot] += step
+        for at in range(packed.starts[pivot], packed.starts[pivot + 1]):
+            link = packed.links[at]
+            rows.trial[link] += rows.penalties[link] * packed.amounts[at] * step
+            rows.marks[link] = 0.0
 
 
 @inner

@@ -6,6 +6,7 @@ proximal step in CVXPY moves the targets toward the objective's best.
 """
 
 import numpy as np
+from scipy import sparse
 
 from crpa_model.model.checks import Floats
 from crpa_model.model.declared.variables import Point
@@ -31,6 +32,7 @@ class Splitting:
 
     Attributes:
         targets, duals, penalties: Such vectors.
+        rows: The matrix that gives the rest of such a vector from the vector of all quantities.
         fit: Chooses lower rates and the user's own variables for a plan; None if neither can help.
     """
 
@@ -45,6 +47,8 @@ class Splitting:
         self._search, self.relaxation, network = search, relaxation, search.network
         multipliers, copied = relaxation.admissible(multipliers), relaxation.copied
         self._signs = np.append(-np.ones(network.sessions), network.quantities.signs[copied])
+        entries = network.quantities.signs[copied], (np.arange(len(copied)), copied)
+        self.rows = sparse.csc_array(entries, (len(copied), len(multipliers)))
         costs = network.graph.cheapest(network.quantities.path_prices(prices, multipliers))[1]
         self.duals, self.targets = np.append(costs, multipliers[copied]), self.as_vector(point)
         self._calls = 0
