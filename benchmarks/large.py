@@ -5,7 +5,9 @@ import json
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from run import duration, show
@@ -13,15 +15,40 @@ from scipy.spatial import KDTree
 
 import crpa_model as crpa
 
-# Nodes, sessions, antennas and gap. No sessions means one from each node to any gateway, and no
-# antennas means a session between all pairs of wired nodes.
-CASES = {
-    "100 nodes to 1e-6": (100, 20, 2, 1e-6),
-    "100 nodes of 4 antennas to 1e-6": (100, 20, 4, 1e-6),
-    "1000 nodes, 50 sessions, to 1e-3": (1000, 50, 2, 1e-3),
-    "1000 nodes to 20 gateways, to 1e-3": (1000, 0, 2, 1e-3),
-    "3000 nodes to 60 gateways, to 1e-3": (3000, 0, 2, 1e-3),
-    "all pairs of 100 wired nodes, to 1e-3": (100, 0, 0, 1e-3),
+
+class Case(NamedTuple):
+    """A problem and its gap.
+
+    No sessions means one from each node to any gateway, and no antennas means a session between
+    all pairs of wired nodes.
+    """
+
+    nodes: int
+    sessions: int
+    tol: float
+    antennas: int = 2
+    subcarriers: int = 1
+    scheme: str = "dpc"
+
+
+LARGE = {
+    "100 nodes to 1e-6": Case(100, 20, 1e-6),
+    "100 nodes of 4 antennas to 1e-6": Case(100, 20, 1e-6, 4),
+    "1000 nodes, 50 sessions, to 1e-3": Case(1000, 50, 1e-3),
+    "1000 nodes to 20 gateways, to 1e-3": Case(1000, 0, 1e-3),
+    "3000 nodes to 60 gateways, to 1e-3": Case(3000, 0, 1e-3),
+    **{f"all pairs of {n} wired nodes, to 1e-3": Case(n, 0, 1e-3, 0) for n in (50, 100, 200)},
+}
+HUGE = {
+    "all pairs of 500 wired nodes, to 1e-2": Case(500, 0, 1e-2, 0),
+    "10,000 nodes to 200 gateways, to 1e-2": Case(10_000, 0, 1e-2),
+}
+BASE = Case(100, 20, 1e-3, subcarriers=8)
+TENFOLD = {
+    "100 nodes, 20 sessions, 8 subcarriers": BASE,
+    "1000 nodes": BASE._replace(nodes=1000),
+    "200 sessions": BASE._replace(sessions=200),
+    "80 subcarriers": BASE._replace(subcarriers=80),
 }
 NODES_PER_GATEWAY = 50
 
@@ -43,54 +70,81 @@ def all_pairs(nodes: int, seed: int) -> crpa.Problem:
     )
 
 
-def mesh(nodes: int, sessions: int, antennas: int, seed: int) -> crpa.Problem:
+def mesh(case: Case, seed: int) -> crpa.Problem:
+    nodes, sessions, _, antennas, subcarriers, scheme = case
     if not antennas:
         return all_pairs(nodes, seed)
-    problem = crpa.random_problem(nodes, sessions or 1, seed=seed, antennas=antennas)
-    if sessions:
-        return problem
-    gateways = set(range(nodes // NODES_PER_GATEWAY))
-    return replace(
-        problem, sessions=[crpa.Session(n, gateways) for n in range(len(gateways), nodes)]
+    problem = crpa.random_problem(
+        nodes, sessions or 1, seed=seed, antennas=antennas, subcarriers=subcarriers
     )
+    if sessions:
+        return replace(problem, scheme=scheme)
+    gateways = frozenset(range(nodes // NODES_PER_GATEWAY))
+    to_gateways = [crpa.Session(n, gateways) for n in range(len(gateways), nodes)]
+    return replace(problem, sessions=to_gateways, scheme=scheme)
 
 
-def measure(nodes: int, sessions: int, antennas: int, tol: float, seed: int, scheme: str) -> None:
+def measure(case: Case, seed: int) -> None:
     """Print the seconds of one solve, and the process's peak memory in MB."""
     crpa.solve(crpa.random_problem(), "cutting-plane")  # loading is not timed
-    solution = crpa.solve(replace(mesh(nodes, sessions, antennas, seed), scheme=scheme), tol=tol)
+    solution = crpa.solve(mesh(case, seed), tol=case.tol)
     status = Path("/proc/self/status")
     peak = status.read_text().partition("VmHWM:")[2].split()[0] if status.exists() else "nan"
-    print(
-        json.dumps(
-            [solution.seconds if solution.status == "optimal" else np.inf, float(peak) / 1024]
-        )
-    )
+    seconds = solution.seconds if solution.status == "optimal" else np.inf
+    print(json.dumps([seconds, float(peak) / 1024]))
 
 
-def three_seeds(case: tuple[float, ...], scheme: str = "dpc") -> np.ndarray:
-    """Return the seconds of three seeds' solves, and their peak memory."""
+def by_seed(case: Case, seeds: int = 3) -> np.ndarray:
+    """Return the seconds of each seed's solve, and its peak memory."""
     commands = (
-        [sys.executable, __file__, "--measure", json.dumps([*case, s, scheme])] for s in range(3)
+        [sys.executable, __file__, "--measure", json.dumps([case, seed])] for seed in range(seeds)
     )
     return np.transpose([json.loads(subprocess.check_output(each)) for each in commands])
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--measure", type=json.loads, help=argparse.SUPPRESS)
-    if case := parser.parse_args().measure:
-        return measure(*case)
+def times_and_memory(title: str, cases: dict[str, Case], seeds: int = 3) -> None:
     rows = []
-    for name, case in CASES.items():
-        seconds, peaks = three_seeds(case)
+    for name, case in cases.items():
+        seconds, peaks = by_seed(case, seeds)
         rows.append([name, ", ".join(map(duration, seconds)), f"{peaks.max():.0f} MB"])
-    show("Large meshes", ["problem", "time for each seed", "peak memory"], rows)
+    show(title, ["problem", "time for each seed", "peak memory"], rows)
+
+
+def tenfold() -> None:
+    found = {name: by_seed(case) for name, case in TENFOLD.items()}
+    base = next(iter(found.values()))[0].mean()
+    rows = [
+        [name, duration(seconds.mean()), f"{seconds.mean() / base:.1f}×", f"{peaks.max():.0f} MB"]
+        for name, (seconds, peaks) in found.items()
+    ]
+    show("Ten times the size", ["problem", "mean time", "over the first", "peak memory"], rows)
+
+
+def schemes() -> None:
     rows = []
-    for case in ((100, 20, 2, 1e-4), (300, 30, 2, 1e-3)):
-        dpc, *others = (three_seeds(case, scheme)[0].sum() for scheme in ("dpc", "fdm", "zf"))
-        rows.append([str(case[0]), duration(dpc / 3), *(f"{each / dpc:.2f}×" for each in others)])
-    return show("Schemes, as a share of dpc's time", ["nodes", "dpc", "fdm", "zf"], rows)
+    for case in (Case(100, 20, 1e-4), Case(300, 30, 1e-3)):
+        names = "dpc", "fdm", "zf"
+        dpc, *others = (by_seed(case._replace(scheme=name))[0].sum() for name in names)
+        rows.append([str(case.nodes), duration(dpc / 3), *(f"{t / dpc:.2f}×" for t in others)])
+    show("Schemes, as a share of dpc's time", ["nodes", "dpc", "fdm", "zf"], rows)
+
+
+def main() -> None:
+    parts = {
+        "large": partial(times_and_memory, "Large meshes", LARGE),
+        "huge": partial(times_and_memory, "The largest meshes", HUGE, 1),
+        "tenfold": tenfold,
+        "schemes": schemes,
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts, help="tables to make")
+    parser.add_argument("--measure", type=json.loads, help=argparse.SUPPRESS)
+    args = parser.parse_args()
+    if args.measure:
+        measure(Case(*args.measure[0]), args.measure[1])
+    else:
+        for name in args.only:
+            parts[name]()
 
 
 if __name__ == "__main__":

@@ -42,6 +42,7 @@ ON_RATES: dict[str, Declaration] = {
     },
     "throughput": lambda *_: {"utility": crpa.Throughput()},
     "max-min": lambda *_: {"utility": cp.min},
+    "AlphaFair(5)": lambda *_: {"utility": crpa.AlphaFair(5)},
     "ratio constraint": lambda *_: {"constraints": lambda v: [v.rates[0] >= 2 * v.rates[1]]},
 }
 
@@ -119,14 +120,45 @@ def column(
     return cells
 
 
+def power_cap() -> None:
+    """Under shared air, a cap at half of the power that the best plan spends without it."""
+    rows, air = [], crpa.SharedAir(interference="neighbours")
+    for nodes in (20, 30, 40, 50):
+        cells = []
+        for seed in range(2):
+            free = replace(crpa.random_problem(nodes, nodes // 5, seed=seed), air=air)
+            base = crpa.solve(free, tol=1e-2)
+            cap = base.powers.sum() / 2
+            capped = replace(free, constraints=lambda v, cap=cap: [cp.sum(v.powers) <= cap])
+            solution = crpa.solve(capped, tol=1e-2, time_limit=60)
+            short = "" if solution.status == "optimal" else f", gap {solution.gap:.0e}"
+            cells += [duration(base.seconds), f"{solution.seconds / base.seconds:.1f}×{short}"]
+        rows.append([str(nodes), *cells])
+    header = ["nodes", *(f"seed {s}, {kind}" for s in range(2) for kind in ("no cap", "capped"))]
+    show("A cap on total power under shared air, gap 1e-2", header, rows)
+
+
+def steep_fairness() -> None:
+    problems = [crpa.random_problem(100, 20, seed=seed) for seed in range(5)]
+    found = [crpa.solve(replace(p, utility=crpa.AlphaFair(5)), time_limit=30) for p in problems]
+    cells = [duration(s.seconds) + ", not done" * (s.status != "optimal") for s in found]
+    show("AlphaFair(5) on 100 nodes", [f"seed {seed}" for seed in range(5)], [cells])
+
+
 def main() -> None:
+    others = {"power": power_cap, "alpha": steep_fairness}
+    names = [*TABLES, *others]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=TABLES, default=TABLES, help="tables to make")
+    parser.add_argument("--only", nargs="+", choices=names, default=names, help="tables to make")
     parser.add_argument("--seed", type=int, default=0, help="of the meshes")
     args = parser.parse_args()
     warnings.simplefilter("ignore", crpa.LimitWarning)
     crpa.solve(replace(crpa.example("paper"), utility=cp.min))  # loading is not to be timed
-    for title, declarations, meshes in (TABLES[name] for name in args.only):
+    for name in args.only:
+        if name in others:
+            others[name]()
+            continue
+        title, declarations, meshes = TABLES[name]
         cases = [(mesh, bandwidth) for mesh in meshes for bandwidth in (1.0, 20e6)]
         columns = [column(*case, args.seed, declarations) for case in cases]
         header = [
