@@ -115,6 +115,7 @@ def enforced() -> Iterator[None]:
 
 @contextmanager
 def _set(clock: _Clock) -> Iterator[None]:
+    """Make `clock` the one that every check of the time limit reads, within the block."""
     token = _clock.set(clock)
     try:
         yield

@@ -84,16 +84,19 @@ class _Stopwatch(event.Listener):
         self._total = self._since = 0.0
 
     def on_start(self, _: Any) -> None:
+        """Start timing, unless another holder of the compiler's lock already has."""
         with self._lock:
             self._since = self._since if self._holders else time.perf_counter()
             self._holders += 1
 
     def on_end(self, _: Any) -> None:
+        """Add the time to the total, if this was the last holder of the compiler's lock."""
         with self._lock:
             self._total += time.perf_counter() - self._since if self._holders == 1 else 0.0
             self._holders = max(self._holders - 1, 0)
 
     def seconds(self) -> float:
+        """Return the seconds for which the compiler's lock has been held so far."""
         with self._lock:
             return self._total + (time.perf_counter() - self._since if self._holders else 0.0)
 
@@ -104,12 +107,13 @@ class _Notice(event.Listener):
     given = False
 
     def on_start(self, compiling: Any) -> None:
+        """Print the notice, if this is the first of our kernels that the process compiles."""
         if not self.given and compiling.data["dispatcher"] in _entries and sys.stderr is not None:
             self.given = True
             print(NOTICE, file=sys.stderr)
 
     def on_end(self, _: Any) -> None:
-        pass
+        """Do nothing when compiling ends; Numba's listeners must have this method."""
 
 
 _stopwatch = _Stopwatch()

@@ -167,6 +167,7 @@ def installed_solver(name: Any, what: str) -> str:
 
 
 def _fill_in(problem: cp.Problem, answer: Any) -> None:
+    """Write a solver's answer into the CVXPY problem's variables and duals."""
     with np.errstate(all="ignore"):  # a variable may lie a rounding outside a domain
         fill_in(problem, answer)
 

@@ -72,9 +72,10 @@ class LinearProgram:
 
     @property
     def lower_bound(self) -> float:
-        """After an integer solve, finished or not: a proven bound on the cost of any point.
+        """Return a proven lower bound on the cost, after an integer solve, finished or not.
 
-        Points above the option `objective_bound` do not count, and with none it is infinite.
+        Points that cost more than HiGHS's option `objective_bound` count as infeasible. The bound
+        is +∞ if no point is feasible, and −∞ if nothing was proven.
         """
         if self._highs.getModelStatus() in _NO_SOLUTION:
             return np.inf
@@ -83,6 +84,7 @@ class LinearProgram:
 
 
 def _entries(matrix: Any) -> tuple[Any, ...]:
+    """Return a compressed sparse matrix as HiGHS takes it: count, starts, indices and values."""
     starts, places = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
     return matrix.nnz, starts, places, matrix.data.astype(float)
 

@@ -53,6 +53,7 @@ class _EntryCode(JITCodeLibrary):
         passes.run(module, _pass_builder())
 
     def _optimize_final_module(self) -> None:
+        """Run LLVM's optimiser on the function with all that has been linked into it."""
         builder = _pass_builder()
         builder.getModulePassManager().run(self._final_module, builder)
 
@@ -61,13 +62,15 @@ class _InnerCode(_EntryCode):
     """The code of a function that is only ever linked into others, and so has no address."""
 
     def _optimize_final_module(self) -> None:
-        pass
+        """Skip LLVM's optimiser, which runs on the callers instead."""
 
     def _finalize_final_module(self) -> None:
+        """Mark the function as compiled, without making machine code of it."""
         self._finalized = True
         self._codegen = SimpleNamespace(set_env=lambda *_: None)  # it would write to an address
 
     def get_pointer_to_function(self, name: str) -> int:
+        """Return a null address, as the function has no machine code of its own."""
         self._ensure_finalized()
         return 0
 
@@ -78,10 +81,12 @@ class EntryCompiler(Compiler):
     code: type[JITCodeLibrary] = _EntryCode
 
     def compile_extra(self, function: Any) -> Any:
+        """Compile a function as Numba does, with Python's garbage collector paused for speed."""
         with collector_paused():
             return super().compile_extra(function)
 
     def define_pipelines(self) -> Any:
+        """Return Numba's usual passes, set to write into our own kind of code library."""
         self.state.library = self.code(self.state.targetctx.codegen(), self.state.func_id.func_name)
         self.state.library.enable_object_caching()
         return super().define_pipelines()
@@ -97,6 +102,7 @@ class Cache(FunctionCache):
     """Numba's cache, which loads machine code without first importing all of the compiler."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Return the machine code that is on disk for these argument types, or None."""
         rtsys.initialize(context)
         with self._guard_against_spurious_io_errors():
             return self._load_overload(signature, context)

@@ -59,6 +59,7 @@ def side_by_side(
 
 @functools.cache
 def _blas() -> ThreadpoolController:
+    """Return the object that sets the number of threads of the loaded BLAS libraries."""
     return ThreadpoolController().select(user_api="blas")
 
 

@@ -46,8 +46,9 @@ class Pricing:
     def in_cvxpy(cls, search: Search, arcs: bool, form: str = "price") -> "Pricing":
         """Return an evaluator of the dual function whose network-layer subproblem is in CVXPY.
 
-        `arcs` asks for a flow variable per link and session, and `form` is that of `Subproblem`.
-        The model is rebuilt whenever the best rates so far drift from those that scaled it.
+        `arcs` asks for a flow variable per link and session. `form` is "price" to subtract the
+        flows' cost from the utility, as in the paper, or "budget" to limit that cost instead. The
+        model is rebuilt whenever the best rates so far drift from those that scaled it.
         """
         subproblem: Subproblem | None = None
 

@@ -42,10 +42,10 @@ class Demands(NamedTuple):
 
 @dataclass(frozen=True)
 class Recovery:
-    """Makes plans feasible, by slowing their paths and by mixing in plans that are known to be.
+    """Makes plans feasible, by scaling down their flows and by mixing in feasible plans.
 
     Attributes:
-        demands: Is mixed in where slowing the paths would leave a demand unmet.
+        demands: Is mixed in where scaling down the flows would leave a demand unmet.
         interior: A plan well inside the user's constraints, mixed in where those are violated.
     """
 
@@ -63,7 +63,7 @@ class Recovery:
 
         `plan` solved the last one under the limit `time`, and overran it by rounding. The new limit
         is below 1 by twice that overrun, but by at `most` so much. Without this margin, making the
-        plan feasible would slow a rate below its demand.
+        plan feasible would push a rate below its demand.
         """
         overrun = covered(plan, self.layers.link)[1].max() - time
         least = 1 - most if self.demands is None else max(1 - most, (1 + self.demands.time) / 2)
@@ -90,7 +90,8 @@ class Recovery:
     def _candidates(self, plan: Plan) -> Iterator[Plan]:
         """Yield versions of the plan that overload no link, for the caller to test in turn.
 
-        First it is slowed; then mixed with plans that meet the demands and the user's constraints.
+        In the first, flows are scaled down to fit. The others mix in plans that meet the demands
+        and the user's constraints.
         """
         link, network, demands = self.layers.link, self.layers.network, self.demands
         if self.layers.on_power and "capacities" not in network.quantities.at:
@@ -110,7 +111,10 @@ class Recovery:
                 yield within_capacity(mixture([fitting, self.interior], [1, share]), link)
 
     def _within_caps(self, plan: Plan) -> Plan:
-        """Return a plan that overloads no link, with what exceeds a user's cap slowed to fit it."""
+        """Scale down the flows and slots that exceed a user's cap; return the plan that results.
+
+        The given plan must overload no link, and neither does the result.
+        """
         (paths, slots), link, network = plan, self.layers.link, self.layers.network
         speeds = network.side.caps.speeds(network.quantities.of(self.layers.point(plan)))
         parts = network.quantities.parts(speeds)
@@ -135,7 +139,7 @@ class Recovery:
     def _fitted(
         self, plan: Plan, point: Point, fit: Callable[[Point], Point | None]
     ) -> Primal | None:
-        """Return the plan as a feasible point, slowed if need be to `fit`'s rates; else None.
+        """Return the plan as a feasible point, cut to `fit`'s rates if need be; or None.
 
         `point` has the plan's rates and loads. `fit` gives the best feasible values within those.
         """

@@ -12,7 +12,8 @@ def broadcast_roots(channels: Complexes, beams: Complexes) -> Complexes:
     Both are given by their square roots, and the result is S.
 
     Args:
-        channels: (…, K, m, n), first encoded first, which the MAC decodes last.
+        channels: (…, K, m, n) for K links with m receive and n transmit antennas. The first is
+            encoded first, and the MAC decodes it last.
         beams: (…, K, m, m) square roots of the MAC covariances.
 
     Returns:
@@ -44,7 +45,7 @@ def mac_roots(channels: Complexes, sent: Complexes) -> Complexes:
     """Map broadcast covariances to those of the dual MAC, which undoes `broadcast_roots`.
 
     `sent` has the (…, K, n, n) square roots of the former, and the result the (…, K, m, m) square
-    roots of the latter.
+    roots of the latter. The shapes count K links, T subcarriers, m receive and n transmit antennas.
     """
     *batch, count, m, n = channels.shape
     beams = np.zeros((*batch, count, m, m), complex)

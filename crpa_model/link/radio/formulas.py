@@ -11,7 +11,10 @@ from crpa_model.model.slot import Radio, Slot
 
 
 def arrays_of(radio: Radio, slot: Slot) -> tuple[Complexes, Complexes]:
-    """Return the channels and the covariances of a slot's links, each as (T, K, ·, n)."""
+    """Return the channels and the covariances of a slot's links, each as (T, K, ·, n).
+
+    The shapes count K links, T subcarriers, m receive and n transmit antennas.
+    """
     served = [radio.channels[link] for link in slot.links]
     return padded(served).swapaxes(0, 1), padded(slot.covariances).swapaxes(0, 1)
 

@@ -53,6 +53,7 @@ def _checked(
 
     Returns the channels, the covariances' (T, K, size, size) square roots in encoding order, and
     that order. `side` is the channel's axis that gives the size: −2 for the MAC, −1 for broadcast.
+    The shapes count K links, T subcarriers, m receive and n transmit antennas.
     """
     matrices, given = checked_channels(channels, 1.0)[0], checks.several(covariances)
     if len(given) != (count := len(matrices)):

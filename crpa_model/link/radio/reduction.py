@@ -43,7 +43,8 @@ class Reduced:
     def covariances(self, roots: Complexes) -> Complexes:
         """Return broadcast covariances for the sender's own antennas.
 
-        `roots` has their (K, T, m, n) square roots for the reduced channels.
+        `roots` has their (K, T, m, n) square roots for the reduced channels. The shapes count K
+        links, T subcarriers, m receive and n transmit antennas.
         """
         roots = self.full_roots(roots)
         return adjoint(roots) @ roots
@@ -56,6 +57,6 @@ class Reduced:
 def roots_of(channels: Complexes, beams: Complexes) -> Complexes:
     """Return square roots of broadcast covariances, from those of the dual MAC, the `beams`.
 
-    The stacks have the axes (…, links, subcarriers, m, ·).
+    The stacks have the axes (…, links, subcarriers), and then each one's matrix.
     """
     return broadcast_roots(channels.swapaxes(-4, -3), beams.swapaxes(-4, -3)).swapaxes(-4, -3)

@@ -68,7 +68,8 @@ def adjoint(stack: Complexes) -> Complexes:
 def padded(channels: Sequence[Complexes]) -> Complexes:
     """A sender's channels as one (K, T, m, n) stack, where flat ones have T = 1.
 
-    Receivers with fewer antennas get zero rows.
+    Receivers with fewer antennas get zero rows. The shapes count K links, T subcarriers, m receive
+    and n transmit antennas.
     """
     *band, _, antennas = channels[0].shape
     rows = max(heights := {channel.shape[-2] for channel in channels})

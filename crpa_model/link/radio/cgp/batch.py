@@ -49,7 +49,10 @@ class Batch(ABC):
         return links[np.lexsort((-self._weights[links], self._node_of[links]))]
 
     def beams_of(self, links: Ints) -> Complexes:
-        """Return (T, m, m) square roots B of these links' dual-MAC covariances, Q = BᴴB."""
+        """Return square roots B of these links' dual-MAC covariances, Q = BᴴB.
+
+        Each link has one square matrix, of its receive antennas, for each subcarrier.
+        """
         return self._beams[links]
 
     @abstractmethod
@@ -63,7 +66,8 @@ class Batch(ABC):
 def batch_for(channels: Complexes, starts: Ints) -> Batch:
     """Return a CGP solver for several nodes: compiled loops for few antennas, NumPy for many.
 
-    `channels` is (K, T, m, n), and node i has the links `starts[i]:starts[i + 1]`.
+    `channels` is (K, T, m, n), and node i has the links `starts[i]:starts[i + 1]`. The shapes count
+    K links, T subcarriers, m receive and n transmit antennas.
     """
     return (_Large if max(channels.shape[2:]) >= LARGE else _Compiled)(channels, starts)
 
@@ -91,7 +95,10 @@ class _Compiled(Batch):
         ascend(self._objective, *self._state, self._prices, self._bounds, rtol, atol, self._work)
 
     def beams_of(self, links: Ints) -> Complexes:
-        """Return (T, m, m) square roots B of these links' dual-MAC covariances, Q = BᴴB."""
+        """Return square roots B of these links' dual-MAC covariances, Q = BᴴB.
+
+        Each link has one square matrix, of its receive antennas, for each subcarrier.
+        """
         counted = np.arange(self._beams.shape[2]) < self._ranks[links, :, None]
         return self._beams[links] * counted[..., None]
 

@@ -56,7 +56,7 @@ class Answer(NamedTuple):
 
 
 def limits_of(radio: Radio) -> UnitLimits:
-    """Return a radio's limits, which may be its total power alone."""
+    """Return a radio's limits tr(A·Σ) ≤ 1 on its covariance Σ, its total power among them."""
     return radio._limits or _total_alone(radio)
 
 
@@ -68,15 +68,19 @@ def _total_alone(radio: Radio) -> UnitLimits:
 
 @once_per_radio
 def channels_of(radio: Radio) -> Complexes:
-    """Return a radio's (K, T, m, d) channels, in the basis of its limits."""
+    """Return a radio's channels, restricted to the directions in which its limits let it send.
+
+    The axes are links, subcarriers, receive antennas and those directions.
+    """
     return padded(radio.channels) @ limits_of(radio).basis
 
 
 def answers(kernel: Kernel, choices: Sequence[Choice], rtol: float, atol: float) -> list[Answer]:
-    """Solve each group's best choice, to `rtol` of its Σ price·rate plus `atol`.
+    """Return each choice's best slot within its radio's limits, and a bound on what it can earn.
 
-    Every choice needs a positive price. Its search ends once its bound is that near to the best
-    value in its group, or when the time is up.
+    A choice is a set of a radio's links with their prices, of which one must be positive. Choices
+    in one group compete. The search of each ends once its bound is within `rtol` of Σ price·rate,
+    plus `atol`, of its group's best value, or when the time is up.
     """
     alike = defaultdict(list)
     for index, choice in enumerate(choices):
@@ -131,7 +135,10 @@ class _Stack:
         self.search = Search(kernel, problems, start, rtol)
 
     def go_on(self, enough: Floats) -> bool:
-        """Take a step where a bound is above its group's entry in `enough`; return if any is."""
+        """Improve the multipliers of each choice whose bound is above its group's `enough`.
+
+        Returns whether there was any such choice.
+        """
         going = (self.tops * self.search.bounds > enough[self.groups])[self.open]
         if going.any():
             self.search.advance(self.open, going)
@@ -139,7 +146,7 @@ class _Stack:
         return bool(going.any())
 
     def answers(self) -> list[Answer]:
-        """Return each choice's best slot and bound."""
+        """Return for each set of links the best slot found, and an upper bound on its earnings."""
         search, found = self.search, []
         values, bounds = self.tops * search.values, self.tops * search.bounds.clip(search.values)
         for k, served in enumerate(search.rates > 0):

@@ -68,7 +68,10 @@ class Kernel(ABC):
         """Maximise Σ weight·rate − cost·power, to `rtol` of the first term, at a power up to 1."""
 
     def rates(self, channels: Complexes, roots: Complexes, bands: Floats) -> Floats:
-        """Return the (…, K) rates of these covariances. By default, the links do not interfere."""
+        """Return each link's rate, given the square `roots` of the links' covariances.
+
+        `bands` has the links' shares of the band. By default, the links do not interfere.
+        """
         gains = _gains(roots @ adjoint(channels)) / np.where(bands > 0, bands, 1.0)[..., None]
         return (bands * bits(gains, np.ones(1))).mean(axis=-1)
 
@@ -101,7 +104,10 @@ class DirtyPaperKernel(Kernel):
         return Sent(roots, np.ones(roots.shape[:3]), rates, slopes, batch.bounds / LN2)
 
     def rates(self, channels: Complexes, roots: Complexes, bands: Floats) -> Floats:
-        """Return the (P, K) rates, if each link hears the later ones as noise."""
+        """Return each link's rate under dirty paper coding: it hears the later ones as noise.
+
+        `roots` has square roots of the links' covariances, for a batch of problems.
+        """
         rates, served = np.zeros(roots.shape[:2]), _served(roots.any(axis=(2, 3, 4)))
         channels, roots = channels[served], roots[served]
         count, links, blocks, m, n = channels.shape
@@ -183,7 +189,11 @@ KERNELS: dict[type[Scheme], Kernel] = {
 def _water_filled(
     gains: Floats, directions: Complexes, powers: Floats, bands: Floats, weights: Floats
 ) -> tuple[Complexes, Floats, Floats, Floats]:
-    """Return the roots, bands, rates and slopes of `Sent`, for these powers on eigenmodes."""
+    """Return the covariances' square roots, the bands, the rates and the slopes in power.
+
+    They are those of links that put these `powers` on eigenmodes with these `gains` and
+    `directions`.
+    """
     snr = gains * powers / np.where(bands > 0, bands, 1.0)[..., None]
     rates = (bands * bits(snr, np.ones(1))).mean(axis=2)
     slopes = (bands * (snr / (1 + snr)).sum(axis=3)).mean(axis=2) / LN2

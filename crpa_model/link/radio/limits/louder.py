@@ -13,8 +13,9 @@ from crpa_model.model.slot import Radio
 def loudest(scheme: Scheme, radio: Radio, level: float, covariances: Complexes) -> Complexes:
     """Return a slot's (K, [T,] n, n) covariances, raised until the radio's limits allow no more.
 
-    The unit of power is the slot's `level`. The covariances are scaled up. Except under
-    zero-forcing, the first link, which no other hears, then gets what is left in fixed directions.
+    The unit of power is the slot's `level`. The covariances are scaled up. Except under zero-
+    forcing, the first link, which no other hears, then gets what is left in fixed directions. The
+    shapes count K links, T subcarriers, m receive and n transmit antennas.
     """
     total = covariances.reshape(-1, *covariances.shape[-2:]).sum(axis=0)
     if not radio._limits:
@@ -47,7 +48,10 @@ def sure_power(scheme: Scheme, radio: Radio) -> float:
 
 
 def _directions(limits: UnitLimits) -> tuple[Complexes, Floats]:
-    """Return (d, n) orthonormal directions, the least limited first, and (d, J) their tr(A·Σ)."""
+    """Return orthonormal transmit directions as rows, the least limited first, and their uses.
+
+    The second array has tr(A·Σ) for each direction at unit power, and each limit's matrix A.
+    """
     vectors = np.linalg.eigh(adjoint(limits.rows) @ limits.rows)[1]
     loads = (limits.members @ np.abs(limits.rows @ vectors) ** 2).T
     return (limits.basis @ vectors).T, loads * (loads > RANK**2 * loads.max(axis=0))

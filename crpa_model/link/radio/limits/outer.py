@@ -45,7 +45,7 @@ class _Outer:
 
     @property
     def constraints(self) -> list[cp.Constraint]:
-        """Its CVXPY constraints so far."""
+        """The CVXPY constraints of this radio's dual-MAC regions so far."""
         return [*self.region.constraints, *self._budget]
 
     def certificate(self) -> tuple[Floats, float, float]:

@@ -100,7 +100,7 @@ class CovarianceRegions(Regions):
 
 
 def _unheard(channels: Complexes) -> Complexes:
-    """Return orthonormal columns that span what none of these (K, m, n) channels hears."""
+    """Return orthonormal columns that span the common null space of a stack of channels."""
     norms = np.linalg.norm(channels, axis=(1, 2), keepdims=True).clip(1e-300)
     _, amplitudes, directions = np.linalg.svd((channels / norms).reshape(-1, channels.shape[2]))
     return adjoint(directions[np.count_nonzero(amplitudes > RANK_TOLERANCE) :])

@@ -46,7 +46,10 @@ class Problems(NamedTuple):
         return Problems._make([*(each[chosen] for each in self[:4]), self.members])
 
     def used(self, roots: Complexes) -> Floats:
-        """Return (P, J) tr(Aⱼ·Σ), for the square roots of each problem's covariances."""
+        """Return tr(A·Σ) for each problem and each of its limits' matrices A.
+
+        Σ is the sum of the problem's covariances, which are given by their square `roots`.
+        """
         images = self.rows @ adjoint(roots.reshape(len(roots), -1, roots.shape[-1]))
         return (images.real**2 + images.imag**2).sum(axis=2) @ self.members.T
 
@@ -154,9 +157,11 @@ class Search:
         self._aims[chosen] = np.where(self._aimed[chosen], aims, 1.0)
 
     def _ask(self, chosen: Ints, white: Problems, weights: Floats) -> tuple[Sent, Floats]:
-        """Return the kernel's answer at these `weights`, and the Σ z at which that maximises in g.
+        """Solve the `chosen` problems under one total power: the sum of their limits by `weights`.
 
-        `white` has the problems after whitening. The bounds are kept, where they are the least.
+        `white` has the problems with that sum absorbed in their channels. Returns the solutions,
+        and the multiplier of the total power at which each is optimal. Each bound is kept if it is
+        the least so far.
         """
         # The steps need a gradient that grows more exact than the value.
         fine = max(min(self._rtol, 1e-3) * 0.3 ** (len(self._pairs) + 1), 1e-13)
@@ -192,7 +197,11 @@ class Search:
     def _point(
         self, chosen: Ints, white: Problems, sent: Sent, weights: Floats, level: Floats
     ) -> _Point:
-        """Return the point of g at the multipliers `level`·`weights`, for the kernel's answer."""
+        """Return the dual function's value and gradient at the multipliers `level`·`weights`.
+
+        `sent` is the solution of the `chosen` problems under the weighted sum of their limits, and
+        `white` has those problems with that sum absorbed in their channels.
+        """
         rows, members = white.rows, white.members
         images = rows @ adjoint(sent.roots.reshape(len(rows), -1, rows.shape[2]))
         inner, outer = rows @ adjoint(rows), images @ adjoint(images)

@@ -119,7 +119,12 @@ class LimitedSenders(Senders):
     def respond_under(
         self, radio: int, levels: Floats, noise: Floats, prices: Floats, costs: Floats, rtol: float
     ) -> Responses:
-        """Solve one radio's subproblem in Q cases of power level, noise, prices and cost."""
+        """Return one radio's best slot and bound in each of several cases.
+
+        Each case has its own share of the power, noise at each link, link prices and price of
+        power. It maximises Σ price·rate − cost·power within the radio's limits, to the relative gap
+        `rtol`.
+        """
         wanted = prices * self._audible[self.starts[radio] : self.starts[radio + 1]]
         choices, keys = [], []
         for case, own in enumerate(wanted):

@@ -14,7 +14,8 @@ def first_hessian(products: Floats, used: Floats, traces: Floats) -> Floats:
 
     `products` has Re tr(Aᵢ·M⁻¹·Aⱼ·Σ), `used` tr(Aⱼ·Σ), and `traces` tr(Aⱼ·M⁻¹). If the beams follow
     M⁻¹, the Hessian is twice the first. It is scaled so that Newton's step for a limit on one
-    antenna is λ ← λ·√used, which is right even from afar.
+    antenna is λ ← λ·√used, which is right even from afar. The shape counts P problems with J limits
+    Aᵢ each; M is their weighted sum, and Σ the covariance.
     """
     used = used.clip(1e-100)
     scales = np.sqrt((1 + np.sqrt(used)) / used)

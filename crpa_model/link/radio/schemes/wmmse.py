@@ -100,7 +100,8 @@ def _precoders(channels: Complexes, weights: Floats, costs: Floats, powers: Floa
     """Run WMMSE on a batch of B (T, K, m, n) channels, and return (B, T, K, n, d) precoders.
 
     `weights` are the links' weights in the sum rate, `costs` the price of power in nats, and
-    `powers` the power to start from.
+    `powers` the power to start from. The shapes count B problems, T subcarriers, K links, m receive
+    and n transmit antennas, and d streams.
     """
     batch, blocks, count, m, n = channels.shape
     # Regularised zero-forcing of each link's strongest modes is the start, as at high SNR the

@@ -220,7 +220,10 @@ def _sets_of(radio: Radio) -> _Table:
 
 @once_per_radio
 def _row_spaces(radio: Radio) -> Complexes:
-    """Return (K, T, d, n) an orthonormal basis of each channel's row space, padded with zeros."""
+    """Return an orthonormal basis of each channel's row space, padded with rows of zeros.
+
+    The axes are links, subcarriers, basis vectors and transmit antennas.
+    """
     gains, directions, *_ = modes_of(radio)
     gains = gains.reshape(directions.shape[:3])
     return directions * (gains > RANK_TOLERANCE**2 * gains[..., :1])[..., None]

@@ -61,7 +61,10 @@ class Streams:
         return adjoint(self._channels @ adjoint(self._by_link(pulled)))
 
     def gradients(self) -> Complexes:
-        """Return the (T, K, m, m) gradient of the weighted sum rate in each link's covariance."""
+        """Return the gradient of the weighted sum rate in each link's dual-MAC covariance.
+
+        Its axes are subcarriers, links, receive antennas and receive antennas.
+        """
         channels, weights, whitened = self._channels, self._weights[:, None], self._whitened
         if self._strong:
             turned = np.linalg.qr(self._stacked(), mode="complete")[0]
@@ -95,7 +98,10 @@ class Streams:
         return np.split(adjoint(turned), [self._channels.shape[3]], axis=2)
 
     def _by_link(self, rows: np.ndarray) -> np.ndarray:
-        """Rearrange (T, active streams, …) values as (T, links, streams, …), zero if inactive."""
+        """Spread the active streams' values over all links' streams; the rest get zero.
+
+        The axes (subcarriers, active streams, …) become (subcarriers, links, streams, …).
+        """
         spread = np.zeros((len(rows), *self._on.shape, *rows.shape[2:]), rows.dtype)
         spread[:, self._on] = rows
         return spread

@@ -193,7 +193,8 @@ class DirtyPaperSenders(Senders):
     def _details(self, count: int, beams: Complexes | None = None) -> NDArray[Any]:
         """Return the array in which slots store the dual-MAC covariance roots of `count` links.
 
-        It has an entry for each link, which holds its (T, m, m) `beams`, or is zero without those.
+        It has an entry for each link. That holds its `beams`, a matrix for each subcarrier, or is
+        zero without those.
         """
         if self._inline:
             details = np.zeros((count, self._width, self._width), complex)
