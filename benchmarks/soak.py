@@ -84,12 +84,26 @@ def drawn_larger(seed: int) -> tuple[str, crpa.Problem]:
     return _with_features(crpa.Problem(network, ends), random, MORE_AIRS, MORE_GOALS)
 
 
+def _with_limits(network: crpa.Network, random: np.random.Generator) -> crpa.Network:
+    """Give each sender a limit on each antenna, and half of them a cap toward some direction."""
+    graph = network.to_networkx()
+    antennas = {tx: d["H"].shape[-1] for tx, _, d in graph.edges(data=True) if "H" in d}
+    for sender, count in antennas.items():
+        node, toward = graph.nodes[sender], random.normal(size=(1, count, 2)) @ [1, 1j]
+        node["antenna_power"] = node["power"] * random.uniform(0.5, 1.5, count) / count
+        if random.random() < 0.5:
+            node["limits"] = [(toward.conj().T @ toward, node["power"] * random.random())]
+    return crpa.Network.from_networkx(graph)
+
+
 def _with_features(
     problem: crpa.Problem, random: np.random.Generator, airs: list[Any], goals: dict[str, Goal]
 ) -> tuple[str, crpa.Problem]:
     scheme, air = str(random.choice(SCHEMES)), airs[random.integers(len(airs))]
     problem = replace(problem, scheme=scheme, air=None if scheme == "tdm-equal" else air)
     name = str(random.choice(list(goals)))
+    if random.random() < 0.1:
+        problem = replace(problem, network=_with_limits(problem.network, random))
     rates, demands = crpa.solve(problem, tol=0.1, max_iterations=15).rates, []
     for session, rate in zip(problem.sessions, rates, strict=True):
         demanding = name in ("least power", "lifetime")

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
+from crpa_model.analysis.limit_slopes import loudness
 from crpa_model.model.checks import Floats
 from crpa_model.model.conflicts import conflict_graph
 from crpa_model.model.problem import Problem
-from crpa_model.model.slot import mean_power
 from crpa_model.model.solution import Solution
 from crpa_model.verification import slope_of
 
@@ -127,10 +127,8 @@ def _taking_turns(problem: Problem, solution: Solution, radio: list[int]) -> lis
 
 
 def _at_full_power(problem: Problem, solution: Solution, node: Hashable) -> bool:
-    slots = solution.schedule[node]
-    return mean_power(slots) >= FULL * problem.network.nodes[node].power * sum(
-        s.share for s in slots
-    )
+    own, slots = problem.network.nodes[node], [s for s in solution.schedule[node] if s.share > 0]
+    return not own.power or sum(s.share * (loudness(own, s) - FULL) for s in slots) >= 0
 
 
 def _busy(solution: Solution, links: list[int]) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 
 from crpa_model.analysis.changes import check_solution
 from crpa_model.analysis.declared_slopes import DIGITS, declared_slopes
+from crpa_model.analysis.limit_slopes import limited_slots, loudness
 from crpa_model.analysis.slot_slopes import (
     Rule,
     Sender,
@@ -42,7 +43,7 @@ class Gradients:
     Attributes:
         channels: For each link, a complex array g in the shape of its channel H, such that
             dU = Re Σ conj(g)·dH; None for a wire.
-        powers: (N,) the slope in each node's limit on power, per W, in the order added.
+        powers: (N,) the slope in each node's total power, per W, in the order added.
         bandwidths: (N,) the slope in each node's bandwidth, per Hz. Its links keep their `noise`
             in W, so the noise per Hz falls as the band widens.
         capacities: (L,) the slope in each wire's capacity, per bit/s; 0 for a radio link.
@@ -81,7 +82,7 @@ def gradients(problem: Problem, solution: Solution) -> Gradients:
         for radio, links in radios_of(problem.network) if own else ():
             if (prices := solution.prices[links]).any() and solution.schedule.get(radio.node):
                 check_slots_can_be_held(problem.scheme, radio, prices / prices.max())
-        found, unused = slopes_at(problem, solution, by_differences if own else by_formula)
+        found, unused, _ = slopes_at(problem, solution, by_differences if own else by_formula)
     # Feasibility alone would let the solution of a weaker network pass.
     if unused > (2 * solution.gap + DIGITS) * slope_of(problem, solution):
         raise InputError(
@@ -124,11 +125,13 @@ def _check_optimum(problem: Problem, solution: Solution) -> None:
 class Slopes(NamedTuple):
     """The `gradients`, and the worth at the prices of what the plan leaves `unused`.
 
-    In a solution of this very problem, that worth is within the gap.
+    In a solution of this very problem, that worth is within the gap. `louder` has P·dU/dP for each
+    node's power P, if its limits on antennas and directions grow with P.
     """
 
     gradients: Gradients
     unused: float
+    louder: Floats
 
 
 def slopes_at(problem: Problem, solution: Solution, rule: Rule) -> Slopes:
@@ -154,22 +157,25 @@ def slopes_at(problem: Problem, solution: Solution, rule: Rule) -> Slopes:
         Timetable(network, solution.schedule).conditions(interference) if interference else {}
     )
     limits = np.array([node.power or np.inf for node in nodes.values()])
+    limited = limited_slots(network, scheme, solution, conditions)
+    held_back = np.zeros(len(nodes))  # what `louder` has beyond the slope in the total alone
     for place, (label, node) in enumerate(nodes.items()):
         own = {k: h for k in network.links_from(label) if (h := links[k].channel) is not None}
         sender = Sender(node, list(own), Radio(label, tuple(own.values())))
         if not node.power:
             powers[place] = _first_watt(problem, sender, prices, noises)
             continue
-        cost, louder = 0.0 if costs is None else costs[place], 0.0
+        cost, by_total, by_all = 0.0 if costs is None else costs[place], 0.0, 0.0
         for index, slot in enumerate(solution.schedule.get(label, ())):
             if not (slot.share > 0 and prices[list(slot.links)].any()):
                 continue
             heard, under = noises.copy(), conditions.get((label, index))
             heard[list(slot.links)] *= under.noise if under else 1.0
-            earned, slopes = slot_slopes(scheme, rule, sender, slot, prices, heard)
-            if (
-                under
-            ):  # more noise acts as a weaker channel does, and each sender makes a share of it
+            within = limited.get((label, index))
+            whitener = within.whitener if within else None
+            earned, slopes = slot_slopes(scheme, rule, sender, slot, prices, heard, whitener)
+            if under:
+                # More noise acts as a weaker channel does, and each sender makes a share of it.
                 lost = [
                     np.vdot(slopes[k], own[k]).real / 2 if k in slopes else 0 for k in slot.links
                 ]
@@ -178,17 +184,17 @@ def slopes_at(problem: Problem, solution: Solution, rule: Rule) -> Slopes:
                 channels[k] += slope
             claimed = slot.share * float(prices[list(slot.links)] @ slot.rates)
             bandwidths[place] += claimed / node.bandwidth
-            spent = mean_power([slot])
-            gain = _power_slope(slopes, own, cost * spent)
-            louder += gain
+            gain = _power_slope(slopes, own, cost * mean_power([slot]))
+            by_all += gain
+            by_total += within.by_total if within else gain
             unused += earned - claimed
             if not cost and rule is by_formula:  # a built-in scheme spends all power that is free
-                unused += gain * (
-                    1 - spent / slot.share / node.power / (under.level if under else 1)
-                )
-        powers[place] += max(louder, 0.0) / node.power
+                unused += gain * (1 - loudness(node, slot, under.level if under else 1.0))
+        powers[place] += max(by_total, 0.0) / node.power
+        held_back[place] = max(by_all, 0.0) - max(by_total, 0.0)
     kept = tuple(None if each is None else frozen(each, complex) for each in channels)
-    return Slopes(Gradients(kept, frozen(powers), frozen(bandwidths), frozen(capacities)), unused)
+    found = Gradients(kept, frozen(powers), frozen(bandwidths), frozen(capacities))
+    return Slopes(found, unused, powers * [node.power for node in nodes.values()] + held_back)
 
 
 def _power_slope(

@@ -45,14 +45,27 @@ class Sender(NamedTuple):
 
 
 def slot_slopes(
-    scheme: Scheme, rule: Rule, sender: Sender, slot: Slot, prices: Floats, noises: Floats
+    scheme: Scheme,
+    rule: Rule,
+    sender: Sender,
+    slot: Slot,
+    prices: Floats,
+    noises: Floats,
+    whitener: Complexes | None = None,
 ) -> Worth:
     """Return a slot's share·Σ price·rate, and its slopes by the links' indices in the network.
 
     The slot is one of a `Solution`, and its rates are worked out from its covariances. `prices` and
-    `noises` have an entry for each link of the network. A noise is in W, during this slot.
+    `noises` have an entry for each link of the network. A noise is in W, during this slot. Under
+    limits, the `rule` works on the channels times the `whitener`, where they are a total power.
     """
     node, links, given = sender
+    if whitener is not None:
+        white = Radio(given.node, tuple(channel @ whitener for channel in given.channels))
+        inverse = np.linalg.pinv(whitener)
+        slot = replace(slot, covariances=[inverse @ c @ adjoint(inverse) for c in slot.covariances])
+        found = slot_slopes(scheme, rule, Sender(node, links, white), slot, prices, noises)
+        return Worth(found.value, {k: g @ adjoint(whitener) for k, g in found.slopes.items()})
     scales = np.sqrt(node.power * given.subcarriers / noises[links])
     radio = Radio(given.node, tuple(map(operator.mul, scales.tolist(), given.channels)))
     sent: Any = np.asarray(slot.covariances) / node.power

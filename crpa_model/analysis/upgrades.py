@@ -32,6 +32,8 @@ FACTOR = 2.0  # 3 dB more power, or twice a wire's capacity
 class Upgrade(NamedTuple):
     """Twice the power at one node, or twice the capacity on one wire in both its directions.
 
+    A node's `antenna_power` doubles with its total, and its other `limits` stay.
+
     Attributes:
         name: The upgrade, in words.
         node: The node's label; None for a wire.
@@ -111,18 +113,20 @@ def _candidates(
 ) -> Iterator[tuple[Upgrade, dict[Hashable, Node], dict[int, Link]]]:
     """Each upgrade with its estimate as a utility, and the nodes and links that it changes."""
     network, links = problem.network, problem.network.links
-    slopes = slopes_at(problem, solution, by_gain_alone).gradients
+    slopes, _, by_power = slopes_at(problem, solution, by_gain_alone)
     for place, (label, node) in enumerate(network.nodes.items()):
         own = {k: h for k in network.links_from(label) if (h := links[k].channel) is not None}
         if not (own and node.power):
             continue
         louder, changed = replace(node, power=FACTOR * node.power), {}
+        if node.antenna_power is not None:
+            louder = replace(louder, antenna_power=np.multiply(FACTOR, node.antenna_power).tolist())
         if node.radio:  # a real radio's ceiling does not rise with its power
             for k, channel in own.items():
                 clipped = node.radio.clipped(channel, louder.power / links[k].noise)
                 changed[k] = replace(links[k], channel=clipped)
         estimate = _extrapolated(
-            node.power * slopes.powers[place],
+            by_power[place],
             node.bandwidth * slopes.bandwidths[place],
             FACTOR * _kept(slopes, links, changed),
         )

@@ -269,3 +269,41 @@ def test_bad_arguments_and_an_early_stop():
         crpa.gradients(problem, None)
     with pytest.raises(crpa.InputError, match="expected a Problem"):
         crpa.gradients(early, problem)
+
+
+def with_limits(problem):
+    """At some nodes the total binds too, and at others only an antenna, a cap or a null does."""
+    network, toward = problem.network, gaussian(5, 1, 3)
+    cap = toward.conj().T @ toward
+    limits = [
+        {"antenna_power": (0.1, 0.6, 0.6)},
+        {"antenna_power": 0.2},
+        {"limits": [(cap, 0.05)]},
+        {"antenna_power": 0.5, "limits": [(cap, 0.0)]},
+    ]
+    nodes = {k: replace(network.nodes[k], **each) for k, each in enumerate(limits)}
+    return replace(problem, network=network._changed(nodes, {}))
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"scheme": "dpc"},
+        {"scheme": "zf"},
+        {"scheme": "tdm", "objective": lambda v: cp.sum(cp.log(v.rates)) - 0.2 * cp.sum(v.powers)},
+    ],
+)
+def test_limits_on_antennas_stay_fixed(changes):
+    assert_differences_agree(with_limits(mesh(**changes)), KINDS[:2])
+
+
+def test_a_total_that_does_not_bind_has_no_slope_but_an_upgrade_doubles_the_antennas():
+    network = crpa.Network()
+    network.add_node("a", antenna_power=[0.1, 0.4])
+    network.add_node("b")
+    network.add_link("a", "b", [[3, 1j]])
+    problem, snr = crpa.Problem(network, [("a", "b")]), (3 * 0.1**0.5 + 0.4**0.5) ** 2
+    assert gradients_of(problem).powers[0] == pytest.approx(0, abs=1e-6)
+    best = crpa.rank_upgrades(problem, tol=1e-6)[0]
+    assert best.gain == pytest.approx(np.log1p(2 * snr) / np.log1p(snr) - 1, rel=1e-4)
+    assert best.estimate == pytest.approx(best.gain, rel=1e-3)

@@ -188,3 +188,32 @@ def test_the_share_that_can_be_met_heeds_the_constraints(spare, share):
     with pytest.raises(crpa.InfeasibleError) as info:
         crpa.solve(crpa.Problem(network, sessions, None, lambda v: v.loads[0] <= 5))
     assert (info.value.share, info.value.sessions) == (pytest.approx(share, rel=1e-3), (1,))
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e7])
+def test_a_forwarding_cap_has_its_closed_form(unit, fast_master_only):
+    # Two hops cost the long session twice as much of the cap, so it gets half the short one's rate.
+    problem = crpa.Problem(
+        wired_line(10 * unit, 10 * unit),
+        [(0, 2), (0, 1)],
+        constraints=lambda v: [v.loads[0] + v.loads[1] <= 4 * unit],
+    )
+    solution = solved(problem, tol=1e-6)
+    assert_allclose(solution.rates, [unit, 2 * unit], rtol=3e-3)
+    assert solution.duals[0] == pytest.approx(0.5 / unit, rel=1e-2)
+
+
+@pytest.mark.parametrize("air", [None, crpa.SharedAir()])
+def test_caps_on_loads_and_power_together_agree_with_the_reference(air, fast_master_only):
+    free = small_mesh(1, scheme="tdm", air=air)
+    loads, power = (known := solved(free)).loads, known.powers.sum()
+    problem = replace(
+        free,
+        constraints=lambda v: [
+            cp.sum(v.loads[:3]) <= 0.2 * loads[:3].sum(),
+            cp.sum(v.powers) <= 0.1 * power,
+        ],
+    )
+    solution = solved(problem)
+    assert_agree(problem, solution, solved(problem, "reference"))
+    assert min(solution.duals) > 0

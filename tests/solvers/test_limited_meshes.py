@@ -8,6 +8,7 @@ import pytest
 from helpers import SCHEMES, assert_agree, assert_below, gaussian, solved
 
 import crpa_model as crpa
+from crpa_model.analysis.bottlenecks import find_bottlenecks
 from crpa_model.model.assumptions import assumptions
 from crpa_model.study.design.fingerprint import problem_fingerprint
 
@@ -93,6 +94,11 @@ def test_a_least_power_is_spent_within_the_limits(scheme):
     solution = solved(problem)  # the second antenna is of no use, but must take the power
     assert solution.rates[0] == pytest.approx(np.log2(1.1), rel=1e-4)
     assert solution.powers[0] >= 0.45 * (1 - 1e-6)
+
+
+def test_a_radio_at_its_antennas_limits_is_a_bottleneck_though_power_has_a_price():
+    problem = one_link([[3, 1j]], objective=lambda v: cp.sum(v.rates) - 0.01 * cp.sum(v.powers))
+    assert [each.name for each in find_bottlenecks(problem, solved(problem))] == ["the radio of a"]
 
 
 def test_to_cvxpy_is_tightened_for_constraints_of_ones_own():
