@@ -24,7 +24,10 @@ from crpa_model.solvers.start.warm_start import Guess, first_guess
 
 LIGHT = 0.15  # of the mean part; a rate above this is off by under 4√tol as a rule
 APART = 1e-8  # of the mean part; above this, a smaller gap is cheaper than another stage
+ROUNDING = 1e-15  # a gap of zero may hide so much
 STEADY_ROUNDS, STEADY = 6, 0.3  # settled rates move by at most this times √tol in so many rounds
+
+Mask = NDArray[np.bool_]
 
 
 def settle_light(loop: Loop, method: str) -> None:
@@ -35,7 +38,7 @@ def settle_light(loop: Loop, method: str) -> None:
     stage, tol = loop.first, loop.first.tol
     free = stage.network.upper > stage.network.lower
     separable = Separable.of(stage.network.declared, stage.scale().rates) if len(free) > 1 else None
-    competing = np.zeros(len(free), bool)
+    competing, faint = np.zeros((2, len(free)), bool)
     while separable is not None:
         parts = _parts_of_slope(stage, separable) * free
         counted, mean = parts > 0, stage.primal.slope / (int(np.count_nonzero(parts)) or 1)
@@ -43,14 +46,18 @@ def settle_light(loop: Loop, method: str) -> None:
         if not light.any() or not (counted & ~light).any():
             return
         paid = _paid_for(stage, mean)
-        apart = light & (parts < APART * mean) & ~competing
-        apart &= stage.network.graph.cheapest(paid)[1] == 0
-        refined = _Refining(stage, separable, light & ~apart, tol / 2 if apart.any() else tol)
+        avoiding = light & ~competing & (stage.network.graph.cheapest(paid)[1] == 0)
+        apart = avoiding & (faint := faint | (parts < APART * mean))
+        gap = tol / 2 if apart.any() else tol
+        refined = _Refining(stage, separable, light & ~apart, avoiding & ~apart, gap)
         if not refined.done():
             try:
                 loop.run(refined, "auto", Guess(stage.primal.plan, *stage.estimate[1:3]))
             finally:
                 stage.dual, stage = refined.dual, refined
+        if refined.faded.any():
+            faint |= refined.faded
+            continue
         if not apart.any():
             return
         later = holding(stage, counted & ~apart, stage.primal.rates, separable.only(apart), tol)
@@ -83,8 +90,8 @@ def _paid_for(search: Search, mean: float) -> Floats:
 
 
 def _take_back(
-    stage: Search, separable: Separable, light: NDArray[np.bool_], paid: Floats, prices: Floats
-) -> NDArray[np.bool_]:
+    stage: Search, separable: Separable, light: Mask, paid: Floats, prices: Floats
+) -> Mask:
     """Drop the `light` sessions' paths through bottlenecks from the best point of `stage`.
 
     `light` masks the sessions that add little utility, and `paid` is 1 on bottleneck links, where
@@ -110,16 +117,20 @@ class _Refining(Search):
     That is when the gap is small even beside their parts of the slope; or else when their rates
     hold still and match their paths' prices. The utility cannot rank plans that differ only in
     those rates, so the latest plan within `tol` is kept.
+
+    A session's part may fall below `APART` as its rate grows. If it is among those `avoiding` the
+    bottlenecks, it is marked in `faded`, and the search ends, since it needs a stage of its own.
     """
 
     def __init__(
-        self, search: Search, separable: Separable, light: NDArray[np.bool_], tol: float
+        self, search: Search, separable: Separable, light: Mask, avoiding: Mask, tol: float
     ) -> None:
         super().__init__(search.primal, search.recovery, search.scale().rates, tol)
         self.dual, self.estimate = search.dual, search.estimate
         self._separable, self._light, self._root = separable, light, math.sqrt(search.tol)
         self._recent, self._balanced = deque[Floats](maxlen=STEADY_ROUNDS), False
-        self._share = self._lightest_share()
+        self._avoiding, self.faded = avoiding, np.zeros_like(light)
+        self._share = self._shares()[light].min(initial=1.0)
 
     def resolution(self) -> Resolution:
         """Return the utility, rate and gap to resolve: those of the session of least s·U′(s)."""
@@ -139,12 +150,13 @@ class _Refining(Search):
             self.primal = self.primal if self._is_proven() else primal
             self._recent.append(primal.rates[self._light])
             self._balanced = prices is None or self._matches(prices)
-            self._share = self._lightest_share()
+            self._share = (shares := self._shares())[self._light].min(initial=1.0)
+            self.faded = self._avoiding & (shares < APART)
         return primal
 
     def done(self) -> bool:
         """Return whether the gap is within `tol`, and the rates being refined have converged."""
-        if self.gap > self.tol or self._is_proven():
+        if self.gap > self.tol or self._is_proven() or self.faded.any():
             return self.gap <= self.tol
         if len(self._recent) < STEADY_ROUNDS or not self._balanced:
             return False
@@ -153,13 +165,12 @@ class _Refining(Search):
 
     def _is_proven(self) -> bool:
         """Return whether the duality gap is small even beside the least session's s·U′(s)."""
-        return self.gap <= self._root**2 * self._share / LIGHT
+        return max(self.gap, ROUNDING) <= self._root**2 * self._share / LIGHT
 
-    def _lightest_share(self) -> float:
-        """Return the least s·U′(s) of the sessions being refined, over the mean; at most 1."""
+    def _shares(self) -> Floats:
+        """Return (F,) each session's s·U′(s) over the mean of those; 1 if it has none."""
         parts = _parts_of_slope(self, self._separable)
-        lightest = parts[self._light & (parts > 0)].min(initial=np.inf)
-        return min(lightest * np.count_nonzero(parts) / self.primal.slope, 1.0)
+        return np.where(parts > 0, parts * np.count_nonzero(parts) / self.primal.slope, 1.0)
 
     def _matches(self, prices: Floats) -> bool:
         """Return whether each session being refined has a marginal utility near its path price."""
