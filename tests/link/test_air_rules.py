@@ -185,7 +185,11 @@ def test_a_power_that_is_raised_stays_at_its_level():
     sessions = [crpa.Session(0, 1, min_rate=0.5), crpa.Session(2, 3, min_rate=0.5)]
     problem = replace(two_pairs(levels=[0.5]), sessions=sessions, utility=None)
     problem = replace(problem, objective="least-power", constraints=lambda v: [v.powers[0] >= 0.1])
-    assert solved(problem).powers[0] == pytest.approx(0.1, rel=1e-3)
+    with pytest.warns(crpa.LimitWarning):  # the bound does not charge wasted power for its airtime
+        solution = crpa.solve(problem, max_iterations=30)
+    assert crpa.verify(problem, solution).ok
+    assert solution.powers[0] == pytest.approx(0.1, rel=1e-3)
+    assert max(np.trace(sum(slot.covariances)).real for slot in solution.schedule[0]) < 0.5 + 1e-9
 
 
 def test_channels_take_the_interference_away():
