@@ -165,7 +165,10 @@ class LinkLayer:
 
     @functools.cached_property
     def _sure_powers(self) -> Floats:
-        """(N,) the share of its total power that each node can spend in any slot."""
+        """(N,) the share of its total power that each node can always spend.
+
+        It is 1, unless limits on its antennas or directions stop it sooner.
+        """
         shares, senders = np.ones(len(self.limits)), self.medium.senders
         shares[self.nodes] = [sure_power(senders.scheme, radio) for radio in senders.radios]
         return shares

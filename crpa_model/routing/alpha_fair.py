@@ -55,18 +55,24 @@ class AlphaFairSessions:
 
     @property
     def multipliers(self) -> Floats:
-        """What a unit of each load, flow and power pays to the objective and to the caps."""
+        """The cost of a unit of each load, flow and power, beyond the link prices.
+
+        It is the objective's linear cost, plus the dual prices of the upper limits that it is in.
+        """
         fixed = self.relaxation.fixed
         return fixed + self.caps.matrix.T @ self.cap_prices if len(self.caps) else fixed
 
     def excess(self, point: Point) -> Floats:
-        """Return by what share of its limit the point exceeds each cap; negative if it is below."""
+        """Return value / limit − 1 at a point, for each upper limit on loads and powers."""
         if not len(self.caps):
             return np.zeros(0)
         return self.caps.matrix @ self.layer.quantities.of(point) - 1
 
     def smoothed(self, duals: tuple[Floats, ...], share: float) -> AlphaFairSessions:
-        """Return a copy whose caps' prices have moved this `share` of the way to `duals`."""
+        """Return a copy with stabilised dual prices for the upper limits on loads and powers.
+
+        Each is (1 − `share`) × its present value + `share` × its value in `duals`, the best so far.
+        """
         best = self.layer.side.prices_of(self.caps, duals)
         return replace(self, cap_prices=share * best + (1 - share) * self.cap_prices)
 

@@ -30,9 +30,10 @@ class Caps:
 
     @classmethod
     def among(cls, matrix: sparse.csr_array, limits: Floats, capped: NDArray[np.bool_]) -> Caps:
-        """Return those of the constraints `matrix` @ x ≤ `limits` that are caps.
+        """Pick out the upper limits on sums of loads and powers, from `matrix` @ x ≤ `limits`.
 
-        x begins with the vector of quantities, and the mask `capped` marks its loads and powers.
+        Such a row has a positive limit and no negative coefficient, and uses only those entries of
+        x that the mask `capped` marks as loads or powers.
         """
         entries = matrix.tocoo()
         known = np.append(capped, np.zeros(matrix.shape[1] - len(capped), bool))
@@ -46,12 +47,20 @@ class Caps:
         return len(self.rows)
 
     def only(self, included: NDArray[np.bool_]) -> Caps:
-        """Return the caps that a mask of the user's constraints marks."""
+        """Return a subset of these upper limits on loads and powers.
+
+        `included` has a flag for each of the problem's side constraints, of which these limits are
+        some. A limit is kept if its flag is set.
+        """
         kept = np.flatnonzero(included[self.rows])
         return Caps(self.rows[kept], self.matrix[kept], self.limits[kept])
 
     def speeds(self, quantities: Floats) -> Floats:
-        """Return for each of the `quantities` a factor, at most 1, at which its caps would hold."""
+        """Return the factors, at most 1, by which loads and powers must shrink to meet the limits.
+
+        There is one for each of the `quantities`: 1 over the worst overuse of any limit that it is
+        in.
+        """
         overuse = np.ones(len(quantities))
         columns = np.arange(len(quantities)).repeat(np.diff(self.matrix.indptr))
         np.maximum.at(overuse, columns, (self.matrix @ quantities)[self.matrix.indices])

@@ -238,9 +238,10 @@ class SideConstraints:
         return tuple(result)
 
     def prices_of(self, caps: Caps, duals: tuple[Floats, ...]) -> Floats:
-        """Return the dual price of the whole of each cap, given `duals` as the user sees them.
+        """Return the dual prices of some upper limits, for their form scaled to a limit of 1.
 
-        The prices are zero if `duals` is empty, as it is before there is a bound.
+        `duals` has the dual values of all constraints, in the form that the user wrote. The prices
+        are zero if `duals` is empty, as it is before there is a bound.
         """
         if not (duals and len(caps)):
             return np.zeros(len(caps))

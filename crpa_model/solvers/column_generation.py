@@ -67,11 +67,12 @@ def pruned(layers: Layers, master: Restricted, least: int = LEAST_KEPT) -> Plan:
 
 
 def _cheapest(columns: Columns, costs: Floats, least: int) -> Columns:
-    """Return the columns of positive weight, and the unused ones of least reduced cost.
+    """Prune a pool of paths or slots: keep those in use, and the most promising unused ones.
 
-    As many unused ones stay as are in use, up to `MOST_IDLE`, and `least` columns in any case. A
-    reduced cost is a column's entry in `costs`, relative to the mean of those in use by the same
-    session or sender.
+    A column is in use if it has a positive flow or share of time. As many unused ones stay as are
+    in use, but at most `MOST_IDLE`; more stay if the pool would otherwise have fewer than `least`
+    columns. They are ranked by (cost − c) / |c|, where c is the mean of the `costs` of the columns
+    in use by the same session or sender.
     """
     used = int(np.count_nonzero(columns.weights))
     if (kept := max(used + min(used, MOST_IDLE), least)) >= len(columns):

@@ -51,7 +51,10 @@ class ExactPricing:
                     self._falls_short(max(target, gap / 5), Effort.EXACT)
 
     def tighten(self) -> None:
-        """Lower the dual bound by bounding Θ_link exactly, if far above its heuristic estimate."""
+        """Solve the link-layer subproblem exactly, to lower the proven dual bound.
+
+        It does so only if that bound is far above the estimate which the heuristic search gives.
+        """
         target = max(self._search.tol, self._search.estimated_gap / RIPE)
         if self._search.gap > 2 * target and self._falls_short(target, Effort.RELAXATION):
             self._falls_short(target, Effort.EXACT)

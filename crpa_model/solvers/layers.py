@@ -36,7 +36,10 @@ class Layers:
         return layers
 
     def on_first_paths(self) -> "Layers":
-        """Return the layers with each session kept to its route of least airtime."""
+        """Return a copy of the problem's layers in which each session has one fixed route.
+
+        That is the route on which a bit needs the least total transmission time.
+        """
         graph = self.network.graph.pinned(self.network.first_paths)
         network = NetworkLayer(self.problem, self.link.capacities, self.link.limits, graph)
         return replace(self, network=network)
@@ -83,9 +86,10 @@ class Layers:
         )
 
     def of_slots(self, slots: Columns) -> sparse.csc_array:
-        """Return the matrix of each slot's link capacities and node powers, a column per slot.
+        """Return the matrix that maps the slots' shares of time to link capacities and node powers.
 
-        Its rows are the loads, capacities, powers and flows in the user's objective or constraints.
+        It has a row for each entry of the vector of `Quantities`. The rows of loads and flows are
+        zero, since only paths cause those.
         """
         quantities = self.network.quantities
         spent = self.link.spending(slots) if self.on_power else slots

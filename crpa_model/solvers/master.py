@@ -82,9 +82,10 @@ class Master:
         return Restricted(Plan(paths, slots), prices, model.multipliers(self._ties, unit))
 
     def best(self, time: float) -> Restricted:
-        """Maximise the user's objective; return the weighted paths and slots, and the duals.
+        """Solve the restricted master for the user's objective; return its solution and duals.
 
-        The time shares of each sender's slots may add up to `time`, which is 1 as a rule.
+        The solution is a flow for each path and a share of time for each slot. Each sender's shares
+        may add up to `time`, which is 1 as a rule.
         """
         limits = [self.times <= time, *self.model.boxes()]
         master = self.solve(self.utility, limits, self.model.slope)

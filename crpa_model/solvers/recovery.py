@@ -126,7 +126,10 @@ class Recovery:
         return Plan(paths.weighted(paths.weights * paths.least(kept)), slots)
 
     def _share_needed(self, plan: Plan, interior: Plan) -> float:
-        """Return the weight of `interior`, per unit of `plan`, to meet the user's inequalities."""
+        """Return how much of the strictly feasible plan `interior` must be mixed into `plan`.
+
+        The mixture (plan + x·interior) / (1 + x) then meets the user's inequalities. Returns x.
+        """
         declared, shares = self.layers.network.declared, [0.0]
         if declared.constraints and not declared.own:
             outside, inside = (declared.differences(self.layers.point(p)) for p in (plan, interior))

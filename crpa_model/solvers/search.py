@@ -87,9 +87,10 @@ class Search:
         return self.gap <= self.tol
 
     def resolution(self) -> Resolution:
-        """Return the utility, rate and gap that set the subproblems' accuracy and the penalties.
+        """Return the scales that set the subproblems' accuracy and the penalties.
 
-        They are Σ s·∂U/∂s and the median rate at the best point, and max(`tol`, present gap / 5).
+        They are a typical utility, Σ s·∂U/∂s at the best point; a typical rate, the median there;
+        and the gap to aim for next, max(`tol`, present gap / 5).
         """
         rate = float(np.sort(self.scale().rates)[self.network.sessions // 2])
         return Resolution(self.primal.slope, rate, max(self.tol, self.estimated_gap / 5))

@@ -104,4 +104,7 @@ class Medium(ABC):
 
     @abstractmethod
     def most_airtime(self, columns: Columns) -> Floats:
-        """Return the most mean power that the weighted slots allow each radio, as a share."""
+        """Return the highest mean power that each radio could spend, as a share of its limit.
+
+        A radio can spend power only while it sends, in the time-weighted slots `columns`.
+        """

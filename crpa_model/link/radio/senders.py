@@ -243,7 +243,7 @@ class Regions:
         return False
 
     def missing(self) -> int:
-        """Return how many of the rate regions' constraints are left out at first; here none."""
+        """Count the rate-region inequalities that the first CVXPY model omits; by default none."""
         return 0
 
     def complete(self) -> None:

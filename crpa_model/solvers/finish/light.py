@@ -133,7 +133,11 @@ class _Refining(Search):
         self._share = self._shares()[light].min(initial=1.0)
 
     def resolution(self) -> Resolution:
-        """Return the utility, rate and gap to resolve: those of the session of least s·U′(s)."""
+        """Return the scales that set the subproblems' accuracy, taken from the lightest session.
+
+        They are its rate times its marginal utility, its rate, and the gap at which that rate is
+        exact.
+        """
         rates = self.scale().rates
         least = float(rates[self._light].min(initial=np.median(rates)))
         return Resolution(self._share * self.primal.slope, least, self._share * self._root**2)

@@ -197,7 +197,11 @@ class ListedRegions(Regions):
         return grew
 
     def missing(self) -> int:
-        """Return how many of the rate regions' constraints are left out at first."""
+        """Count the rate-region inequalities that the first CVXPY model omits.
+
+        There is one for each subset of a node's links. They are added when violated, or all at once
+        by `complete`.
+        """
         return sum(regions.missing() for _, regions in self._batches)
 
     def complete(self) -> None:

@@ -32,10 +32,11 @@ class Climbing:
         self._rates = self._tabulated(np.ones(len(self._gains)), np.zeros(len(self._gains)))
 
     def vectors(self, starts: Floats, prices: Floats, costs: Floats, thorough: bool) -> Floats:
-        """Return distinct power vectors that no change of one level improves, the best first.
+        """Find good power levels for all radios by hill climbing; return them, the best first.
 
-        The climbs begin at the power vectors `starts`, and at random changes to them. `prices` has
-        one for each radio link, and `costs` each radio's price for its full power.
+        A row has one level for each radio, and no change of a single level raises its Σ price·rate
+        − cost·power. The climbs begin at the rows of `starts`, and at random changes to them.
+        `prices` has one for each radio link, and `costs` each radio's price for its full power.
         """
         table: Floats = prices[:, None, None] * self._rates
         if costs.any():

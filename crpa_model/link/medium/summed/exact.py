@@ -66,10 +66,11 @@ class BestVectors:
         self.bounds = np.array([max(alone, lower) * (1 + MARGIN)])
 
     def tighten(self, rtol: float, nodes: int) -> None:
-        """Narrow `lower` and `bounds` to within `rtol` of each other, if the time allows.
+        """Search the radios' power levels for the highest Σ price·rate − cost·power.
 
-        Without `nodes`, only the first rounds are tried. More than the solvers' usual number of
-        them lets the last round run longer, in proportion.
+        It raises `lower` and lowers `bounds` until they are within `rtol`, if the time allows. With
+        `nodes` of zero, only the first quick rounds of branch and bound run. More than the solvers'
+        usual number lets the last round run longer, in proportion.
         """
 
         def floor() -> float:
@@ -89,7 +90,10 @@ class BestVectors:
     def _search(
         self, entries: int, largest: int, floor: Callable[[], float], patience: float
     ) -> None:
-        """Run one round, which lowers `bounds`. It may take `patience` times its usual work."""
+        """Run one round of branch and bound over the radios' power levels, to lower `bounds`.
+
+        It may take `patience` times its usual work.
+        """
         choices, count = self._coupling.choices, len(self._radios)
         width = max(int(math.log(entries + 0.5, len(choices))), 1)
         if width != self._width:

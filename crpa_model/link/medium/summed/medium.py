@@ -193,5 +193,8 @@ class SummedMedium(TimetabledMedium):
 
 
 def _slots(responses: Responses, case: int, level: float) -> list[Slot]:
-    """Return the slots of one of a radio's responses, in shares of its full power."""
+    """Return a radio's best slots in one `case` of noise and prices, at the power `level`.
+
+    Their covariances are in shares of the radio's full power.
+    """
     return at_level(responses.slots(case), level)

@@ -69,7 +69,11 @@ class NoisySenders(Senders):
         return _NoisyRegions(self._inner.regions(scaled), self._levels, self._wrapped)
 
     def _wrapped(self, columns: Columns) -> Columns:
-        """Return columns of the scheme's own senders with the `DETAILS` in place of their own."""
+        """Return these columns of link rates, with powers in shares of each radio's full power.
+
+        The scheme gave them in shares of the radio's reduced power level. Each column also gets a
+        function that makes its `Slot` objects.
+        """
         inner, details = self._inner, np.zeros(len(columns.links), DETAILS)
 
         def slots_of(index: int) -> Sequence[Slot]:
@@ -108,7 +112,11 @@ class _NoisyRegions(Regions):
         return self._inner.tighten(rates, orders)
 
     def missing(self) -> int:
-        """Return how many of the rate regions' constraints are left out at first."""
+        """Count the rate-region inequalities that the first CVXPY model omits.
+
+        There is one for each subset of a node's links. They are added when violated, or all at once
+        by `complete`.
+        """
         return self._inner.missing()
 
     def complete(self) -> None:
@@ -117,7 +125,10 @@ class _NoisyRegions(Regions):
 
 
 def at_level(slots: Sequence[Slot], level: float) -> list[Slot]:
-    """Return slots whose unit of power is a `level`, in shares of the full power instead."""
+    """Return the slots with their covariances multiplied by `level`.
+
+    That converts them from shares of a reduced power, `level`, to shares of the full power.
+    """
     return [
         replace(slot, covariances=[level * each for each in slot.covariances]) for slot in slots
     ]

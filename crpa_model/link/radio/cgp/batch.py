@@ -51,7 +51,7 @@ class Batch(ABC):
     def beams_of(self, links: Ints) -> Complexes:
         """Return square roots B of these links' dual-MAC covariances, Q = BᴴB.
 
-        Each link has one square matrix, of its receive antennas, for each subcarrier.
+        The axes are links, subcarriers, and twice the receive antennas.
         """
         return self._beams[links]
 
@@ -97,7 +97,7 @@ class _Compiled(Batch):
     def beams_of(self, links: Ints) -> Complexes:
         """Return square roots B of these links' dual-MAC covariances, Q = BᴴB.
 
-        Each link has one square matrix, of its receive antennas, for each subcarrier.
+        The axes are links, subcarriers, and twice the receive antennas.
         """
         counted = np.arange(self._beams.shape[2]) < self._ranks[links, :, None]
         return self._beams[links] * counted[..., None]

@@ -135,9 +135,10 @@ class _Stack:
         self.search = Search(kernel, problems, start, rtol)
 
     def go_on(self, enough: Floats) -> bool:
-        """Improve the multipliers of each choice whose bound is above its group's `enough`.
+        """Take one more step on the multipliers of each problem that is not solved yet.
 
-        Returns whether there was any such choice.
+        A problem is solved once its upper bound is at most its group's entry in `enough`. Returns
+        whether any was not.
         """
         going = (self.tops * self.search.bounds > enough[self.groups])[self.open]
         if going.any():

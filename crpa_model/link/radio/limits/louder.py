@@ -31,10 +31,10 @@ def loudest(scheme: Scheme, radio: Radio, level: float, covariances: Complexes) 
 
 
 def sure_power(scheme: Scheme, radio: Radio) -> float:
-    """Return a share of the total power that `loudest` reaches from any slot.
+    """Return a share of its total power that a radio can always spend, within its other limits.
 
-    It is the most that the limits allow if they are all on single antennas, or if some direction
-    has none.
+    Any covariances can be raised to it by `loudest`. It is the most that the limits allow if they
+    are all on single antennas, or if some direction has none.
     """
     if not (limits := radio._limits):
         return 1.0

@@ -143,7 +143,11 @@ class OuterRegions(Regions):
         return grew
 
     def missing(self) -> int:
-        """Return how many subsets of the radios' links have no sum-rate constraint at first."""
+        """Count the rate-region inequalities that the first CVXPY model omits.
+
+        There is one for each subset of a node's links. They are added when violated, or all at once
+        by `complete`.
+        """
         return sum(2 ** len(self._audible(radio)) - 2 for radio in self._modes)
 
     def complete(self) -> None:
@@ -155,11 +159,15 @@ class OuterRegions(Regions):
                     first.region.include(list(subset))
 
     def _audible(self, radio: int) -> list[int]:
-        """Return the places, within its mode, of a radio's links that can carry something."""
+        """Return the indices, among a radio's links in this model, of those with any channel."""
         return np.flatnonzero(self._solo[self._modes[radio].rows]).tolist()
 
     def _include(self, radio: int, multipliers: Floats, sets: list[list[int]]) -> bool:
-        """Limit the sum rates of these `sets` in the region of some multipliers; return if new."""
+        """Add sum-rate constraints on these `sets` of a radio's links; return whether any is new.
+
+        They are those of the dual MAC in which the radio's limits are added up by these
+        `multipliers`.
+        """
         weights = multipliers / multipliers.sum()
         weights[0] = max(weights[0], FLOOR)
         weights /= weights.sum()

@@ -39,7 +39,11 @@ class CovarianceRegions(Regions):
                 self._state(mode, solo[mode.rows], shares[mode.radio])
 
     def _state(self, mode: Mode, solo: Floats, fixed: float) -> None:
-        """Add the constraints of one mode, whose links have the rates `solo` on their own."""
+        """Add the CVXPY constraints of one radio's rate region, under limits on its covariance.
+
+        `mode` has its links, and their rates, power and time. `solo` has each link's rate when it
+        sends alone, for scaling.
+        """
         radio, time = self._senders.radios[mode.radio], 1.0 if mode.time is None else mode.time
         links = mode.rows - self._senders.starts[mode.radio]
         places = {link: place for place, link in enumerate(links.tolist()) if solo[place]}
@@ -64,7 +68,10 @@ class CovarianceRegions(Regions):
             self._stated.append(sum(spent) <= mode.power)
 
     def _slot(self, channels: Complexes, limits: UnitLimits, share: Any) -> tuple[list[Any], Any]:
-        """Return the mean rates and the mean power of links that send together for a `share`."""
+        """Return CVXPY expressions for the mean rates and power of links that send together.
+
+        They do so for a `share` of the time, with new covariance variables within the `limits`.
+        """
         count, blocks = channels.shape[:2]
         # In these coordinates, covariances within the limits have a trace of about 1.
         unit = np.linalg.inv(stacked_root(limits.rows / np.sqrt(len(limits.sizes))))

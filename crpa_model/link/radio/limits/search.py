@@ -42,7 +42,7 @@ class Problems(NamedTuple):
     members: Floats
 
     def take(self, chosen: Ints) -> "Problems":
-        """Return just these problems."""
+        """Return the batch of just those weighted sum rate problems whose indices are `chosen`."""
         return Problems._make([*(each[chosen] for each in self[:4]), self.members])
 
     def used(self, roots: Complexes) -> Floats:
@@ -66,7 +66,7 @@ class _Point(NamedTuple):
     hessian: Floats
 
     def take(self, chosen: Any) -> "_Point":
-        """Return the points of just these problems."""
+        """Return the dual function's values and gradients for just the `chosen` problems."""
         return _Point._make(each[chosen] for each in self)
 
 
@@ -96,7 +96,11 @@ class Search:
         self._history: list[list[tuple[Floats, float, Complexes, Floats]]] = [[] for _ in start]
 
     def evaluate(self, chosen: Ints) -> None:
-        """Call the kernel for the `chosen` problems, and keep any better slot or bound."""
+        """Evaluate the dual function of the `chosen` problems, at their trial multipliers.
+
+        That takes one weighted sum rate under a total power for each. Its value is an upper bound,
+        and its covariances are scaled into the limits. Each is stored if it is the best so far.
+        """
         own, trial = self._problems.take(chosen), self._trial[chosen]
         weights = np.maximum(trial / trial.sum(axis=1, keepdims=True), self._floor)
         weights /= weights.sum(axis=1, keepdims=True)
@@ -189,7 +193,11 @@ class Search:
         return sent, level
 
     def _usual_power(self, index: int) -> float:
-        """Return the power of a problem's best slot, or else the most that is allowed evenly."""
+        """Return a guess at the optimal total power of one problem, as a share of its limit.
+
+        That is the power of its best covariances so far, or else the most that the limits allow if
+        it is spread evenly over all directions.
+        """
         own = self._problems.take(np.array([index]))
         even = 1 / own.used(np.eye(own.rows.shape[2])[None] + 0j)[0]
         return float(own.used(self.roots[index][None])[0, 0] or even.min() / even[0])

@@ -152,7 +152,7 @@ class LimitedSenders(Senders):
 
     @staticmethod
     def models(scheme: Scheme, what: str) -> bool:
-        """Return True, as the regions under limits take both power and time."""
+        """Return True: this scheme's CVXPY rate region can take a limit on power and on time."""
         return True
 
     def regions(self, modes: Sequence[Mode]) -> Regions:
@@ -171,7 +171,10 @@ class LimitedSenders(Senders):
         return int(count) * own.subcarriers * max(own.covariance_shape[-1], 2) ** 3
 
     def _each_alone(self) -> dict[int, Answer]:
-        """Return the best slot of each audible row on its own, at a price of 1."""
+        """Return the capacity-achieving covariance and rate of each link alone, within the limits.
+
+        The keys are the links' indices. Links whose channel is zero are left out.
+        """
         rows = np.flatnonzero(self._audible)
         radios, links = self.radio_of[rows], rows - self.starts[self.radio_of[rows]]
         choices = [
@@ -184,7 +187,10 @@ class LimitedSenders(Senders):
         return dict(zip(rows.tolist(), found, strict=True))
 
     def _useful_sets(self, radio: int, prices: Floats) -> Iterator[tuple[int, Ints]]:
-        """Yield the place of each of a radio's sets, and those of its links that have a price."""
+        """Yield each set of links that a radio may serve together, less its links of price zero.
+
+        Each comes after its index among the radio's sets. Sets with nothing left are skipped.
+        """
         for place, links in enumerate(self.sets[radio]):
             kept = links[prices[links] > 0]
             # Under zero-forcing, what is left of a set is a set too, and comes in its own turn.
@@ -194,14 +200,17 @@ class LimitedSenders(Senders):
     def _answers(
         self, choices: Sequence[Choice], keys: Sequence[Hashable], rtol: float, atol: float
     ) -> list[Answer]:
-        """Solve the choices, each from the last multipliers that were found under its key."""
+        """Maximise Σ price·rate − cost·power within the limits, for each set of links in `choices`.
+
+        Each search starts from the multipliers last found under its entry in `keys`.
+        """
         starts = zip(choices, map(self._starts.get, keys), strict=True)
         found = answers(self.kernel, [each._replace(start=z) for each, z in starts], rtol, atol)
         self._starts.update(zip(keys, (answer.multipliers for answer in found), strict=True))
         return found
 
     def _slot(self, index: int, answer: Answer) -> Slot:
-        """Return the `Slot` of a radio's answer."""
+        """Convert one radio's solved subproblem to a `Slot`, with covariances on its antennas."""
         radio = self.radios[index]
         roots = answer.roots @ adjoint(limits_of(radio).basis)
         sent: Any = (adjoint(roots) @ roots).reshape(-1, *radio.covariance_shape)
@@ -209,7 +218,10 @@ class LimitedSenders(Senders):
         return Slot(self.shares[index], answer.links.tolist(), sent, answer.rates, bands)
 
     def _columns(self, found: Sequence[tuple[int, Answer]]) -> Columns:
-        """Return a column for each answer, given with its radio, that serves some link."""
+        """Convert pairs (radio, solved subproblem) to sparse columns of link rates.
+
+        A subproblem whose solution serves no link gets none.
+        """
         found = [(radio, answer) for radio, answer in found if len(answer.links)]
         sizes = np.array([len(answer.links) for _, answer in found], np.int64)
         rows, rates = np.zeros(sizes.sum(), np.int64), np.zeros(sizes.sum())
@@ -225,7 +237,10 @@ class LimitedSenders(Senders):
 
 
 def _best_of(found: Iterable[tuple[int, Answer]]) -> dict[int, Answer]:
-    """Return the best answer in each group, with the highest of that group's bounds."""
+    """Return, for each group in the pairs (group, solution), its solution of highest value.
+
+    That solution's upper bound is raised to the highest in its group, so that it covers them all.
+    """
     best: dict[int, Answer] = {}
     for group, answer in found:
         if (rival := best.setdefault(group, answer)) is not answer:

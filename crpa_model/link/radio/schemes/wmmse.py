@@ -49,9 +49,11 @@ class Wmmse(Scheme):
 
 
 def _best_slots(questions: list[tuple[Radio, Floats, float]]) -> list[Sequence[Slot]]:
-    """Return the best slot found for each (radio, link prices, price of power), in a list each.
+    """Find linear precoders of high Σ price·rate − cost·power, for each of several nodes.
 
-    It tries the radio's best link alone, and WMMSE on its 2, 3, … most valuable links together.
+    Each of the `questions` is (a node's channels, its link prices, its price of power), and gets a
+    list of one `Slot`. That is the best of serving one link alone, and of the weighted minimum mean
+    square error method (WMMSE) on the 2, 3, … links that would earn most alone.
     """
     best: list[tuple[float, Sequence[Slot]]] = []
     starts = defaultdict(list)

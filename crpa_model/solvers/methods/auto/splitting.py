@@ -73,7 +73,8 @@ class Splitting:
     def respond(self, prices: Floats, multipliers: Floats, earned: float) -> Choice:
         """Solve the network-layer subproblem; return its paths, and the bound Θ_net + `earned`.
 
-        `earned` is Θ_link. If large, two calls in three find only paths, with an infinite bound.
+        `earned` is Θ_link. Where the subproblem is large, it is solved only in every third call.
+        The other calls find just the cheapest paths, and give an infinite bound.
         """
         network, self._calls = self._search.network, self._calls + 1
         if not self._model.suits(self._search.scale()):

@@ -93,7 +93,10 @@ class LocalSearch:
         return list({served.tobytes(): served for served in self._served}.values())
 
     def _modes(self, columns: Columns, worth: Floats) -> Modes:
-        """Return the slots `columns` and their `worth` as the walk takes them, after silence."""
+        """Pack the radios' candidate slots and their `worth` into arrays for the compiled search.
+
+        Each radio's first candidate is to stay silent.
+        """
         first = 1 + np.searchsorted(columns.owners, np.arange(len(self._blocking.group_of) + 1))
         masks, links = (
             np.append(0, np.bitwise_or.reduceat(bits[columns.links], columns.starts[:-1]))
@@ -103,6 +106,9 @@ class LocalSearch:
 
 
 def _lists(table: Ints, count: int) -> Lists:
-    """Return a table's rows, less their first entry, as lists for the radio that this names."""
+    """Group a table's rows by the radio in their first entry, and drop that entry.
+
+    The result has a list for each of `count` radios.
+    """
     table = table[np.argsort(table[:, 0], kind="stable")].astype(np.int64)
     return Lists(np.searchsorted(table[:, 0], np.arange(count + 1)), table[:, 1:].copy())

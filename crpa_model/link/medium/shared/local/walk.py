@@ -173,7 +173,10 @@ def _adopt(rivals: Lists, links: Ints, state: Ints, radio: int, mode: int) -> No
 
 @inner
 def _count(state: Ints, radio: int, place: int, on: int) -> bool:
-    """Count one more or one less of a radio's blockers as on the air; return if its bit changed."""
+    """Note that one of the radios which block `radio` has switched `on`, or off.
+
+    Returns whether that changed the bit at `place`, which says that some such blocker is sending.
+    """
     state[radio, COUNTS + place] += 2 * on - 1
     changed = state[radio, COUNTS + place] == on
     if changed:
@@ -191,7 +194,10 @@ def _unsettle(graph: Graph, state: Ints, radio: int) -> None:
 
 @inner
 def _best_mode(modes: Modes, radio: int, heard: int) -> int:
-    """Return a radio's best mode while the bits `heard` are on the air, or 0 if all are blocked."""
+    """Return the index of a radio's most valuable set of links that is not blocked; 0 if none.
+
+    The bits of `heard` say which of the radios that can block it are sending.
+    """
     for mode in range(modes.first[radio], modes.first[radio + 1]):
         if not modes.masks[mode] & heard:
             return mode

@@ -93,7 +93,7 @@ class _Chain(NamedTuple):
 
 @functools.cache
 def _chain(size: int) -> _Chain:
-    """Return the maps for the determinant of a `size` × `size` matrix."""
+    """Return the constant sparse matrices from which `log_dets` builds one matrix's cones."""
     ends = np.cumsum([0, *(n * n for n in range(size, 0, -1))])
     identity = sparse.eye_array(ends[-1], format="csr")
     *matrices, root = (identity[start:end] for start, end in pairwise(ends))

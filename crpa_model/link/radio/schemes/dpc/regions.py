@@ -82,7 +82,11 @@ class DualMacRegions(Regions):
         return grew
 
     def missing(self) -> int:
-        """Return how many subsets of the radios' links have no sum-rate constraint at first."""
+        """Count the rate-region inequalities that the first CVXPY model omits.
+
+        There is one for each subset of a node's links. They are added when violated, or all at once
+        by `complete`.
+        """
         return sum(2 ** int(np.count_nonzero(each.capacities)) - 2 for each in self._regions)
 
     def complete(self) -> None:
