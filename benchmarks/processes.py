@@ -24,15 +24,19 @@ def start_up() -> list[list[str]]:
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache}
 
-        def seconds(*arguments: str) -> float:
-            began, command = time.perf_counter(), [sys.executable, "-m", "crpa_model", *arguments]
+        def seconds(arguments: list[str]) -> float:
+            began, command = time.perf_counter(), [sys.executable, *arguments]
             subprocess.run(command, env=environment, check=True, capture_output=True)
             return time.perf_counter() - began
 
-        rows = [["crpa solve paper, compiling", f"{seconds('solve', 'paper'):.1f} s"]]
-        for arguments in (["solve", "paper"], ["--help"]):
-            median = statistics.median(seconds(*arguments) for _ in range(5))
-            rows.append([" ".join(["crpa", *arguments]), f"{median:.2f} s"])
+        first = seconds(["-m", "crpa_model", "solve", "munich"])
+        rows = [["crpa solve munich, compiling", f"{first:.1f} s"]]
+        for name, arguments in {
+            "crpa solve paper": ["-m", "crpa_model", "solve", "paper"],
+            "importing CVXPY and Numba alone": ["-c", "import cvxpy, numba"],
+            "crpa --help": ["-m", "crpa_model", "--help"],
+        }.items():
+            rows.append([name, f"{statistics.median(seconds(arguments) for _ in range(5)):.2f} s"])
     return rows
 
 
