@@ -59,7 +59,10 @@ def sparing(seconds: float) -> AbstractContextManager[None]:
 
 
 def overtime() -> AbstractContextManager[None]:
-    """Allow a block all the time of the solve, and `OVERTIME` more."""
+    """Return a context manager that lets its block run until `OVERTIME` past the solve's limit.
+
+    Any earlier deadline, which a phase of the solve has set, is lifted meanwhile.
+    """
     return _set(_clock.get()._replace(deadline=_clock.get().end + OVERTIME))
 
 

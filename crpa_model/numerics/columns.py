@@ -112,7 +112,10 @@ class Columns:
         return sum_by(self.owners, self.weights * self.counted, owners)
 
     def worth(self, prices: Floats) -> Floats:
-        """Return Σ price·amount for each column. `prices` is (L,), or has a row for each owner."""
+        """Return Σ price·amount for each column: a path's cost, or a slot's earnings.
+
+        `prices` has one for each link, or a row of those for each session or sender.
+        """
         links, worth = self.links, np.empty(len(self))
         if prices.ndim == 2:
             links = links + prices.shape[1] * self.owners.repeat(self.sizes)

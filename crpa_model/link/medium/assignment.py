@@ -66,7 +66,8 @@ def with_assigned_channels(
 ) -> tuple[Problem, list[str]]:
     """Assign channels if the problem gives only their number, in at most half of the time left.
 
-    Returns the problem with a channel for each sender, and the notes that its solution must carry.
+    Returns the problem with a frequency channel for each sender, and the notes that its solution
+    must carry. `solve` is the function by which candidate assignments are rated.
     """
     if problem.air is None or not isinstance(count := problem.air.channels, int):
         return problem, []

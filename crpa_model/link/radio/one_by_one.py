@@ -172,7 +172,8 @@ class UserSenders(Doubted):
 def _without_free_links(frame: Sequence[Slot], prices: Floats) -> Sequence[Slot]:
     """Return the slots in `frame`, less the links whose price or rate is zero.
 
-    On shared air, such a link may be blocked. A slot with no link left is dropped.
+    On shared air, a price of zero marks a link that conflicts with another sender. A slot with no
+    link left is dropped.
     """
     slots = []
     for slot in frame:

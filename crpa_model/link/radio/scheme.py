@@ -143,7 +143,7 @@ def checked_region(
 
 
 def check_defined(scheme: Scheme) -> None:
-    """Refuse a subclass of `Scheme` that lacks one of the two methods which every solve needs."""
+    """Raise an `InputError` if a subclass of `Scheme` lacks `best_slots` or `slot_rates`."""
     for name, arguments in (("best_slots", "radio, prices"), ("slot_rates", "radio, slot")):
         if getattr(getattr(scheme, name), "__func__", None) is getattr(Scheme, name):
             raise InputError(f"scheme {scheme_name(scheme)} must define {name}({arguments})")

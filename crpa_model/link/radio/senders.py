@@ -105,8 +105,9 @@ class Senders(ABC):
         """Maximise Σ price·rate − cost·power at one radio of K links, in each of Q cases.
 
         Case q allows it the share `levels[q]` of its power, at a price of `costs[q]` for all of
-        that share. `noise` and `prices` are (Q, K): the factors on its links' noise, and their
-        prices. This treats each case as a radio of its own, and a scheme may know a faster way.
+        that share. `noise` and `prices` are (Q, K): the factors by which interference raises its
+        links' noise, and their prices. This treats each case as a radio of its own, and a scheme
+        may know a faster way.
         """
         copies = self.of(list(map(self.radios[radio]._at, levels, noise)))
         columns, bounds = copies.respond(prices.ravel(), costs, rtol, 0.0)
@@ -126,7 +127,8 @@ class Senders(ABC):
     def share_air(self) -> None:
         """Prepare for radios that interfere: from now on, serve no link whose price is zero.
 
-        Such a link may be blocked by another radio. Raises an `InputError` if the scheme cannot.
+        A price of zero then marks a link that conflicts with another sender. Raises an `InputError`
+        if the scheme cannot.
         """
         return
 

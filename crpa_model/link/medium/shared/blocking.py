@@ -56,10 +56,11 @@ class Blocking:
         self.groups = [np.flatnonzero(labels == group) for group in range(count)]
 
     def unblocked(self, sending: Mask) -> Mask:
-        """Return a mask of the links whose radio is `sending`, and which no sending radio blocks.
+        """Return a mask of the links that can be used while just the radios `sending` are on.
 
-        `sending` is a mask over the radios, or a stack of them. Two of the links that are returned
-        may still conflict with each other.
+        Such a link's own radio is on, and no radio that is on conflicts with it. `sending` is a
+        mask over the radios, or a stack of them. Two of the links may still conflict with each
+        other.
         """
         return sending[..., self.radio_of] & ~(self.by_radios @ sending.T).T
 

@@ -65,10 +65,11 @@ class BestSets:
                 return
 
     def _list_modes(self, groups: list[int], negligible: float) -> bool:
-        """List more ways for these groups' radios to send; rebuild their independent-set problems.
+        """Find more sets of links for these groups' radios to serve; rebuild the search over them.
 
-        Ways that can earn no more than `negligible` are not explored. Returns False, and does
-        nothing, if the time or the budget `BRANCHES` is spent; else True.
+        Each set is a vertex of its group's independent-set problem. Sets that can earn no more than
+        `negligible` are not explored. Returns False, and does nothing, if the time or the budget
+        `BRANCHES` is spent; else True.
         """
         if (self._problems and not clock.left()) or not (count := next(self._branches, 0)):
             return False

@@ -60,11 +60,12 @@ class Listing:
             self._open.append([_Branch(-np.inf, rows, frozenset())] if rows else [])
 
     def solve_branches(self, radios: Iterable[int], count: int, negligible: float) -> None:
-        """Find more ways for these `radios` to send, by solving up to `count` branches of each.
+        """List more modes of these `radios`, by solving up to `count` branches of each.
 
-        A branch is a radio's subproblem on a subset of its links. Its result is stored, and opens
-        new branches. One whose bound is `negligible` or less is left open. One round is run even if
-        the time is up.
+        A mode is a set of links that one radio serves at once. A branch is the radio's weighted sum
+        rate problem on a subset of its links. Its solution is stored as a mode, and opens new
+        branches. One whose bound is `negligible` or less is left open. One round is run even if the
+        time is up.
         """
         for _ in range(count):
             radios = [
@@ -84,10 +85,12 @@ class Listing:
                 return
 
     def modes(self, radios: Iterable[int]) -> list[Mode]:
-        """Return the known ways for these radios to send, each with its value and its blockers.
+        """Return the vertices of the independent-set problem for these radios: their modes.
 
-        A subproblem not solved yet is listed with its upper bound. A way is left out if another
-        earns as much and has only some of the same blockers.
+        A mode is a set of links that one radio serves at once. Each comes with its Σ price·rate,
+        and the other radios and links that must be silent meanwhile. A branch of the listing that
+        is not solved yet appears as one mode with an upper bound for its value. A mode is left out
+        if another of the same radio earns as much, and needs fewer of the same others silent.
         """
         modes = []
         for radio in radios:
@@ -101,11 +104,11 @@ class Listing:
         return modes
 
     def _split(self, radio: int, branch: _Branch, served: list[int], worth: float) -> None:
-        """Store that a radio earns `worth` on the links `served`, and branch on those links.
+        """Store a radio's best use of a subset of its links, and queue smaller subsets to solve.
 
-        `branch` is the subproblem just solved, on a subset of its links. For each served link, a
-        new subproblem is queued in which that link is blocked. If two of the served links
-        conflict, nothing is stored, and each of the two is left out in turn.
+        `branch` is the subset just solved, in which the radio earns `worth` on the links `served`.
+        Each new subset is what remains if a radio or link that conflicts with a served link is on
+        the air. If two served links conflict, nothing is stored, and each is left out in turn.
         """
         silent, needed = branch.silent, frozenset[int]().union(*(self._blockers[k] for k in served))
         if clashing := [row for row in served if self._radios + row in needed]:

@@ -48,11 +48,13 @@ class Coupling:
         self.blocks = 1.0 * blocking.by_radios.T.toarray()
 
     def cases(self, radio: int, vectors: Floats, allowed: Mask) -> Iterator[Cases]:
-        """Yield in batches a radio's level, its links' noise, and which links are not blocked.
+        """Yield what one radio faces under each of several choices of all radios' power levels.
 
-        `vectors` has a row of all radios' power levels for each case. Cases in which this radio is
-        off, or has no link to serve, are left out.
-        `allowed` is a mask over all links, either for all vectors or for each.
+        `vectors` has a row for each choice, with each radio's share of its power. The batches give
+        this radio's own share, the factor by which the others' interference raises each of its
+        links' noise, and the links that it may serve: those in the mask `allowed` that conflict
+        with no radio that is on. `allowed` is for all choices, or has a row for each. Choices in
+        which the radio is off, or may serve no link, are left out.
         """
         rows, on = slice(*self.blocking.starts[radio : radio + 2]), vectors[:, radio].nonzero()[0]
         clear = vectors[on] @ self.blocks[:, rows] == 0
@@ -64,12 +66,19 @@ class Coupling:
             yield Cases(radio, rows, among, own[:, radio], heard.noise(own), clear[part])
 
     def all_cases(self, vectors: Floats, allowed: Mask) -> Iterator[Cases]:
-        """Yield for each radio in turn its level, noise and clear links under power `vectors`."""
+        """Yield `cases` for each radio in turn: its power, interference and usable links.
+
+        `vectors` has a row of all radios' power levels for each case, and `allowed` masks the
+        links.
+        """
         for radio in np.flatnonzero(vectors.any(axis=0)).tolist():
             yield from self.cases(radio, vectors, allowed)
 
     def clashes(self, served: Mask) -> Mask:
-        """Return which links conflict with another of their set. `served` is (sets, links)."""
+        """Return a mask of the links that conflict with another link of the same set.
+
+        `served` has a row for each set of links, which masks its members.
+        """
         return served & (self.blocking.by_links @ served.T).T
 
 

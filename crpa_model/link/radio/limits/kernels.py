@@ -201,9 +201,10 @@ def _water_filled(
 
 
 def _served(sending: Any) -> tuple[Ints, Ints]:
-    """Return an index that brings each problem's sending links to the front, and drops the rest.
+    """Return an index that moves the links which send to the front, in each row of a batch.
 
-    They keep their order. A problem with fewer than the most is filled up with silent links.
+    `sending` is a mask with a row of links for each radio. The links keep their order. All rows are
+    cut to the length of the longest, so a shorter one ends in silent links.
     """
     most = max(sending.sum(axis=1).max(), 1)
     return np.arange(len(sending))[:, None], np.argsort(~sending, axis=1, kind="stable")[:, :most]

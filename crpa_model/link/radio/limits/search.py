@@ -46,9 +46,9 @@ class Problems(NamedTuple):
         return Problems._make([*(each[chosen] for each in self[:4]), self.members])
 
     def used(self, roots: Complexes) -> Floats:
-        """Return tr(A·Σ) for each problem and each of its limits' matrices A.
+        """Return tr(A·Σ) for each member of this batch, and each of its limits' matrices A.
 
-        Σ is the sum of the problem's covariances, which are given by their square `roots`.
+        Σ is the sum of that member's covariances, which are given by their square `roots`.
         """
         images = self.rows @ adjoint(roots.reshape(len(roots), -1, roots.shape[-1]))
         return (images.real**2 + images.imag**2).sum(axis=2) @ self.members.T
@@ -105,18 +105,21 @@ class Search:
         weights = np.maximum(trial / trial.sum(axis=1, keepdims=True), self._floor)
         weights /= weights.sum(axis=1, keepdims=True)
         whitener = np.linalg.inv(stacked_root(np.sqrt(weights @ own.members)[..., None] * own.rows))
-        white = own._replace(channels=own.channels @ _each(whitener), rows=own.rows @ whitener)
+        white = own._replace(channels=own.channels @ _broadcast(whitener), rows=own.rows @ whitener)
         sent, level = self._ask(chosen, white, weights)
         self._last = last = self._point(chosen, white, sent, weights, level)
 
-        roots, gross = sent.roots @ _each(adjoint(whitener)), (own.weights * sent.rates).sum(axis=1)
+        roots, gross = (
+            sent.roots @ _broadcast(adjoint(whitener)),
+            (own.weights * sent.rates).sum(axis=1),
+        )
         turns = not self._kernel.nulls or roots.shape[1] == 1
         if turns:
             # Σ ← M′⁻¹·M·Σ·M·M′⁻¹ meets the limits of the next M′, and loses only to second order.
             step = self._step(chosen, last) / level[:, None]
             change = adjoint(white.rows) @ ((step @ own.members)[..., None] * white.rows)
             turn = np.linalg.solve(np.eye(change.shape[2]) + change, adjoint(whitener))
-            self._offer(chosen, own, sent.roots @ _each(turn), sent.bands)
+            self._offer(chosen, own, sent.roots @ _broadcast(turn), sent.bands)
         if not turns or len(self._pairs) > 2:  # at a high SNR, turning spoils the beams' nulls
             self._offer(chosen, own, roots, sent.bands)
         answers = zip(
@@ -129,9 +132,10 @@ class Search:
                 self._mix(index)
 
     def advance(self, chosen: Ints, going: NDArray[np.bool_]) -> None:
-        """Choose new multipliers for those of the problems just evaluated that are still `going`.
+        """Take a BFGS step on the limits' multipliers, for some members of the batch.
 
-        A step that has raised the dual function is taken back, but BFGS learns from it too.
+        `chosen` are those just evaluated, and `going` masks the ones among them that are not solved
+        yet. A step that has raised the dual function is taken back, but BFGS learns from it too.
         """
         chosen, last = chosen[going], self._last.take(going)
         base = self._base.take(chosen)
@@ -264,6 +268,9 @@ class Search:
             )
 
 
-def _each(matrices: Complexes) -> Complexes:
-    """Return a matrix for each problem, with axes for its links and subcarriers."""
+def _broadcast(matrices: Complexes) -> Complexes:
+    """Insert two axes of length 1 into a (P, n, n) stack, to give (P, 1, 1, n, n).
+
+    Each matrix then broadcasts over the links and subcarriers of its member of a batch.
+    """
     return matrices[:, None, None]

@@ -135,7 +135,10 @@ class TimeDivisionSenders(Senders):
     def respond_under(
         self, radio: int, levels: Floats, noise: Floats, prices: Floats, costs: Floats, rtol: float
     ) -> Responses:
-        """Serve one radio's best link in each of Q cases of power level, noise, prices and cost."""
+        """Find one radio's link of most price·rate − cost·power, in each of several cases.
+
+        Each case has its own share of the power, noise plus interference, link prices and cost.
+        """
         first, count, cases = self.starts[radio], self.radios[radio].subcarriers, range(len(costs))
         asked = np.nonzero(prices)
         gains = self._gains[first + asked[1]] * (levels[asked[0]] / noise[asked])[:, None]

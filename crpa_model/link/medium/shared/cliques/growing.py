@@ -18,10 +18,10 @@ def violated_cliques(
 ) -> int:
     """Find cliques of the conflict graph whose LP values `shares` sum to over 1; return how many.
 
-    A vertex m is one way for a radio to send. It puts the blockers `signals[m]` on the air, and
-    `blocked[m, j]` says that j is its own radio or blocks it. Cliques grow greedily in this
-    `order`, in which positive shares come first. They go to `out`, one after another and up to
-    their `ends`. `covered` counts each vertex's cliques.
+    A vertex m is a set of links that one radio serves. `signals[m]` lists that radio and those
+    links, and `blocked[m, j]` says that radio or link j cannot be on the air beside m. Cliques grow
+    greedily in this `order`, in which positive shares come first. They go to `out`, one after
+    another and up to their `ends`. `covered` counts each vertex's cliques.
     """
     count = used = 0
     for seed in order:
@@ -47,7 +47,8 @@ def violated_cliques(
 def _excludes_all(signals: Ints, blocked: NDArray, mode: int, clique: Ints) -> bool:
     """Return whether the vertex `mode` of the conflict graph is adjacent to all in `clique`.
 
-    Vertex m puts the blockers `signals[m]` on the air; `blocked[m, j]` says that j bars it.
+    `signals[m]` lists vertex m's radio and links. `blocked[m, j]` says that radio or link j cannot
+    be on the air beside m.
     """
     for other in clique:
         at = 0

@@ -53,11 +53,12 @@ class Modes(NamedTuple):
 def walk(
     graph: Graph, modes: Modes, radios: Ints, best: Ints, draws: Floats, heat: float, state: Ints
 ) -> None:
-    """Search for the modes of these `radios` that earn most at once, and write them to `best`.
+    """Choose a mode for each of these `radios`, free of conflicts, for a high total value.
 
-    The search starts from the modes in `best`, which must not conflict. Each step forces one mode
-    in, climbs from there, and is accepted by the rule of Metropolis at the temperature `heat`. It
-    takes a row of three uniform `draws`. `state` is scratch memory, and begins as zeros.
+    A mode is a set of links that one radio serves at once. The local search starts from the modes
+    in `best`, which must not conflict in `graph`, and writes its result there. Each step forces one
+    mode in, climbs from there, and is accepted by the rule of Metropolis at the temperature `heat`.
+    It takes a row of three uniform `draws`. `state` is scratch memory, and begins as zeros.
     """
     top = last = -math.inf
     for radio in radios:
@@ -106,7 +107,10 @@ def walk(
 
 @inner
 def _force(graph: Graph, modes: Modes, state: Ints, radio: int, mode: int) -> None:
-    """Switch a radio on, and switch off all the radios that block this `mode` of it."""
+    """Switch a radio on in the search's `state`, so that it can serve the links of `mode`.
+
+    All radios that conflict with those links are switched off.
+    """
     for at in range(graph.blockers.starts[radio], graph.blockers.starts[radio + 1]):
         other, link = graph.blockers.rows[at, 0], graph.blockers.rows[at, 2]
         on_air = state[other, SENDING] if link < 0 else modes.links[state[other, MODE]] >> link & 1
@@ -140,7 +144,11 @@ def _gains(victims: Lists, modes: Modes, state: Ints, radio: int) -> bool:
 
 @inner
 def _switch(graph: Graph, modes: Modes, state: Ints, radio: int) -> None:
-    """Toggle whether a radio sends. It and those that it blocks then choose their modes anew."""
+    """Toggle whether a radio sends, in the search's `state`.
+
+    It then takes its best set of links that is free of conflicts, and so do the radios whose links
+    conflict with it.
+    """
     on = state[radio, SENDING] = 1 - state[radio, SENDING]
     _choose(graph, modes, state, radio)
     for at in range(graph.victims.starts[radio], graph.victims.starts[radio + 1]):
@@ -151,7 +159,10 @@ def _switch(graph: Graph, modes: Modes, state: Ints, radio: int) -> None:
 
 @inner
 def _choose(graph: Graph, modes: Modes, state: Ints, radio: int) -> None:
-    """Give a radio that sends its best mode that is not blocked, and one that does not, silence."""
+    """Set the links that a radio serves in `state`: none if it is off, else its best usable set.
+
+    A set is usable if it conflicts with nothing that is on the air.
+    """
     mode = _best_mode(modes, radio, state[radio, HEARD]) if state[radio, SENDING] else 0
     if mode != state[radio, MODE]:
         _adopt(graph.rivals, modes.links, state, radio, mode)
@@ -159,9 +170,10 @@ def _choose(graph: Graph, modes: Modes, state: Ints, radio: int) -> None:
 
 @inner
 def _adopt(rivals: Lists, links: Ints, state: Ints, radio: int, mode: int) -> None:
-    """Set a radio's mode, and tell the rivals of its links which of those are on the air.
+    """Record in `state` that a radio now serves the links of `mode`.
 
-    Two links block each other both ways, so a mode that is not blocked ousts no rival's mode.
+    The `rivals`, which are radios with a link that conflicts with one of those, get their counts of
+    conflicts updated. Conflicts are mutual, so a mode that was free of them displaces no rival.
     """
     changed, state[radio, MODE] = links[mode] ^ links[state[radio, MODE]], mode
     for at in range(rivals.starts[radio], rivals.starts[radio + 1]):
@@ -173,9 +185,10 @@ def _adopt(rivals: Lists, links: Ints, state: Ints, radio: int, mode: int) -> No
 
 @inner
 def _count(state: Ints, radio: int, place: int, on: int) -> bool:
-    """Note that one of the radios which block `radio` has switched `on`, or off.
+    """Update a radio's count of conflicting senders, as one of them switches `on`, or off.
 
-    Returns whether that changed the bit at `place`, which says that some such blocker is sending.
+    `place` says which of its links they conflict with. Returns whether the count left or reached
+    zero, which changes the links that the radio may use.
     """
     state[radio, COUNTS + place] += 2 * on - 1
     changed = state[radio, COUNTS + place] == on
@@ -186,7 +199,7 @@ def _count(state: Ints, radio: int, place: int, on: int) -> bool:
 
 @inner
 def _unsettle(graph: Graph, state: Ints, radio: int) -> None:
-    """Flag in `state` the radios that block this one or that it blocks, to be tried again."""
+    """Flag in `state` all radios that conflict with this one, for the search to try again."""
     for lists in (graph.blockers, graph.victims):
         for at in range(lists.starts[radio], lists.starts[radio + 1]):
             state[lists.rows[at, 0], STALE] = 1
@@ -194,9 +207,9 @@ def _unsettle(graph: Graph, state: Ints, radio: int) -> None:
 
 @inner
 def _best_mode(modes: Modes, radio: int, heard: int) -> int:
-    """Return the index of a radio's most valuable set of links that is not blocked; 0 if none.
+    """Return the index of a radio's most valuable set of links free of conflicts; 0 if none.
 
-    The bits of `heard` say which of the radios that can block it are sending.
+    The bits of `heard` say which of the radios that conflict with its links are sending.
     """
     for mode in range(modes.first[radio], modes.first[radio + 1]):
         if not modes.masks[mode] & heard:
@@ -208,8 +221,8 @@ def _best_mode(modes: Modes, radio: int, heard: int) -> int:
 def undominated(modes: Modes, kept: Ints) -> None:
     """Set `kept` to 1 for each of the radios' modes that is not dominated, and else to 0.
 
-    One is dominated if another of the same radio earns as much, and needs only some of the same
-    blockers to be silent.
+    A mode is a set of links that one radio serves at once. It is dominated if another mode of that
+    radio earns as much, and conflicts with only some of the same senders.
     """
     for radio in range(len(modes.first) - 1):
         for mode in range(modes.first[radio], modes.first[radio + 1]):

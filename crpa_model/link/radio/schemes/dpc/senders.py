@@ -96,7 +96,10 @@ class DirtyPaperSenders(Senders):
     def respond_under(
         self, radio: int, levels: Floats, noise: Floats, prices: Floats, costs: Floats, rtol: float
     ) -> Responses:
-        """Run CGP for one radio in each of Q cases of power level, noise, prices and cost."""
+        """Maximise one radio's Σ price·rate − cost·power by CGP, in each of several cases.
+
+        Each case has its own share of the power, noise plus interference, link prices and cost.
+        """
         links, top = np.flatnonzero(prices.any(axis=0)), prices.max()
         weights = np.where(prices > FAINTEST * top, prices / top, 0.0)[:, links]
         factors = np.sqrt(levels[:, None] / noise[:, links])[..., None, None, None]
