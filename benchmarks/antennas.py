@@ -1,12 +1,12 @@
 """What limits on each antenna cost: in time to solve, and in the rates of the paper's mesh."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from run import cpu_seconds
 
 import crpa_model as crpa
 
@@ -20,16 +20,6 @@ def with_equal_antennas(problem: crpa.Problem) -> crpa.Problem:
     for sender, _, data in graph.edges(data=True):
         graph.nodes[sender]["antenna_power"] = graph.nodes[sender]["power"] / data["H"].shape[-1]
     return replace(problem, network=crpa.Network.from_networkx(graph))
-
-
-def seconds(job: Callable[[], Any]) -> float:
-    """The least CPU time of three runs."""
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        job()
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 def optimum(problem: crpa.Problem, tol: float = 1e-4) -> crpa.Solution:
@@ -46,7 +36,7 @@ def slowdown(scheme: str, nodes: int, antennas: int) -> str:
         mesh = crpa.random_problem(nodes, max(3, nodes // 5), seed=seed, antennas=antennas)
         plain = replace(mesh, scheme=scheme)
         limited = with_equal_antennas(plain)
-        ratios.append(seconds(partial(optimum, limited)) / seconds(partial(optimum, plain)))
+        ratios.append(cpu_seconds(partial(optimum, limited)) / cpu_seconds(partial(optimum, plain)))
     return f"{np.median(ratios):.1f}; {max(ratios):.1f}"
 
 
@@ -58,7 +48,7 @@ def one_node(receive: int, snr_db: float) -> str:
         channels = random.normal(size=(16, receive, 32, 2)) @ [1, 1j] / np.sqrt(2)
         power, weights = 10 ** (snr_db / 10), random.uniform(0.5, 1.5, 16)
         job = partial(crpa.weighted_sum_rate, channels, weights, power, antenna_power=power / 32)
-        times.append(seconds(job))
+        times.append(cpu_seconds(job))
     return f"{np.median(times):.2f}; {max(times):.2f}"
 
 

@@ -1,13 +1,12 @@
 """What `gradients` costs beside one solve, and how its error depends on the solution's gap."""
 
-import time
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from run import cpu_seconds
 
 import crpa_model as crpa
 
@@ -24,21 +23,11 @@ def mesh(scheme: str, nodes: int, seed: int = 0, **more: Any) -> crpa.Problem:
     return replace(problem, network=crpa.Network.from_networkx(graph), scheme=scheme)
 
 
-def seconds(job: Callable[[], Any]) -> float:
-    """The least CPU time of three runs."""
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        job()
-        times.append(time.process_time() - start)
-    return min(times)
-
-
 def cost(problem: crpa.Problem) -> float:
     """The time of the gradients over that of a solve to the default gap."""
     solution = crpa.solve(problem)
-    solving = seconds(partial(crpa.solve, problem))
-    return seconds(partial(crpa.gradients, problem, solution)) / solving
+    solving = cpu_seconds(partial(crpa.solve, problem))
+    return cpu_seconds(partial(crpa.gradients, problem, solution)) / solving
 
 
 def errors(problem: crpa.Problem) -> list[float]:

@@ -33,6 +33,16 @@ def timed(work: Callable[[], Result], budget: float = 3.0) -> tuple[float, Resul
     return statistics.median(times), result
 
 
+def cpu_seconds(work: Callable[[], object], runs: int = 3) -> float:
+    """The least processor time of so many runs."""
+    times = []
+    for _ in range(runs):
+        began = time.process_time()
+        work()
+        times.append(time.process_time() - began)
+    return min(times)
+
+
 def show(title: str, header: list[str], rows: list[list[str]]) -> None:
     """Print a Markdown table."""
     lines = ["| " + " | ".join(row) + " |" for row in (header, ["---"] * len(header), *rows)]

@@ -2,24 +2,12 @@
 
 import argparse
 import tempfile
-import time
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from run import duration, show
+from run import cpu_seconds, duration, show
 
 import crpa_model as crpa
-
-
-def cpu_seconds(work: Callable[[], object], runs: int) -> float:
-    """The least processor time of so many runs."""
-    times = []
-    for _ in range(runs):
-        began = time.process_time()
-        work()
-        times.append(time.process_time() - began)
-    return min(times)
 
 
 def large_result(runs: int) -> None:
