@@ -86,14 +86,14 @@ def drawn_larger(seed: int) -> tuple[str, crpa.Problem]:
 
 def _with_limits(network: crpa.Network, random: np.random.Generator) -> crpa.Network:
     """Give each sender a limit on each antenna, and half of them a cap toward some direction."""
-    graph = network.to_networkx()
-    antennas = {tx: d["H"].shape[-1] for tx, _, d in graph.edges(data=True) if "H" in d}
+    antennas = {k.tx: k.channel.shape[-1] for k in network.links if k.channel is not None}
+    nodes = {}
     for sender, count in antennas.items():
-        node, toward = graph.nodes[sender], random.normal(size=(1, count, 2)) @ [1, 1j]
-        node["antenna_power"] = node["power"] * random.uniform(0.5, 1.5, count) / count
-        if random.random() < 0.5:
-            node["limits"] = [(toward.conj().T @ toward, node["power"] * random.random())]
-    return crpa.Network.from_networkx(graph)
+        node, toward = network.nodes[sender], random.normal(size=(1, count, 2)) @ [1, 1j]
+        each = tuple(node.power * random.uniform(0.5, 1.5, count) / count)
+        caps = [(toward.conj().T @ toward, node.power * random.random())] * (random.random() < 0.5)
+        nodes[sender] = replace(node, antenna_power=each, limits=tuple(caps))
+    return network._changed(nodes, {})  # which keeps the gains that summed interference needs
 
 
 def _with_features(

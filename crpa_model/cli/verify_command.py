@@ -47,4 +47,6 @@ def run(args: argparse.Namespace) -> int:
             and verdict.residuals.get("utility", 0) > args.tol
         ):
             print("If it was solved with --utility or --objective, give the same here.")
+        elif verdict.outcome == "rejected" and args.radio is args.min_snr is None:
+            print("If it was solved with --radio or --min-snr, give the same here.")
     return {"rejected": 1, "unproven": 4}.get(verdict.outcome, 0)

@@ -44,6 +44,8 @@ def parse_toml(text: str, file: Path) -> Section:
         cause, *place = re.split(r" \(at line (\d+), column \d+\)$", str(error))
         line = int(place[0]) if place else text.rstrip().count("\n") + 1
         shown = text.split("\n", line)[line - 1].strip()[:80]
+        if file.suffix.lower() not in ("", ".toml"):
+            shown += "; `crpa import` makes a scenario of a site list or a map"
         raise InputError(f"{file}, line {line}: not valid TOML: {cause}: {shown}") from None
 
 

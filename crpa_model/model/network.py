@@ -123,8 +123,8 @@ class Network:
             checks.positive(bandwidth, f"the bandwidth of node {label!r}"),
             _coordinates(position, f"the position of node {label!r}"),
             None,
-            checked_antenna_power(antenna_power, f"node {label!r}'s antenna_power"),
-            checked_limits(limits, f"node {label!r}'s limits"),
+            checked_antenna_power(antenna_power, f"node {label!r}: antenna_power"),
+            checked_limits(limits, f"node {label!r}: limits"),
         )
 
     def add_link(self, tx: Hashable, rx: Hashable, H: ArrayLike, noise: float = 1.0) -> int:

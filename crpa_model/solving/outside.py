@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from crpa_model.link.medium.base import Accuracy
+from crpa_model.link.medium.base import Accuracy, Effort
 from crpa_model.link.radio.limits.senders import best_slots_of
 from crpa_model.link.radio.radios import radios_of
 from crpa_model.link.radio.scheme import Scheme, check_band
@@ -26,7 +26,7 @@ from crpa_model.model.slot import Radio, Slot, mean_rates
 from crpa_model.model.solution import Solution
 from crpa_model.model.timetable import Timetable, crowding_note
 from crpa_model.numerics import clock
-from crpa_model.numerics.columns import Columns
+from crpa_model.numerics.columns import Columns, sum_by
 from crpa_model.routing.fit import Fit
 from crpa_model.routing.formulation import Formulation
 from crpa_model.routing.layer import SLACK
@@ -198,12 +198,21 @@ def _rates(problem: Problem, flows: Floats) -> Floats:
 
 
 def _shortest_schedule(layers: Layers, loads: Floats) -> dict[Hashable, list[Slot]]:
-    """Return the schedule that carries these loads in the least time, at full power."""
+    """Return the schedule that carries these loads in the least time, at full power.
+
+    On shared air, a schedule that fits into the time is not proven to be the shortest.
+    """
     link, loads = layers.link, loads.clip(0) * (layers.link.capacities > 0)
     free = np.zeros(len(link.limits))
 
     def best_slots(prices: Floats, _: Floats) -> Columns:
-        return link.answer(prices, free, Accuracy(EXACT)).columns
+        # By LP duality, an owner's time is Σ price·load, and a slot worth over 1 would shorten it.
+        offer = link.answer(prices, free, Accuracy(EXACT))
+        stalled = offer.columns.worth(prices).max(initial=0.0) < 1 + SLACK
+        late = sum_by(link.owner_of, prices * loads, link.owners).max(initial=0.0) > 1
+        if stalled and late and offer.bound == math.inf:
+            offer = link.answer(prices, free, Accuracy(SLACK, effort=Effort.EXACT))
+        return offer.columns
 
     slots, _ = fit_slots(layers, loads, None, best_slots, (layers.network.lengths, free), enough=0)
     return exact_schedule(link, slots)

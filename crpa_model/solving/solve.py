@@ -126,7 +126,7 @@ def assess(
         if not scale:
             return flows, schedule, variables
         *fitting, factor = scaled_to_fit(problem, flows, schedule, available_cores())
-        if factor < 1 - 1e-9:
+        if factor < 1 - 1e-6:
             notes.append(f"the flows overloaded a link, and were scaled by {factor:.6g} to fit")
         return *fitting, variables
 

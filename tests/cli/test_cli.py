@@ -166,3 +166,12 @@ def test_files_are_saved_when_the_reader_has_left(run, tmp_path, monkeypatch):
     with pytest.raises(BrokenPipeError):
         solve_command.run(args.parse_args(["s.toml", "--json", "--out", "r.json"]))
     assert crpa.io.load_solution("r.json").status == "optimal"
+
+
+def test_a_forgotten_radio_and_a_site_list_get_a_hint(run, tmp_path):
+    assert run("solve munich --radio wifi6 --out real.json")[0] == 0
+    status, out, _ = run("verify munich real.json")
+    assert status == 1 and "with --radio" in out
+    assert run("verify munich real.json --radio wifi6")[0] == 0
+    (tmp_path / "sites.csv").write_text("name,x,y\na,0,0\n")
+    assert "crpa import" in run("solve sites.csv")[2]

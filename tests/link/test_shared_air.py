@@ -358,3 +358,8 @@ def test_least_power_is_proven_where_a_radio_pays_nearly_all_that_it_earns():
     # `verify` proves the bound from its own listing of the sets. DPC can do all that TDM can.
     in_turn = crpa.solve(replace(problem, scheme="tdm"), "reference")
     assert solved(problem).powers.sum() <= in_turn.powers.sum()
+
+
+def test_channels_without_interference_are_said_to_change_nothing():
+    plan = crpa.assign_channels(replace(crpa.random_problem(5), air=crpa.SharedAir()), 3)
+    assert "given no interference" in plan.note

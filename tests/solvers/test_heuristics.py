@@ -213,3 +213,13 @@ def test_own_variables_are_fitted_to_a_plan_that_just_meets_its_demands(seed):
     judged = crpa.assess(problem, solution.flows, solution.schedule, **quick)
     assert judged.variables["most"] == pytest.approx(solution.powers.max(), 1e-4)
     assert "full power" in "".join(crpa.assess(problem, solution.flows, None, **quick).notes)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_optimal_flows_on_shared_air_get_a_schedule_that_fits(seed):
+    air = crpa.SharedAir(one_sender=True, interference="neighbours")
+    problem = replace(crpa.random_problem(nodes=7, seed=seed), air=air)
+    best = crpa.solve(problem)
+    for scale in (False, True):
+        plan = crpa.assess(problem, best.flows, scale=scale)
+        assert plan.rates == pytest.approx(best.rates, rel=1e-6) and not plan.notes

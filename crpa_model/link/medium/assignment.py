@@ -53,6 +53,8 @@ class ChannelPlan(Shown, dict[Hashable, int]):
     @property
     def note(self) -> str:
         """A sentence that says how good the assignment is."""
+        if self.air.interference is None:
+            return "channels change nothing, since the air was given no interference"
         if (used := len({*self.values()})) >= self.enough:
             return f"the mesh is free of interference on {used} channel{'s' * (used != 1)}"
         return (
