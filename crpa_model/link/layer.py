@@ -128,7 +128,7 @@ class LinkLayer:
         return np.maximum(self.limits * shares * self._sure_powers, spent)
 
     def break_even_prices(self, power_prices: Floats) -> Floats:
-        """Return (L,) the link price below which sending costs more in power than it earns.
+        """Return (L,) the link price below which price·rate is less than the cost of the power.
 
         It is the sender's entry in the (N,) `power_prices`, times the link's least energy per bit.
         """

@@ -24,9 +24,9 @@ Schedule = dict[Hashable, list[Slot]]
 
 
 def schedule_for_loads(link: LinkLayer, columns: Columns, loads: Floats) -> Schedule:
-    """Return each node's slots in a short schedule that carries the (L,) link `loads`.
+    """Return a schedule of few slots that carries the (L,) link `loads`, as each node's slots.
 
-    The slots are chosen from `columns`, which are link capacities weighted by shares of time. Time
+    They are chosen from `columns`, each of which has some links' rates and a share of time. Time
     that is saved goes to the slots that are left, so a sender with traffic is never idle.
     """
     needs = loads[link.rows] / link.bandwidths

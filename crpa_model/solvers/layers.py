@@ -52,7 +52,8 @@ class Layers:
     def best_slots(self, prices: Floats, multipliers: Floats, accuracy: Accuracy) -> Offer:
         """Solve the link-layer subproblem; return its best slots, its value and a bound on that.
 
-        `multipliers` price the capacities and powers that the user's objective or constraints use.
+        `prices` are the duals of load ≤ capacity. `multipliers` are further prices, per unit of
+        each load, capacity, power or flow that the user's objective or side constraints use.
         """
         return self.link.answer(*self.network.quantities.slot_prices(prices, multipliers), accuracy)
 
@@ -74,9 +75,11 @@ class Layers:
         return point
 
     def costs(self, plan: Plan, prices: Floats, multipliers: Floats) -> tuple[Floats, Floats]:
-        """Return the cost, less the earnings, of a unit of each of the plan's paths and slots.
+        """Return the cost in the Lagrangian of a unit of each path and of each slot, as two arrays.
 
-        `prices` are the links', and `multipliers` those of loads, capacities, powers and flows.
+        A path's is the sum of its links' prices, and a slot's is −Σ price·rate. `prices` are the
+        duals of load ≤ capacity. `multipliers` are further prices, per unit of each load, capacity,
+        power or flow that the user's objective or side constraints use. Those are added too.
         """
         quantities, (paths, slots) = self.network.quantities, plan
         earning, power_prices = quantities.slot_prices(prices, multipliers)

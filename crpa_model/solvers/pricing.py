@@ -114,10 +114,11 @@ class Pricing:
 def best_slots(
     search: Search, prices: Floats, multipliers: Floats, gap: float | None = None
 ) -> Offer:
-    """Return the link-layer subproblem's best slots at these prices, with its value and bound.
+    """Solve the link-layer subproblem; return its best slots, its value and a bound on that.
 
-    `multipliers` price capacities and powers too. The accuracy is a tenth of the `gap`, which by
-    default is the next target.
+    `prices` are the duals of load ≤ capacity. `multipliers` are further prices, per unit of each
+    load, capacity, power or flow that the user's objective or side constraints use. The accuracy is
+    a tenth of the `gap`, which by default is the next target.
     """
     slope, gap = search.primal.slope, gap or search.resolution().gap
     atol = min(gap, 0.02) / 10 * slope  # a rougher answer is no use as a column

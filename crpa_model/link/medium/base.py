@@ -86,7 +86,7 @@ class Medium(ABC):
 
     @abstractmethod
     def model_size(self) -> int:
-        """Return the size of the rate regions' CVXPY model: Σ antennas³ over its covariances."""
+        """Estimate the work of the CVXPY rate regions, as Σ antennas³ over their covariances."""
 
     @abstractmethod
     def schedule(self, columns: Columns) -> list[list[Slot]]:

@@ -44,7 +44,7 @@ class SeparateBands(Medium):
         return self.senders.regions(list(map(Mode, range(len(rows)), rows, rates, powers)))
 
     def model_size(self) -> int:
-        """Return the size of the rate regions' CVXPY model: Σ antennas³ over its covariances."""
+        """Estimate the work of the CVXPY rate regions, as Σ antennas³ over their covariances."""
         rows = self.senders.row_ranges()
         return sum(map(self.senders.model_size, range(len(rows)), rows))
 

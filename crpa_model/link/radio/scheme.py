@@ -58,7 +58,7 @@ class Scheme:
         raise InputError(f"scheme {self.name} must define slot_rates(radio, slot)")
 
     def region(self, radio: Radio, rates: cp.Expression) -> list[cp.Constraint]:
-        """CVXPY constraints that hold just if the node can reach these average link `rates`.
+        """CVXPY constraints that hold exactly when the node can reach these average link `rates`.
 
         Only `method="reference"` and `to_cvxpy` need this. For declarations on power, add the
         parameter `power=1.0`, a CVXPY expression for the most that the node may use on average.

@@ -146,7 +146,7 @@ class Senders(ABC):
         return Regions(self, modes)
 
     def model_size(self, radio: int, rows: Ints) -> int:
-        """Return the size of a radio's CVXPY rate region, if it serves the links `rows`.
+        """Estimate the work of solving a radio's rate region in CVXPY, for the links `rows`.
 
         That is Σ antennas³ over those links and the subcarriers; zero if the model has no matrices.
         """

@@ -44,9 +44,10 @@ class BestSets:
         return np.array([row for mode in modes for row in mode.rows], np.int64)
 
     def tighten(self, rtol: float, nodes: int) -> None:
-        """Narrow `lower` and `bounds` on what interfering radios can earn, to `rtol` if possible.
+        """Narrow the lower and upper bounds on the highest Σ price·rate of interfering radios.
 
-        `nodes` is the most nodes of branch and bound. If it is 0, only the LP relaxation is solved.
+        They are `lower` and `bounds`, and end within `rtol` of each other if possible. `nodes` is
+        the most nodes of branch and bound. If it is 0, only the LP relaxation is solved.
         """
         groups = self._blocking.groups
         negligible = NEGLIGIBLE * rtol * self.lower.sum() / self._count

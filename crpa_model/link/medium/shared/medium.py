@@ -69,7 +69,7 @@ class SharedMedium(TimetabledMedium):
         return ListedRegions(self.senders, self._listing, self._rates, rates, powers)
 
     def model_size(self) -> int:
-        """Return the size of the rate regions' CVXPY model: Σ antennas³ over its covariances."""
+        """Estimate the work of the CVXPY rate regions, as Σ antennas³ over their covariances."""
         return sum(self.senders.model_size(radio, rows) for radio, rows, _ in self._listing.modes)
 
     @functools.cached_property

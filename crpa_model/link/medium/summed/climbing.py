@@ -74,7 +74,10 @@ class Climbing:
         return np.array(list({vector.tobytes(): vector for vector in vectors[order]}.values()))
 
     def _values(self, vectors: Floats, table: Floats) -> Floats:
-        """Return roughly what each power vector earns, if every radio serves its best link."""
+        """Estimate Σ price·rate − cost·power for each row of all radios' power levels.
+
+        Each radio is taken to serve just its best link, whose value is looked up in `table`.
+        """
         blocking, interference = self._coupling.blocking, self._coupling.interference
         clear = (vectors > 0)[:, blocking.radio_of] & (vectors @ self._coupling.blocks == 0)
         which, rows = np.nonzero(clear & (table[:, -1, 0] > 0))

@@ -108,7 +108,11 @@ class BestVectors:
             self.bounds = np.minimum(self.bounds, max(search.bound, floor()) * (1 + MARGIN))
 
     def _table(self, variable: int, width: int) -> Table:
-        """Return a bound on a radio's earnings, by its level and those of `width` − 1 others."""
+        """Tabulate an upper bound on one radio's Σ price·rate − cost·power.
+
+        The table's axes are its own power level, and those of its `width` − 1 strongest
+        interferers.
+        """
         harm, choices = self._harm[:, variable].copy(), len(self._coupling.choices)
         harm[variable] = np.inf
         scope = np.sort(np.argsort(-harm, kind="stable")[: min(width, np.count_nonzero(harm))])
@@ -119,10 +123,11 @@ class BestVectors:
         return Table(tuple(scope.tolist()), values.reshape((choices,) * len(scope)))
 
     def _promising(self, assigned: np.ndarray, sums: Floats, floor: float) -> Floats:
-        """Return the power vectors of those assignments that may earn more than `floor`.
+        """Return those choices of all radios' power levels whose value may exceed `floor`.
 
-        `sums` are their tables' sums. One radio after another gets its true value in place of its
-        table's, and most assignments fall below the floor after the first few.
+        A value is Σ price·rate − cost·power. `sums` has an upper bound for each row of `assigned`,
+        as a sum over the radios. One radio after another gets its true value in place of its bound,
+        and most rows fall below the floor after the first few.
         """
         vectors = self._vectors(assigned, np.arange(len(self._radios)))
         for radio, (scope, table) in zip(self._radios, self._tables, strict=True):
@@ -139,9 +144,9 @@ class BestVectors:
         return vectors
 
     def _evaluate(self, vectors: Floats, floor: Callable[[], float]) -> None:
-        """Find what these power vectors earn, and keep the best.
+        """Find Σ price·rate − cost·power for each row of all radios' power levels; keep the best.
 
-        Where two of the served links conflict, the vector is tried again without each of them.
+        Where two of the served links conflict, the row is tried again without each of them.
         """
         pending = [(vectors, np.tile(self._useful, (len(vectors), 1)))]
         while pending:

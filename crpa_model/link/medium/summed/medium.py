@@ -83,7 +83,7 @@ class SummedMedium(TimetabledMedium):
         return ListedRegions(self.senders, listing, self._rates, rates, powers, senders_for)
 
     def model_size(self) -> int:
-        """Return the size of the rate regions' CVXPY model: Σ antennas³ over its covariances."""
+        """Estimate the work of the CVXPY rate regions, as Σ antennas³ over their covariances."""
         return sum(self.senders.model_size(radio, rows) for radio, rows, _ in self._listing.modes)
 
     @functools.cached_property

@@ -57,7 +57,10 @@ class NoisySenders(Senders):
         return self.quiet.models(scheme, what)
 
     def model_size(self, radio: int, rows: Ints) -> int:
-        """Return the size of a radio's CVXPY rate region, if it serves the links `rows`."""
+        """Estimate the work of solving a radio's rate region in CVXPY, for the links `rows`.
+
+        That is Σ antennas³ over the model's covariances.
+        """
         return self.quiet.model_size(radio, rows)
 
     def regions(self, modes: Sequence[Mode]) -> Regions:

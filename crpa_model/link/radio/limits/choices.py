@@ -147,7 +147,7 @@ class _Stack:
         return bool(going.any())
 
     def answers(self) -> list[Answer]:
-        """Return for each set of links the best slot found, and an upper bound on its earnings."""
+        """Return each set of links' best slot, and a bound on its Σ price·rate − cost·power."""
         search, found = self.search, []
         values, bounds = self.tops * search.values, self.tops * search.bounds.clip(search.values)
         for k, served in enumerate(search.rates > 0):

@@ -49,7 +49,7 @@ class _Outer:
         return [*self.region.constraints, *self._budget]
 
     def certificate(self) -> tuple[Floats, float, float]:
-        """Return link prices, a price of power, and a bound on what the radio earns at those."""
+        """Return link prices, a price of power, and a bound on Σ price·rate − cost·power there."""
         price = sum(max(float(each.dual_value), 0.0) for each in self._budget)
         prices, bound = self.region.certificate(0 * self.region.capacities, price)
         return prices, price * self.weights[0], bound + price * (1 - self.weights[0])

@@ -43,7 +43,7 @@ def check_scheme_keeps_limits(scheme: Scheme, radios: Iterable[Radio]) -> None:
 
 
 def best_slots_of(scheme: Scheme, radio: Radio, prices: Floats) -> Sequence[Slot]:
-    """Return the slots in which one radio earns most at these link prices, within any limits."""
+    """Return the slots that maximise one radio's Σ price·rate, within any limits."""
     if radio._limits:
         return senders_for(scheme, [radio], 1).slots_at(prices, 0.0)
     return checked_slots(scheme, radio, prices)

@@ -184,7 +184,7 @@ class FrequencyDivision(Scheme):
     def region(
         self, radio: Radio, rates: cp.Expression, power: Any = None, time: Any = 1.0
     ) -> list[cp.Constraint]:
-        """Return CVXPY constraints that hold just if the radio can reach these link `rates`.
+        """Return CVXPY constraints that hold exactly when the radio can reach these `rates`.
 
         It may send for the share `time`, and at a mean `power` of that share of its limit, if
         given.

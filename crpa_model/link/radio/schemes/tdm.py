@@ -222,7 +222,7 @@ class TimeDivision(Scheme):
     def region(
         self, radio: Radio, rates: cp.Expression, power: Any = None, time: Any = 1.0
     ) -> list[cp.Constraint]:
-        """Return CVXPY constraints that hold just if time sharing can reach these link `rates`.
+        """Return CVXPY constraints that hold exactly when time sharing can reach these `rates`.
 
         The radio may send for the share `time`, and at a mean `power` of that share of its limit.
         """

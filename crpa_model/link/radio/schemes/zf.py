@@ -141,7 +141,7 @@ class ZeroForcing(Scheme):
     def region(
         self, radio: Radio, rates: cp.Expression, power: Any = None, time: Any = 1.0
     ) -> list[cp.Constraint]:
-        """Return CVXPY constraints that hold just if zero-forcing can reach these link `rates`.
+        """Return CVXPY constraints that hold exactly when zero-forcing can reach these `rates`.
 
         The radio shares its `time` among the allowed sets of links, at a mean `power` if given.
         """

@@ -62,11 +62,11 @@ class LocalSearch:
         self._served[0] = served
 
     def sets(self, columns: Columns, worth: Floats, thorough: bool) -> list[Ints]:
-        """Return distinct good sets of radio links that can be served at once.
+        """Return distinct sets of radio links that can be served at once, of high total `worth`.
 
-        `columns` are the radios' candidate slots, by radio and by falling `worth`, which is
-        positive and is what each earns at the prices. A `thorough` search runs longer. The next
-        call starts from these sets.
+        `columns` are the radios' candidate slots, by radio and by falling `worth`, which is each
+        one's positive Σ price·rate − cost·power. A `thorough` search runs longer. The next call
+        starts from these sets.
         """
         count, kept = len(self._blocking.group_of), np.zeros(len(worth) + 1, np.int64)
         undominated(self._modes(columns, worth), kept)

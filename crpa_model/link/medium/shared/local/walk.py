@@ -125,7 +125,7 @@ def _force(graph: Graph, modes: Modes, state: Ints, radio: int, mode: int) -> No
 
 @inner
 def _gains(victims: Lists, modes: Modes, state: Ints, radio: int) -> bool:
-    """Return whether switching the radio on or off would raise all radios' total earnings.
+    """Return whether switching the radio on or off would raise all radios' Σ price·rate.
 
     A tie counts in favour of switching it off.
     """
@@ -161,7 +161,7 @@ def _switch(graph: Graph, modes: Modes, state: Ints, radio: int) -> None:
 def _choose(graph: Graph, modes: Modes, state: Ints, radio: int) -> None:
     """Set the links that a radio serves in `state`: none if it is off, else its best usable set.
 
-    A set is usable if it conflicts with nothing that is on the air.
+    That is the one of highest Σ price·rate in `modes` which conflicts with nothing on the air.
     """
     mode = _best_mode(modes, radio, state[radio, HEARD]) if state[radio, SENDING] else 0
     if mode != state[radio, MODE]:
