@@ -111,7 +111,10 @@ class _NoisyRegions(Regions):
         return self._wrap(self._inner.best_slots(prices, costs * self._levels))
 
     def tighten(self, rates: Floats, orders: list[Floats]) -> bool:
-        """Add rate-region constraints that the link `rates` violate; return whether any was."""
+        """Add rate-region constraints that the link `rates` violate; return whether any was.
+
+        Each of the `orders` is a vector of link prices that suggests which constraints to check.
+        """
         return self._inner.tighten(rates, orders)
 
     def missing(self) -> int:

@@ -119,10 +119,11 @@ class LimitedSenders(Senders):
     def respond_under(
         self, radio: int, levels: Floats, noise: Floats, prices: Floats, costs: Floats, rtol: float
     ) -> Responses:
-        """Return one radio's best slot and bound in each of several cases.
+        """Maximise one radio's Σ price·rate − cost·power, in each of several cases.
 
-        Each case has its own share of the power, noise at each link, link prices and price of
-        power. It maximises Σ price·rate − cost·power within the radio's limits, to the relative gap
+        Case q caps its total power at the share `levels[q]` of the full power, and has its own
+        `noise`, link `prices` and cost. The limits on antennas and directions hold too. Returns
+        each case's rates, power and covariances, and an upper bound on its maximum, tight to
         `rtol`.
         """
         wanted = prices * self._audible[self.starts[radio] : self.starts[radio + 1]]
