@@ -31,6 +31,17 @@ def mesh(
     return case
 
 
+def limited(case: Case) -> Case:
+    """The same with a limit on each antenna."""
+
+    def with_limits() -> tuple[crpa.Problem, dict[str, Any]]:
+        problem, options = case()
+        nodes = {k: replace(n, antenna_power=n.power / 2) for k, n in problem.network.nodes.items()}
+        return replace(problem, network=problem.network._changed(nodes, {})), options
+
+    return with_limits
+
+
 def least_loads(v: Any) -> list[cp.Constraint]:
     return [v.loads <= 2]
 
@@ -53,6 +64,8 @@ CASES: dict[str, Case] = {
     "summed interference, 50 nodes": mesh(50, air=SUMMED),
     "summed interference, fdm, 25 nodes": mesh(25, air=SUMMED, scheme="fdm"),
     "summed interference, 300 nodes": mesh(300, air=SUMMED),
+    "limits on antennas, 300 nodes": limited(mesh(300)),
+    "limits and summed interference, 30 nodes": limited(mesh(30, air=SUMMED)),
     "two-way links, 150 nodes": mesh(150, air=replace(AIR, two_way=True)),
     "assigning 3 channels, 150 nodes": mesh(150, air=replace(AIR, channels=3)),
     "demands under shared air, 60 nodes": mesh(60, demand=0.25, air=AIR),

@@ -104,7 +104,7 @@ def _with_features(
     name = str(random.choice(list(goals)))
     if random.random() < 0.1:
         problem = replace(problem, network=_with_limits(problem.network, random))
-    rates, demands = crpa.solve(problem, tol=0.1, max_iterations=15).rates, []
+    rates, demands = crpa.solve(problem, tol=0.1, max_iterations=15, time_limit=4).rates, []
     for session, rate in zip(problem.sessions, rates, strict=True):
         demanding = name in ("least power", "lifetime")
         floor = rate * random.uniform(0.05, 0.9) * (demanding or random.random() < 0.15)

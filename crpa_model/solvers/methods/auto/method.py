@@ -25,13 +25,14 @@ def auto(search: Search, guess: Guess) -> Iterator[None]:
     if not arcs:
         pool = yield from augmented_lagrangian(search, guess)
     layers, pricing = search.layers, Pricing.fastest(search, arcs)
-    time = search.recovery.time_allowed
+    time, kept = search.recovery.time_allowed, list[Plan]()
 
     def solve_master(pool: Plan) -> Restricted:
         """Solve the restricted master over `pool` in CVXPY, and keep its point if the best yet."""
-        nonlocal arcs, pricing, time
+        nonlocal arcs, pricing, time, kept
         model = Formulation(search.network, search.scale(), arcs)
-        problem = Master(layers, model, grown(pool, search.primal.plan, layers.solo_slots()))
+        pool = grown(pool, *kept, search.primal.plan, layers.solo_slots())
+        problem, before = Master(layers, model, pool), search.primal.utility
         master = problem.best(time)
         primal, claimed = search.offer(master.pool, model.proposal()), problem.utility.value
         if primal is None and model.own:  # recovery has moved the plan away from those variables
@@ -41,6 +42,10 @@ def auto(search: Search, guess: Guess) -> Iterator[None]:
             time = search.recovery.time_with_margin(master.pool, time, search.tol / 20)
             if search.network.quantities.traffic[model.copied].any():  # a copy is above its load
                 arcs, pricing = True, Pricing.fastest(search, True)
+        # A degenerate master may cycle, by finding again the columns that pruning has dropped. So
+        # those come back unless the objective has risen.
+        risen = search.primal.utility - before > search.tol * search.primal.slope
+        kept = [] if risen else [pool]
         return master
 
     def price(master: Restricted) -> list[Plan]:
