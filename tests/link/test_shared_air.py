@@ -363,3 +363,16 @@ def test_least_power_is_proven_where_a_radio_pays_nearly_all_that_it_earns():
 def test_channels_without_interference_are_said_to_change_nothing():
     plan = crpa.assign_channels(replace(crpa.random_problem(5), air=crpa.SharedAir()), 3)
     assert "given no interference" in plan.note
+
+
+def test_a_degenerate_master_does_not_cycle():
+    network = crpa.random_problem(7, 4, seed=1484, antennas=1, snr_db=23.806416084809406).network
+    sessions = [
+        crpa.Session(4, 6, min_rate=0.9292068538081305, max_rate=0.9336750636826068),
+        crpa.Session(4, 3, min_rate=0.7644938622479065),
+        crpa.Session(3, 0, min_rate=1.2813604953980464),
+        crpa.Session(6, 5, min_rate=0.1688064953075821),
+    ]
+    air = SharedAir(interference="neighbours")
+    problem = crpa.Problem(network, sessions, scheme="fdm", objective="least-power", air=air)
+    assert_agree(problem, solved(problem), solved(problem, "reference"))
