@@ -16,10 +16,12 @@ DRAWS = 100
 
 def with_equal_antennas(problem: crpa.Problem) -> crpa.Problem:
     """The problem in which each of a node's antennas has an equal part of its power."""
-    graph = problem.network.to_networkx()
-    for sender, _, data in graph.edges(data=True):
-        graph.nodes[sender]["antenna_power"] = graph.nodes[sender]["power"] / data["H"].shape[-1]
-    return replace(problem, network=crpa.Network.from_networkx(graph))
+    network, nodes = problem.network, {}
+    for link in network.links:
+        node = network.nodes[link.tx]
+        nodes[link.tx] = replace(node, antenna_power=node.power / link.channel.shape[-1])
+    # Unlike a trip through NetworkX, this keeps the gains that summed interference needs.
+    return replace(problem, network=network._changed(nodes, {}))
 
 
 def optimum(problem: crpa.Problem, tol: float = 1e-4) -> crpa.Solution:

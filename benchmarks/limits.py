@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
+from antennas import with_equal_antennas
 from large import all_pairs
 from run import show
 
@@ -36,8 +37,7 @@ def limited(case: Case) -> Case:
 
     def with_limits() -> tuple[crpa.Problem, dict[str, Any]]:
         problem, options = case()
-        nodes = {k: replace(n, antenna_power=n.power / 2) for k, n in problem.network.nodes.items()}
-        return replace(problem, network=problem.network._changed(nodes, {})), options
+        return with_equal_antennas(problem), options
 
     return with_limits
 

@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crpa_model.link.radio.duality import stacked_root
-from crpa_model.link.radio.limits.choices import Choice, answers, limits_of
+from crpa_model.link.radio.limits.choices import Choice, answers, limits_of, whitener_of
 from crpa_model.link.radio.limits.kernels import KERNELS
 from crpa_model.link.radio.radios import radios_of
 from crpa_model.link.radio.scheme import Scheme
@@ -58,13 +57,15 @@ def limited_slots(
 
     `conditions` has the slots' power levels and noise under summed interference.
     """
+    if not any(node._limited for node in network.nodes.values()):
+        return {}
     costs = dict(zip(network.nodes, solution.tolls.get("powers", ()), strict=False))
     choices: dict[Place, Choice] = {}
     for radio, links in radios_of(network):
+        if not radio._limits:
+            continue
         node = network.nodes[radio.node]
-        for index, slot in enumerate(
-            solution.schedule.get(radio.node, ()) if radio._limits else ()
-        ):
+        for index, slot in enumerate(solution.schedule.get(radio.node, ())):
             own, prices = np.searchsorted(links, slot.links), solution.prices[list(slot.links)]
             if not (slot.share > 0 and prices.any()):
                 continue
@@ -74,15 +75,12 @@ def limited_slots(
             cost = max(costs.get(radio.node, 0.0), 0.0) * level * node.power
             heard = radio._at(level, noise)
             choices[place] = Choice(heard, own, node.bandwidth * prices, cost, len(choices))
-    if not choices:
-        return {}
     found, limited = answers(KERNELS[type(scheme)], list(choices.values()), ACCURACY, 0.0), {}
     for (place, choice), answer in zip(choices.items(), found, strict=True):
         slot, limits = solution.schedule[place[0]][place[1]], limits_of(choice.radio)
         weights = answer.multipliers / answer.multipliers.sum()
-        root = stacked_root(np.sqrt(weights @ limits.members)[:, None] * limits.rows)
         limited[place] = Limited(
-            limits.basis @ np.linalg.inv(root),
+            limits.basis @ whitener_of(choice.radio, weights),
             slot.share * (choice.prices.max() * answer.multipliers[0] - choice.cost),
         )
     return limited

@@ -20,6 +20,7 @@ from crpa_model.analysis.gradients import Gradients, slopes_at
 from crpa_model.analysis.slot_slopes import by_gain_alone
 from crpa_model.model import checks
 from crpa_model.model.network import Link, Node
+from crpa_model.model.power_limits import checked_antenna_power
 from crpa_model.model.problem import Problem
 from crpa_model.model.solution import Solution
 from crpa_model.model.text import Shown, Table
@@ -120,7 +121,8 @@ def _candidates(
             continue
         louder, changed = replace(node, power=FACTOR * node.power), {}
         if node.antenna_power is not None:
-            louder = replace(louder, antenna_power=np.multiply(FACTOR, node.antenna_power).tolist())
+            each = checked_antenna_power(np.multiply(FACTOR, node.antenna_power), "antenna_power")
+            louder = replace(louder, antenna_power=each)
         if node.radio:  # a real radio's ceiling does not rise with its power
             for k, channel in own.items():
                 clipped = node.radio.clipped(channel, louder.power / links[k].noise)

@@ -67,9 +67,7 @@ class Columns:
     @property
     def starts(self) -> Ints:
         """(C + 1,) where each column's entries begin."""
-        starts = np.zeros(len(self.sizes) + 1, np.int64)
-        self.sizes.cumsum(out=starts[1:])
-        return starts
+        return _starts_of(self.sizes)
 
     def weighted(self, weights: Floats) -> Columns:
         """The same columns with other weights."""
@@ -154,10 +152,15 @@ class Columns:
 
 def entries_of(sizes: Ints, order: Ints) -> Ints:
     """Return the places of the entries of the columns in `order`, given all columns' `sizes`."""
+    list_entries(_starts_of(sizes), order, entries := np.empty(sizes[order].sum(), np.int64))
+    return entries
+
+
+def _starts_of(sizes: Ints) -> Ints:
+    """Return where the entries of columns of these `sizes` begin, and where the last one's end."""
     starts = np.zeros(len(sizes) + 1, np.int64)
     sizes.cumsum(out=starts[1:])
-    list_entries(starts, order, entries := np.empty(sizes[order].sum(), np.int64))
-    return entries
+    return starts
 
 
 @functools.cache

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crpa_model.link.radio.duality import stacked_root
 from crpa_model.link.radio.limits.kernels import Kernel
 from crpa_model.link.radio.limits.search import Problems, Search
 from crpa_model.link.radio.scheme import once_per_radio
@@ -73,6 +74,15 @@ def channels_of(radio: Radio) -> Complexes:
     The axes are links, subcarriers, receive antennas and those directions.
     """
     return padded(radio.channels) @ limits_of(radio).basis
+
+
+def whitener_of(radio: Radio, weights: Floats) -> Complexes:
+    """Return W with Wᴴ·M·W = I, where M is the sum of a radio's limits by these `weights`.
+
+    On the channels `channels_of(radio)` @ W, the limit tr(M·Σ) ≤ 1 is a total power.
+    """
+    limits = limits_of(radio)
+    return np.linalg.inv(stacked_root(np.sqrt(weights @ limits.members)[:, None] * limits.rows))
 
 
 def answers(kernel: Kernel, choices: Sequence[Choice], rtol: float, atol: float) -> list[Answer]:

@@ -13,8 +13,7 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
-from crpa_model.link.radio.duality import stacked_root
-from crpa_model.link.radio.limits.choices import Answer, channels_of, limits_of
+from crpa_model.link.radio.limits.choices import Answer, channels_of, whitener_of
 from crpa_model.link.radio.schemes.dpc.dual_mac import DualMacRegion
 from crpa_model.link.radio.schemes.dpc.regions import VIOLATED
 from crpa_model.link.radio.senders import EXACT, Mode, Regions, Senders
@@ -34,13 +33,11 @@ class _Outer:
     """One dual-MAC region that holds a mode's rates, for these `weights` on the radio's limits."""
 
     def __init__(self, radio: Radio, links: Ints, mode: Mode, weights: Floats) -> None:
-        limits, self.weights = limits_of(radio), weights
-        root = stacked_root(np.sqrt(weights @ limits.members)[:, None] * limits.rows)
-        self._budget, power = [], None
+        self.weights, self._budget, power = weights, [], None
         if mode.power is not None:
             power, time = cp.Variable(nonneg=True), 1.0 if mode.time is None else mode.time
             self._budget.append(power <= weights[0] * mode.power + (1 - weights[0]) * time)
-        channels = channels_of(radio)[links] @ np.linalg.inv(root)
+        channels = channels_of(radio)[links] @ whitener_of(radio, weights)
         self.region = DualMacRegion(channels, mode.rates, power, mode.time)
 
     @property
